@@ -1,0 +1,28 @@
+"""Checks on plain Python arguments."""
+
+import math
+import numbers
+import operator
+from typing import Any
+
+from fapure_sdp.errors import InputError, LimitError
+
+
+def as_count(value: Any, name: str, *, least: int = 1, most: float = math.inf) -> int:
+    """`value` as a whole number from `least` to the limit `most`."""
+    try:
+        count = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        count = None
+    if count is None or count < least:
+        raise InputError(f"{name} must be an integer of at least {least}, got {value!r:.60}.")
+    if count > most:
+        raise LimitError(f"{name} is {count:,}, past the limit of {most:,}.")
+    return count
+
+
+def as_tolerance(value: Any) -> float:
+    """`value` as a gap between bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"tol must be a number between 0 and 1, got {value!r:.60}.")
+    return float(value)

@@ -1,0 +1,1 @@
+"""Performance operators that need XLA."""

@@ -1,0 +1,1 @@
+"""Tasks, protocol classes, and the functions that solve, optimise and compare them."""

@@ -1,0 +1,1 @@
+"""States, ensembles, channels and pre-processing modules."""

@@ -1,0 +1,215 @@
+"""Trainable pre-processing: each family is a channel for every value of its parameters."""
+
+import abc
+import math
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, PRNGKeyArray
+
+from fapure_jax.arguments import as_count
+from fapure_jax.quantum.channel import Operation, as_channel
+from fapure_jax.runtime import as_numbers, as_real
+from fapure_sdp.arrays import Tensor, dagger, namespace, projector, spectral
+from fapure_sdp.errors import InputError
+from fapure_sdp.limits import MAX_DIMENSION
+
+
+class Trainable(Operation):
+    """A family of channels whose leaves are real parameters, which `optimize` searches."""
+
+    @abc.abstractmethod
+    def redraw(self, key: PRNGKeyArray) -> Self:
+        """A random member of the same family, as a starting point."""
+
+    def canonical(self) -> Self:
+        """The same channel, with its parameters in their usual range."""
+        return self
+
+
+class RotationY(Trainable):
+    """The qubit rotation exp(−i · angle · Y/2)."""
+
+    angle: Float[Tensor, ""]
+
+    def __init__(self, angle: Any = 0.0) -> None:
+        self.angle = as_real(angle, "angle")
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        return 2, 2
+
+    def matrix(self) -> Float[Tensor, "2 2"]:
+        """The rotation matrix."""
+        xp = namespace(self.angle)
+        turn = np.array([[0.0, -1], [1, 0]])
+        return xp.cos(self.angle / 2) * np.eye(2) + xp.sin(self.angle / 2) * turn
+
+    def choi(self) -> Float[Tensor, "4 4"]:
+        return projector(self.matrix().T.reshape(-1))
+
+    def redraw(self, key: PRNGKeyArray) -> Self:
+        angle = jax.random.uniform(key, minval=-np.pi, maxval=np.pi)
+        return eqx.tree_at(lambda rotation: rotation.angle, self, angle)
+
+    def canonical(self) -> Self:
+        return type(self)((self.angle + np.pi) % (2 * np.pi) - np.pi)
+
+    def __repr__(self) -> str:
+        return f"RotationY(angle={self.angle})"
+
+
+class Unitary(Trainable):
+    """Any element exp(−i Σ θₖ Gₖ/2) of SU(d), with Gₖ the generalised Gell-Mann matrices.
+
+    `Unitary()` and `Unitary(3)` are the identity on a qubit and on a qutrit. `Unitary(angles)`
+    takes the d² − 1 angles θ; for a qubit they are the rotation vector about X, Y and Z.
+    """
+
+    angles: Float[Tensor, " d*d-1"]
+
+    def __init__(self, angles: Any = None, *, dim: int | None = None) -> None:
+        if isinstance(angles, int | np.integer) and dim is None:
+            angles, dim = None, int(angles)
+        if dim is not None:
+            dim = as_count(dim, "dim", least=2, most=MAX_DIMENSION)
+        if angles is None:
+            angles = np.zeros((dim or 2) ** 2 - 1)
+        angles = as_numbers(angles, "angles")
+        dim = dim or min(max(math.isqrt(angles.size + 1), 2), MAX_DIMENSION)
+        if angles.shape != (dim**2 - 1,) or angles.dtype.kind == "c":
+            raise InputError(
+                f"A Unitary of dimension {dim} takes {dim**2 - 1} real angles, got shape "
+                f"{angles.shape}. For a fixed unitary matrix, use Channel(matrix)."
+            )
+        self.angles = angles
+
+    @classmethod
+    def random(cls, key: PRNGKeyArray | int, dim: int = 2) -> Self:
+        """A unitary with normally distributed angles, from a JAX key or a seed."""
+        return cls(dim=dim).redraw(_as_key(key))
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        dim = math.isqrt(self.angles.shape[-1] + 1)
+        return dim, dim
+
+    def matrix(self) -> Complex[Array, "d d"]:
+        """The unitary matrix."""
+        return _exponential(jnp.tensordot(self.angles, _gell_mann(self.dims[0]), 1))
+
+    def choi(self) -> Complex[Array, "d*d d*d"]:
+        return projector(self.matrix().T.reshape(-1))
+
+    def redraw(self, key: PRNGKeyArray) -> Self:
+        angles = 1.5 * jax.random.normal(key, self.angles.shape)
+        return eqx.tree_at(lambda unitary: unitary.angles, self, angles)
+
+    def __repr__(self) -> str:
+        return f"Unitary(angles={self.angles})"
+
+
+class ChoiChannel(Trainable):
+    """Any channel on d levels: J = (T^(−1/2) ⊗ 1) GG† (T^(−1/2) ⊗ 1), with T = Tr_out GG†.
+
+    `ChoiChannel()` and `ChoiChannel(3)` are the identity on a qubit and on a qutrit.
+    `ChoiChannel(factor)` takes G, of shape (d², d²). Where T is singular, the inputs that G
+    does not reach are depolarised, so that every G gives a channel.
+    """
+
+    real: Float[Tensor, "d*d d*d"]
+    imag: Float[Tensor, "d*d d*d"]
+
+    def __init__(self, factor: Any = None, *, dim: int = 2) -> None:
+        if isinstance(factor, int | np.integer):
+            factor, dim = None, int(factor)
+        if factor is None:
+            dim = as_count(dim, "dim", least=2, most=MAX_DIMENSION)
+            factor = projector(np.eye(dim).ravel()) / math.sqrt(dim)
+        factor = as_numbers(factor, "factor")
+        dim = math.isqrt(math.isqrt(factor.size))
+        if factor.shape != (dim**2, dim**2) or not 2 <= dim <= MAX_DIMENSION:
+            raise InputError(f"factor must have shape (d², d²), got {factor.shape}.")
+        self.real, self.imag = factor.real, factor.imag + 0.0
+
+    @classmethod
+    def random(cls, key: PRNGKeyArray | int | np.random.Generator, dim: int = 2) -> Self:
+        """A Wishart-distributed channel, from a JAX key, a seed or a NumPy generator."""
+        identity = cls(dim=dim)
+        if isinstance(key, np.random.Generator):
+            real, imag = key.standard_normal((2, dim**2, dim**2))
+            return cls(real + 1j * imag)
+        return identity.redraw(_as_key(key))
+
+    @classmethod
+    def from_channel(cls, channel: Operation) -> Self:
+        """The member of this family that equals `channel`."""
+        channel = as_channel(channel, "channel")
+        if channel.dims[0] != channel.dims[1]:
+            raise InputError(f"channel must keep its dimension, got dimensions {channel.dims}.")
+        return cls(spectral(np.asarray(channel.choi()), lambda values: values.clip(0) ** 0.5))
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        dim = math.isqrt(self.real.shape[-1])
+        return dim, dim
+
+    def choi(self) -> Complex[Array, "d*d d*d"]:
+        return _normalised_choi(self.real + 1j * self.imag)
+
+    def redraw(self, key: PRNGKeyArray) -> Self:
+        real, imag = jax.random.normal(key, (2, *self.real.shape))
+        return eqx.tree_at(lambda channel: (channel.real, channel.imag), self, (real, imag))
+
+    def __repr__(self) -> str:
+        return f"ChoiChannel(dim={self.dims[0]})"
+
+
+def _as_key(key: PRNGKeyArray | int) -> PRNGKeyArray:
+    if isinstance(key, jax.Array):
+        return key
+    return jax.random.key(as_count(key, "seed", least=0, most=2**63 - 1))
+
+
+def _gell_mann(dim: int) -> np.ndarray:
+    unit = np.eye(dim * dim).reshape(dim, dim, dim, dim)
+    generators = []
+    for k in range(1, dim):
+        for j in range(k):
+            generators += [unit[j, k] + unit[k, j], 1j * (unit[k, j] - unit[j, k])]
+        diagonal = sum(unit[j, j] for j in range(k)) - k * unit[k, k]
+        generators.append(diagonal * math.sqrt(2 / (k * (k + 1))))
+    return np.array(generators)
+
+
+@jax.jit
+def _exponential(generator: Array) -> Array:
+    """exp(−i · generator/2), by a Taylor series and squaring, for norms up to some thousands.
+
+    With no branch on the norm, this compiles and differentiates far faster than `expm`.
+    """
+    squarings, terms = 12, 16
+    step = -0.5j * generator / 2**squarings
+    identity = jnp.eye(len(step), dtype=step.dtype)
+    # The identity is kept apart, since adding it would round the small remainder away.
+    series = jax.lax.fori_loop(
+        0, terms, lambda k, rest: step @ (identity + rest) / (terms - k), jnp.zeros_like(step)
+    )
+    return identity + jax.lax.fori_loop(0, squarings, lambda _, e: 2 * e + e @ e, series)
+
+
+@jax.jit
+def _normalised_choi(factor: Array) -> Array:
+    dim = math.isqrt(len(factor))
+    rows = factor.reshape(dim, -1)
+    largest = jax.lax.stop_gradient(abs(rows).max())
+    rows = rows / jnp.where(largest > 0, largest, 1.0) / rows.size**0.5
+    # T^(−1/2) G is the polar factor of G. The Newton-Schulz iteration reaches it with products
+    # alone, so its derivative stays finite at repeated eigenvalues, where that of eigh does not.
+    rows = jax.lax.fori_loop(0, 60, lambda _, r: 1.5 * r - 0.5 * r @ dagger(r) @ r, rows)
+    unreached = jnp.eye(dim) - rows @ dagger(rows)
+    factor = rows.reshape(factor.shape)
+    return factor @ dagger(factor) + jnp.kron(unreached, jnp.eye(dim) / dim)

@@ -1,0 +1,102 @@
+"""Ensembles of pure states."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Inexact
+
+from fapure_jax.arguments import as_count
+from fapure_jax.runtime import as_numbers, is_traced, require
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, trace
+from fapure_sdp.errors import InputError
+from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
+
+# A ket typed to two digits is within this of norm 1; one further off may be a mistake.
+_TYPED_NORM = 0.02
+
+
+def x_states(xs: Any) -> Float[Tensor, "states 2"]:
+    """The kets √x |0⟩ + √(1 − x) |1⟩, one for each x in [0, 1].
+
+    >>> x_states([0.36, 1.0])
+    array([[0.6, 0.8],
+           [1. , 0. ]])
+    """
+    xs = as_numbers(xs, "xs")
+    if xs.ndim > 1 or xs.size == 0 or xs.dtype.kind == "c":
+        raise InputError(f"xs must be a non-empty list of real numbers, got shape {xs.shape}.")
+    xs = require(xs, (xs >= 0) & (xs <= 1), "Each x of x_states must lie in [0, 1].").reshape(-1)
+    xp = namespace(xs)
+    return xp.sqrt(xp.stack([xs, 1 - xs], axis=1))
+
+
+def bb84() -> Float[np.ndarray, "4 2"]:
+    """The kets |0⟩, |1⟩, |+⟩ and |−⟩."""
+    half = np.sqrt(0.5)
+    return np.array([[1, 0], [0, 1], [half, half], [half, -half]])
+
+
+def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
+    """`states` as normalised kets. A ket far from normalised gets a warning."""
+    kets = as_numbers(states, name)
+    if kets.ndim == 1:
+        kets = kets[None]
+    if kets.ndim != 2 or kets.size == 0:
+        raise InputError(f"{name} must be kets of shape (states, dimension), got {kets.shape}.")
+    as_count(len(kets), f"The number of {name}", most=MAX_STATES)
+    as_count(kets.shape[1], f"The dimension of {name}", least=2, most=MAX_DIMENSION)
+    squares = (kets.conj() * kets).real.sum(axis=1)
+    if is_traced(kets):
+        squares = require(squares, squares > 0, f"{name} holds a zero ket.")
+    else:
+        _inspect_norms(np.sqrt(squares), name)
+    return kets / namespace(kets).sqrt(squares)[:, None]
+
+
+def _inspect_norms(norms: np.ndarray, name: str) -> None:
+    if norms.min() == 0:
+        raise InputError(f"{name}[{norms.argmin()}] is a zero ket, which cannot be normalised.")
+    if norms.max() == np.inf:
+        raise InputError(f"{name}[{norms.argmax()}] is too large to be normalised.")
+    worst = abs(norms - 1).argmax()
+    if abs(norms[worst] - 1) > _TYPED_NORM:
+        message = f"{name}[{worst}] has norm {norms[worst]:.4g}; the kets were normalised."
+        warnings.warn(message, stacklevel=4)
+
+
+def as_weights(weights: Any, count: int) -> Float[Tensor, " states"]:
+    """`weights` as probabilities of `count` states: scaled to sum to 1, and equal by default."""
+    if weights is None:
+        return np.full(count, 1 / count)
+    weights = as_numbers(weights, "weights")
+    if weights.shape != (count,) or weights.dtype.kind == "c":
+        raise InputError(
+            f"weights must be {count} real numbers, one for each state, got shape {weights.shape}."
+        )
+    weights = require(weights, weights >= 0, "weights must not be negative.")
+    weights = require(weights, weights.max() > 0, "weights must not all be zero.")
+    weights = weights / weights.max()
+    return weights / weights.sum()
+
+
+def as_density_matrices(states: Any, name: str) -> Inexact[Tensor, "states d d"]:
+    """`states` as density matrices: Hermitian, positive and of trace 1."""
+    matrices = as_numbers(states, name)
+    if matrices.ndim == 2:
+        matrices = matrices[None]
+    if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2] or matrices.size == 0:
+        raise InputError(f"{name} must have shape (states, d, d), got {matrices.shape}.")
+    as_count(len(matrices), f"The number of {name}", most=MAX_STATES)
+    as_count(matrices.shape[1], f"The dimension of {name}", least=2, most=MAX_DIMENSION)
+    lowest = namespace(matrices).linalg.eigvalsh(hermitian_part(matrices))[:, 0]
+    for problem, violations, allowed in (
+        ("is not Hermitian", abs(matrices - dagger(matrices)).max(axis=(1, 2)), 1e-9),
+        ("does not have trace 1", abs(trace(matrices) - 1), _TYPED_NORM / 10),
+        ("has a negative eigenvalue", -lowest, 1e-9),
+    ):
+        message = f"One of {name} {problem}."
+        if not is_traced(violations):
+            message = f"{name}[{violations.argmax()}] {problem}, by {violations.max():.3g}."
+        matrices = require(matrices, violations <= allowed, message)
+    return hermitian_part(matrices) / trace(matrices)[:, None, None]

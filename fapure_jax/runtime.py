@@ -1,0 +1,74 @@
+"""Double precision, and checks that hold both on concrete values and under tracing."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.core
+import jax.numpy as jnp
+import numpy as np
+
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.errors import FapureError, InputError
+
+
+def require_float64() -> None:
+    """Refuse to work in single precision, where no gap near 1e-8 can be certified."""
+    if not jax.config.read("jax_enable_x64"):
+        raise InputError(
+            "fapure needs float64, but JAX is in float32 mode. "
+            "Unset JAX_ENABLE_X64, or set it to 1."
+        )
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is being traced, by jit, vmap or differentiation."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def require(value: Any, holds: Tensor, message: str, error: type[FapureError] = InputError) -> Any:
+    """Return `value` if `holds` is true everywhere; otherwise fail with `message`.
+
+    Under jit or vmap the failure comes when the program runs, as JAX's runtime error.
+    """
+    try:
+        passed = bool(holds.all() if hasattr(holds, "all") else holds)
+    except jax.errors.ConcretizationTypeError:
+        return eqx.error_if(value, ~jnp.all(holds), message)
+    if not passed:
+        raise error(message)
+    return value
+
+
+def as_numbers(value: Any, name: str) -> Tensor:
+    """`value` as a finite float64 or complex128 array: NumPy if it is concrete, else JAX.
+
+    Concrete values with no imaginary part become real, which selects the smaller real programs.
+    """
+    traced = is_traced(value)
+    try:
+        array = jnp.asarray(value) if traced else np.asarray(value)
+    except (TypeError, ValueError) as cause:
+        raise InputError(f"{name} must be a rectangular array of numbers: {cause}") from None
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{name} must hold numbers, got {type(value).__name__} {value!r:.60}.")
+    array = array.astype(complex if array.dtype.kind == "c" else float)
+    array = require(array, abs(array) < np.inf, f"{name} must be finite, but holds NaN or inf.")
+    if not traced and np.iscomplexobj(array) and not array.imag.any():
+        return np.array(array.real)
+    return array
+
+
+def as_real(value: Any, name: str) -> Tensor:
+    """`value` as one finite real number."""
+    number = as_numbers(value, name)
+    if number.shape != () or number.dtype.kind == "c":
+        raise InputError(f"{name} must be one real number, got {value!r:.60}.")
+    return number
+
+
+def as_probability(value: Any, name: str) -> Tensor:
+    """`value` as one number in [0, 1]."""
+    number = as_real(value, name)
+    got = "" if is_traced(number) else f", got {value}"
+    return require(number, (number >= 0) & (number <= 1), f"{name} must lie in [0, 1]{got}.")

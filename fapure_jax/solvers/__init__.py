@@ -1,0 +1,1 @@
+"""The compiled solvers, the derivative rule and the choice of solver."""

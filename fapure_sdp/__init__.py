@@ -1,0 +1,1 @@
+"""Programs, symmetry reductions and certificates, in NumPy. Internal; never imports JAX."""

@@ -1,0 +1,78 @@
+"""Matrix helpers that work alike on NumPy and JAX arrays, and over any leading batch axes."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+# A NumPy or a JAX array. This package cannot name the second, as it never imports JAX.
+Tensor: TypeAlias = Any
+
+
+def namespace(*arrays: Tensor) -> Any:
+    """`jax.numpy` if any argument is a JAX array or tracer, and NumPy otherwise."""
+    for array in arrays:
+        if hasattr(array, "__array_namespace__") and array.__array_namespace__() is not np:
+            return array.__array_namespace__()
+    return np
+
+
+def dagger(matrix: Tensor) -> Tensor:
+    """The conjugate transpose."""
+    return matrix.conj().mT
+
+
+def hermitian_part(matrix: Tensor) -> Tensor:
+    """(M + M†) / 2."""
+    return (matrix + dagger(matrix)) / 2
+
+
+def inner(left: Tensor, right: Tensor) -> Tensor:
+    """Re Tr[L† R]."""
+    return (left.conj() * right).real.sum(axis=(-2, -1))
+
+
+def trace(matrix: Tensor) -> Tensor:
+    """Re Tr M."""
+    return matrix.diagonal(axis1=-2, axis2=-1).real.sum(axis=-1)
+
+
+def kron(left: Tensor, right: Tensor) -> Tensor:
+    """The Kronecker product over the last two axes."""
+    product = left[..., :, None, :, None] * right[..., None, :, None, :]
+    rows, columns = left.shape[-2] * right.shape[-2], left.shape[-1] * right.shape[-1]
+    return product.reshape(*product.shape[:-4], rows, columns)
+
+
+def projector(kets: Tensor) -> Tensor:
+    """|ψ⟩⟨ψ| for each ket along the last axis."""
+    return kets[..., :, None] * kets.conj()[..., None, :]
+
+
+def trace_output(choi: Tensor, outputs: int) -> Tensor:
+    """The partial trace over the last system, whose dimension is `outputs`."""
+    return sum(choi[..., k::outputs, k::outputs] for k in range(outputs))
+
+
+def spectral(matrix: Tensor, function: Any) -> Tensor:
+    """A function of a Hermitian matrix. Its derivative is NaN at repeated eigenvalues."""
+    values, vectors = namespace(matrix).linalg.eigh(matrix)
+    return (vectors * function(values)[..., None, :]) @ dagger(vectors)
+
+
+def apply_choi(choi: Tensor, states: Tensor) -> Tensor:
+    """The image of density matrices under the map with this Choi matrix (input first)."""
+    inputs = states.shape[-1]
+    outputs = choi.shape[-1] // inputs
+    tensor = choi.reshape(inputs, outputs, inputs, outputs)
+    return namespace(choi, states).einsum("...ij,iajb->...ab", states, tensor)
+
+
+def compose_choi(first: Tensor, second: Tensor, middle: int) -> Tensor:
+    """The Choi matrix of `second` after `first`, which meet in a system of dimension `middle`."""
+    inputs, outputs = first.shape[-1] // middle, second.shape[-1] // middle
+    joined = namespace(first, second).einsum(
+        "imjn,manb->iajb",
+        first.reshape(inputs, middle, inputs, middle),
+        second.reshape(middle, outputs, middle, outputs),
+    )
+    return joined.reshape(inputs * outputs, inputs * outputs)

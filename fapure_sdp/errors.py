@@ -1,0 +1,28 @@
+"""The errors that fapure raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FapureError(Exception):
+    """The base of every error that fapure raises on purpose."""
+
+
+class InputError(FapureError, ValueError):
+    """An argument or a file is not what it must be."""
+
+
+class LimitError(InputError):
+    """The input is valid, but past a documented limit or this machine's memory."""
+
+
+class SolveError(FapureError, RuntimeError):
+    """A solver did not reach a certified answer."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the closest one suggested."""
+    known = list(known)
+    closest = difflib.get_close_matches(str(name).strip().lower(), known, n=1)
+    hint = f" Did you mean {closest[0]!r}?" if closest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}.")

@@ -1,0 +1,70 @@
+"""Limits on the size of a program, enforced before any memory is taken."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import psutil
+
+from fapure_sdp.errors import InputError, LimitError
+
+MAX_COPIES = 1_000_000
+MAX_DIMENSION = 32
+MAX_STATES = 100_000
+MAX_STARTS = 10_000
+
+_GB = 1e9
+
+
+def memory_budget() -> float:
+    """The bytes that one program may take: `FAPURE_MEMORY_GB`, or 80% of the machine's memory."""
+    setting = os.environ.get("FAPURE_MEMORY_GB")
+    if setting is None:
+        return 0.8 * min(psutil.virtual_memory().total, _container_memory())
+    try:
+        budget = float(setting)
+    except ValueError:
+        budget = 0.0
+    if not budget > 0:
+        raise InputError(f"FAPURE_MEMORY_GB must be a positive number, got {setting!r}.")
+    return budget * _GB
+
+
+def _container_memory() -> float:
+    try:
+        return float(Path("/sys/fs/cgroup/memory.max").read_text())
+    except (OSError, ValueError):
+        return float("inf")
+
+
+def require_memory(what: str, copies: int, estimate: Callable[[int], float]) -> None:
+    """Refuse a program that cannot fit, and say how many copies would.
+
+    `estimate` maps a number of copies to bytes. It must be cheap, and must not decrease.
+    """
+
+    def needed(count: int) -> float:
+        try:
+            return float(estimate(count))
+        except OverflowError:
+            return float("inf")
+
+    budget = memory_budget()
+    if needed(copies) <= budget:
+        return
+    fits, too_many = 0, copies
+    while too_many - fits > 1:
+        middle = min(2 * fits + 1, (fits + too_many) // 2)
+        fits, too_many = (middle, too_many) if needed(middle) <= budget else (fits, middle)
+    size = needed(copies) / _GB
+    amount = f"about {size:.3g} GB" if size < 1e15 else "more than 1e15 GB"
+    advice = f"At most {count_copies(fits)} would fit." if fits else "Not even one copy would fit."
+    raise LimitError(
+        f"{what} with {count_copies(copies)} needs {amount} of memory, and the limit is "
+        f"{budget / _GB:.3g} GB (FAPURE_MEMORY_GB sets it). {advice}"
+    )
+
+
+def count_copies(copies: int) -> str:
+    """A number of copies in words, singular or plural."""
+    return f"{copies:,} {'copy' if copies == 1 else 'copies'}"

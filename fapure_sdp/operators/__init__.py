@@ -1,0 +1,1 @@
+"""Performance operators that run on NumPy arrays and, differentiably, on JAX arrays."""

@@ -1,0 +1,1 @@
+"""The feasible set of each protocol class, as plain block-diagonal data."""

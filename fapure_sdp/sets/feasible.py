@@ -1,0 +1,54 @@
+"""The form in which a convex protocol class reaches the general solvers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """The constraint `offset + (linear @ x).reshape(size, size) ⪰ 0` on real variables x.
+
+    Attributes:
+        offset: A real symmetric or complex Hermitian matrix.
+        linear: Shape (size², variables), row-major. Each column is a Hermitian matrix.
+        multiplicity: How often this block occurs in the unreduced operator.
+    """
+
+    offset: np.ndarray
+    linear: sparse.csr_array
+    multiplicity: float = 1.0
+
+    @property
+    def size(self) -> int:
+        return self.offset.shape[0]
+
+
+@dataclass(frozen=True, eq=False)
+class FeasibleSet:
+    """The real vectors x that satisfy every cone and `equalities @ x = rhs`.
+
+    The variables are coordinates in an orthonormal basis of the unreduced operators. So where
+    the cones are the blocks of that operator and of its partial transposes, the sum of
+    `multiplicity · Re(linear† linear)` over the cones is a multiple of the identity.
+
+    A program on the set maximises `objective @ x`. A probabilistic one adds the constraint
+    `acceptance @ x = success`, and divides the objective by `success`.
+
+    Attributes:
+        equalities: Shape (constraints, variables). The rows may be linearly dependent.
+        interior: A point at which every cone is strictly positive. In a probabilistic set it
+            is a protocol that always succeeds, and `success * interior` is strictly inside.
+        radius: A bound on the Euclidean norm of every point of the set.
+    """
+
+    cones: tuple[Cone, ...]
+    equalities: sparse.csr_array
+    rhs: np.ndarray
+    interior: np.ndarray
+    radius: float
+
+    @property
+    def variables(self) -> int:
+        return self.interior.shape[0]

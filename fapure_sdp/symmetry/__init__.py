@@ -1,0 +1,1 @@
+"""Young diagrams, irreducible blocks, characters and orbit bases."""
