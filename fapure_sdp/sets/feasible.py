@@ -24,6 +24,10 @@ class Cone:
     def size(self) -> int:
         return self.offset.shape[0]
 
+    @property
+    def is_complex(self) -> bool:
+        return bool(np.any(np.imag(self.offset)) or np.any(np.imag(self.linear.data)))
+
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
