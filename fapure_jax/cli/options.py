@@ -1,0 +1,117 @@
+"""The flags that several commands share, and what they come to."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fapure_jax.cli.parser import checked, one_of
+from fapure_jax.io.conventions import FORMS, ORDERS, STACKS
+from fapure_jax.io.numbers import parse_real
+from fapure_jax.writing import require_writable
+from fapure_sdp.errors import InputError
+
+if TYPE_CHECKING:
+    from fapure_jax.io.specs import LabelledTask
+
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+PLACEMENTS = ("before-gate", "after-gate")
+
+SPEC_HELP = """\
+states:
+  x:0.3,0.9    the kets sqrt(x)|0> + sqrt(1-x)|1>
+  bb84, haar   the four BB84 states; all pure states
+  phi+, bell-pauli, bell-basis    targets shared by Alice and Bob
+  FILE         .csv, .txt, .json, .npy, .npz or .mat
+
+noise (A+B is A, and then B):
+  amplitude-damping:survival=0.5    or error=0.5; also depolarizing, bit-flip, phase-flip
+  generalized-amplitude-damping:survival=0.5,excited=0.1
+  thermal-relaxation:t1=50us,t2=70us,duration=10us
+  pauli:x=0.01,y=0.01,z=0.05
+  FILE         Kraus operators or a Choi matrix
+
+pre:
+  ry, ry:0.4, unitary, channel    families that optimize and crossover search
+  any noise or FILE               a fixed channel
+"""
+
+real = checked(lambda text: parse_real(text, "it"))
+output_file = checked(require_writable)
+
+
+@checked
+def reals(text: str) -> list[float]:
+    """Numbers with commas between them."""
+    return [parse_real(item, "each value") for item in text.split(",")]
+
+
+@checked
+def picture_file(text: str) -> Path:
+    """A path at which a picture can be written."""
+    if Path(text).suffix.lower() not in PICTURE_SUFFIXES:
+        raise InputError(f"{text!r} must end in one of {', '.join(PICTURE_SUFFIXES)}.")
+    return require_writable(text)
+
+
+def add_task_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `task_from` reads."""
+    add = parser.add_argument_group("task").add_argument
+    add("--states", required=True, metavar="SPEC", help="the states to recover (see below)")
+    add("--noise", action="append", metavar="SPEC", help="the noise; if repeated, each in turn")
+    add("--noise-b", action="append", metavar="SPEC", help="Bob's noise (default: Alice's)")
+    add("--measured", metavar="FILE", help="the noisy density matrices, in place of --noise")
+    add("--weights", type=reals, metavar="W,...", help="the states' relative probabilities")
+    add("--distributed", action="store_true", help="Alice and Bob share the file's two-qubit kets")
+    add(
+        "--placement",
+        **one_of("placement", PLACEMENTS),
+        help="where Alice and Bob pre-process (default: before the entangling gate)",
+    )
+    add = parser.add_argument_group("how to read files").add_argument
+    add("--choi-order", **one_of("order", ORDERS), help="which system of a Choi matrix is first")
+    add("--choi-trace", **one_of("trace", ("d", "1")), help="the trace of a Choi matrix")
+    add("--project", action="store_true", help="take the nearest physical channel or states")
+    add("--states-form", **one_of("form", FORMS), help="what unnamed columns of states hold")
+    add("--stack", **one_of("axis", STACKS), help="the axis that counts operators or states")
+
+
+def file_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options for every file that the command reads."""
+    return {
+        "order": args.choi_order,
+        "trace": args.choi_trace,
+        "project": args.project,
+        "form": args.states_form,
+        "stack": args.stack,
+    }
+
+
+def task_from(args: argparse.Namespace) -> "LabelledTask":
+    """The task that the flags describe, and its states' labels."""
+    from fapure_jax.io.specs import build_task
+
+    return build_task(
+        args.states,
+        args.noise,
+        noise_b=args.noise_b,
+        measured=args.measured,
+        weights=args.weights,
+        distributed=args.distributed,
+        placement=args.placement,
+        options=file_options(args),
+    )
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser, tol: float = 1e-8) -> None:
+    """`--tol` and `--solver`."""
+    add = parser.add_argument_group("solver").add_argument
+    add("--tol", type=real, default=tol, help=f"the largest gap between the bounds ({tol:g})")
+    add("--solver", default="auto", help="auto, jax, or a cvxpy solver such as clarabel or scs")
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> Any:
+    """`--json` and `--quiet`, in a group that is returned for further flags."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON object")
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+    return group

@@ -1,0 +1,121 @@
+"""The one place where a file becomes bytes, text or JSON, within the limits on size and nesting."""
+
+import codecs
+import contextlib
+import json
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from fapure_jax.writing import as_path
+from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.limits import MAX_FILE_BYTES, MAX_NESTING
+
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_SPACES = dict.fromkeys(map(ord, "\u00a0\u2009\u202f"), " ")
+_STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|#.*')
+
+
+@contextlib.contextmanager
+def reading(path: Any) -> Iterator[None]:
+    """Put the file's name before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def read_bytes(path: Any, limit: float = MAX_FILE_BYTES) -> bytes:
+    """The contents of a file or a pipe. Errors do not name the file: see `reading`."""
+    path = as_path(path)
+    try:
+        require_size(path.stat().st_size, limit)
+        data = bytearray()
+        with path.open("rb") as file:
+            while chunk := file.read(1 << 20):
+                data += chunk
+                require_size(len(data), limit)
+    except OSError as cause:
+        raise InputError(f"{cause.strerror}.") from None
+    if not data:
+        raise InputError("The file is empty.")
+    return bytes(data)
+
+
+def require_size(size: float, limit: float = MAX_FILE_BYTES) -> None:
+    """Refuse a file that is, or unpacks to, more than `limit` bytes."""
+    if size > limit:
+        raise LimitError(f"The file's contents are past the size limit of {limit / 1e6:,.0f} MB.")
+
+
+def read_text(path: Any) -> str:
+    """The text of a file, however it was encoded, with `\\n` for every line end."""
+    with reading(path):
+        return decode(read_bytes(path))
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32; failing those, from Windows-1252, with a warning."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200].rstrip(b"\0"):
+        even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as cause:
+        text = data.decode("cp1252", errors="replace")
+        if encoding is None and not _is_binary(text):
+            line = data.count(b"\n", 0, cause.start) + 1
+            warnings.warn(
+                f"Line {line} is not UTF-8, so the file was read as Windows-1252. "
+                "If its labels look wrong, save it as UTF-8.",
+                stacklevel=2,
+            )
+        elif encoding is not None:
+            raise InputError(f"The file is not text, or is damaged {encoding.upper()}.") from None
+    text = text.rstrip("\0\x1a")
+    if _is_binary(text):
+        raise InputError("The file is not text, or mixes encodings. Save it as UTF-8.")
+    return re.sub("\r*\n|\r", "\n", text).translate(_INVISIBLE | _SPACES)
+
+
+def _is_binary(text: str) -> bool:
+    return re.search("[\0-\x08]", text) is not None
+
+
+def require_shallow(text: str) -> None:
+    """Refuse JSON or TOML whose brackets nest too deeply, before a parser recurses into it."""
+    depth = 0
+    for bracket in re.sub(r"[^][{}]+", "", _STRING_OR_COMMENT.sub("", text)):
+        depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
+        if depth > MAX_NESTING:
+            raise LimitError(f"Brackets nest past the limit of {MAX_NESTING} levels.")
+
+
+def parse_json(text: str) -> Any:
+    """JSON, where a repeated key is an error."""
+    require_shallow(text)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as cause:
+        raise InputError(f"Invalid JSON: {cause}.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = {}
+    for key, value in pairs:
+        if key in fields:
+            raise InputError(f"The key {key!r:.60} appears twice.")
+        fields[key] = value
+    return fields

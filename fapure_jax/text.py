@@ -1,0 +1,41 @@
+"""Keep a user's text as text, in a spreadsheet, a plot or a terminal."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def csv_cell(value: Any) -> Any:
+    """`value`, behind an apostrophe if it is text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Rows as CSV. Text is quoted, so that it stays in one cell where `;` is the separator."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    quoting = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        splits = any(isinstance(cell, str) and re.search("[;\t\r]", cell) for cell in row)
+        (quoting if splits else writer).writerow([csv_cell(cell) for cell in row])
+    return buffer.getvalue()
+
+
+def one_line(text: object) -> str:
+    """`text` with no line breaks or control characters."""
+    return "".join(c if c.isprintable() else "?" for c in " ".join(str(text).split()))
+
+
+def plot_label(text: object, width: int = 60) -> str:
+    """`text` cut to `width`, in a form that Matplotlib shows as it is and never as mathematics."""
+    line = one_line(text)
+    if len(line) > width:
+        line = line[: width - 1] + "…"
+    # A legend leaves out any label that starts with an underscore.
+    return (" " if line.startswith("_") else "") + line.replace("$", r"\$")
