@@ -1,5 +1,6 @@
 """Every public name. Each is a promise: a program that uses it keeps working in later releases."""
 
+from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.solve import fidelity, solve
 from fapure_jax.protocols.task import GlobalTask
@@ -12,6 +13,7 @@ from fapure_sdp.errors import FapureError, InputError, LimitError, SolveError
 __all__ = [
     "Channel",
     "ChoiChannel",
+    "DistributedTask",
     "FapureError",
     "GlobalTask",
     "InputError",

@@ -1,0 +1,1 @@
+"""The protocol classes of a distributed task."""
