@@ -26,6 +26,14 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def is_abstract(tree: Any) -> bool:
+    """Whether any leaf has no value yet, as under jit or vmap but not differentiation alone."""
+    return any(
+        isinstance(leaf, jax.core.Tracer) and leaf.to_concrete_value() is None
+        for leaf in jax.tree.leaves(tree)
+    )
+
+
 def require(value: Any, holds: Tensor, message: str, error: type[FapureError] = InputError) -> Any:
     """Return `value` if `holds` is true everywhere; otherwise fail with `message`.
 

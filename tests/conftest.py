@@ -2,6 +2,8 @@ import os
 
 # The suite runs one process on each core; threaded BLAS would only contend.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Keep the command from writing a compilation cache into the home directory.
+os.environ["FAPURE_NO_CACHE"] = "1"
 
 from hypothesis import HealthCheck, settings
 

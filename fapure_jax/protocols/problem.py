@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
+import numpy as np
 
 from fapure_jax.protocols.task import Task
+from fapure_jax.runtime import is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.checks import Certificate
 from fapure_sdp.instance import Instance
@@ -42,7 +45,9 @@ class Problem(eqx.Module):
     threshold: Tensor = None
 
     def instance(self) -> Instance:
-        return self.task.instance(self.pre, self.settings.copies)
+        """One copy of the problem; in NumPy where the problem is concrete."""
+        instance = self.task.instance(self.pre, self.settings.copies)
+        return instance if is_traced(instance) else jax.tree.map(np.asarray, instance)
 
 
 class Evaluation(eqx.Module):

@@ -9,8 +9,8 @@ from fapure_sdp.errors import InputError, unknown_name
 
 _GLOBAL = {
     "none": "none:NoPurification",
-    "prep": "prep:PreProcessing",
-    "postp": "postp:PostProcessing",
+    "prep": "recovery.classes:PreProcessing",
+    "postp": "recovery.classes:PostProcessing",
     "ua": "assisted:Unassisted",
     "ea": "assisted:EntanglementAssisted",
     "fca": "assisted:ClassicalAssisted",

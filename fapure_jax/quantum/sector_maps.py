@@ -1,0 +1,127 @@
+"""Permutation-invariant maps on many copies, kept as one small Choi matrix for each sector."""
+
+import abc
+import functools
+
+import equinox as eqx
+import numpy as np
+
+from fapure_jax.quantum.channel import Operation
+from fapure_jax.quantum.many_copies import ManyCopyMap
+from fapure_sdp.arrays import hermitian_part, trace, trace_output
+from fapure_sdp.limits import require_memory
+from fapure_sdp.operators.recovery import Recovery
+from fapure_sdp.operators.spin import TensorPowers
+from fapure_sdp.operators.spin_response import output_states
+from fapure_sdp.operators.truncation import project
+from fapure_sdp.recovery_certificate import Subspaces
+from fapure_sdp.symmetry.schur import irreducible_blocks, schur_isometries
+from fapure_sdp.symmetry.young import multiplicity
+
+# Levels lighter than this change no digit of an output.
+_NEGLIGIBLE = 1e-19
+
+
+class SectorMap(ManyCopyMap):
+    """Measure the Young diagram of the first `used` copies, then apply that sector's block.
+
+    The other copies are discarded. On an input that no block covers, a deterministic map gives
+    the maximally mixed state, and a probabilistic one fails.
+    """
+
+    blocks: tuple[np.ndarray, ...]
+    copies: int = eqx.field(static=True)
+    used: int = eqx.field(static=True)
+    shape: tuple[int, int] = eqx.field(static=True)
+    deterministic: bool = eqx.field(static=True)
+
+    @abc.abstractmethod
+    def _embeddings(self) -> list[np.ndarray]:
+        """For each block, its isometries into the used copies: (multiplicity, d^used, inputs)."""
+
+    @abc.abstractmethod
+    def _covered_images(self, states: np.ndarray) -> np.ndarray: ...
+
+    @property
+    def copy_dims(self) -> tuple[int, int]:
+        return self.shape
+
+    def images(self, states: np.ndarray) -> np.ndarray:
+        """`on_copies` for a stack of density matrices, which are not checked."""
+        images, outputs = self._covered_images(states), self.shape[1]
+        rest = (1 - trace(images)) * self.deterministic
+        return images + rest[:, None, None] * np.eye(outputs) / outputs
+
+    def _on_copies(self, state: np.ndarray) -> np.ndarray:
+        return self.images(state[None])[0]
+
+    def _choi(self) -> np.ndarray:
+        dim, outputs = self.shape
+        size = dim**self.used
+        choi = np.zeros((size * outputs,) * 2)
+        for block, embeddings in zip(self.blocks, self._embeddings(), strict=True):
+            lifted = np.kron(embeddings, np.eye(outputs))
+            choi = choi + np.tensordot(lifted @ block, lifted.conj(), axes=((0, 2), (0, 2)))
+        rest = (np.eye(size) - trace_output(choi, outputs)) * self.deterministic
+        choi = (choi + np.kron(rest, np.eye(outputs) / outputs)).reshape((size, outputs) * 2)
+        discarded = np.eye(dim ** (self.copies - self.used))
+        return np.einsum("iajb,kl->ikajlb", choi, discarded).reshape(self.dims[0] * outputs, -1)
+
+
+class SchurMap(SectorMap):
+    """One block for every Young diagram, in the order and bases of `fapure_sdp.symmetry.schur`."""
+
+    def _embeddings(self) -> list[np.ndarray]:
+        return list(schur_isometries(self.shape[0], self.used).values())
+
+    def _covered_images(self, states: np.ndarray) -> np.ndarray:
+        outputs = self.shape[1]
+        images = np.zeros((len(states), outputs, outputs))
+        powers = irreducible_blocks(states, self.used).items()
+        for block, (diagram, power) in zip(self.blocks, powers, strict=True):
+            tensor = block.reshape((power.shape[-1], outputs) * 2)
+            images = images + float(multiplicity(diagram)) * np.tensordot(
+                power, tensor, axes=((1, 2), (0, 2))
+            )
+        return images
+
+
+class SpinMap(SectorMap):
+    """One block for each qubit spin sector that carries weight, on a subspace of that sector."""
+
+    subspaces: Subspaces
+
+    def _embeddings(self) -> list[np.ndarray]:
+        isometries = list(schur_isometries(2, self.used).values())
+        frame = functools.reduce(np.kron, [self.subspaces.frame] * self.used)
+        return [
+            frame @ isometries[pairs][:, :, rows] @ basis
+            for pairs, rows, basis in self.subspaces.sectors
+        ]
+
+    def _covered_images(self, states: np.ndarray) -> np.ndarray:
+        frame, _, sectors = self.subspaces
+        ensemble = Recovery(states, states, np.full(len(states), 1 / len(states)))
+        powers = TensorPowers.of(states, self.used, frame)
+        cutoff = _NEGLIGIBLE / len(states)
+        projections = [project(ensemble, powers, sector, cutoff) for sector in sectors]
+        images = output_states(len(states), projections, self.blocks, self.shape[1])
+        return hermitian_part(images)
+
+
+class IntoFirstCopy(Operation):
+    """An encoder that puts the output of `first` into the first copy, and |0⟩ into the others."""
+
+    first: SectorMap
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        return self.first.dims[0], self.first.dims[0]
+
+    def choi(self) -> np.ndarray:
+        dim, copies = self.first.copy_dims[1], self.first.copies
+        require_memory("The encoder's Choi matrix", copies, lambda n: 48 * float(dim) ** (4 * n))
+        return np.kron(self.first.choi(), np.diag(np.arange(dim ** (copies - 1)) == 0))
+
+    def __repr__(self) -> str:
+        return f"IntoFirstCopy({self.first})"

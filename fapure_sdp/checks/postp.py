@@ -1,0 +1,12 @@
+"""Post-processing of a global task; see `fapure_sdp.recovery_certificate`."""
+
+from fapure_sdp.checks import Certificate
+from fapure_sdp.instance import Instance
+from fapure_sdp.operators.recovery import after_noise
+from fapure_sdp.recovery_certificate import prove
+
+
+def check(
+    instance: Instance, certificate: Certificate, copies: int, success: float
+) -> tuple[float, float]:
+    return prove(after_noise(instance), certificate, copies, success)[:2]
