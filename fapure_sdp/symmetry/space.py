@@ -57,6 +57,12 @@ class OperatorSpace:
         """The number of coordinates, from a closed form."""
         return self.fixed_dim**2 * self.basis.size
 
+    def dim(self, *names: str) -> int:
+        """The dimension of these systems together, with all their copies."""
+        fixed = math.prod(dim for name, dim in self.fixed if name in names)
+        copy = math.prod(dim for name, dim in self.copied if name in names)
+        return fixed * copy**self.basis.copies
+
     def product(self, fixed: Tensor, matrices: Tensor) -> Tensor:
         """The coordinates of `fixed` ⊗ σ^⊗n, for NumPy or JAX arrays with leading batch axes."""
         product = fixed[..., None] * self.basis.power(matrices)[..., None, None, :]
@@ -74,11 +80,20 @@ class OperatorSpace:
             for linear in [sparse.csr_array(kron_maps(fixed, block.linear))]
         ]
 
-    def dense(self, coordinates: np.ndarray) -> np.ndarray:
-        """The full matrix, on the fixed systems and then copy after copy."""
+    def dense(self, coordinates: np.ndarray, order: Sequence[str] | None = None) -> np.ndarray:
+        """The full matrix, on the fixed systems and then copy after copy.
+
+        Given `order`, the systems come in that order instead, with the copies of each together.
+        """
         parts = self.basis.dense(coordinates.reshape(self.fixed_dim, self.fixed_dim, -1))
         size = self.fixed_dim * parts.shape[-1]
-        return parts.transpose(0, 2, 1, 3).reshape(size, size)
+        matrix = parts.transpose(0, 2, 1, 3).reshape(size, size)
+        if order is None:
+            return matrix
+        systems = self.fixed + self.copied * self.basis.copies
+        axes = sorted(range(len(systems)), key=lambda axis: order.index(systems[axis][0]))
+        states = np.arange(size).reshape([dim for _, dim in systems]).transpose(axes).ravel()
+        return matrix[np.ix_(states, states)]
 
     def transpose(self) -> sparse.csr_array:
         """The full transpose, a permutation of the coordinates."""
@@ -109,10 +124,8 @@ class OperatorSpace:
 
     def randomise(self, *names: str) -> sparse.csr_array:
         """The projector X ↦ Tr_S X ⊗ 1_S / d_S, for these systems S."""
-        size = math.prod(dim for name, dim in self.fixed if name in names)
-        size *= math.prod(dim for name, dim in self.copied if name in names) ** self.basis.copies
         trace = self.partial_trace(*names)[1]
-        return sparse.csr_array(trace.T @ trace / float(size))
+        return sparse.csr_array(trace.T @ trace / float(self.dim(*names)))
 
     def conjugation(self, fixed: np.ndarray, copy: np.ndarray) -> sparse.csr_array:
         """X ↦ U X U† for U = `fixed` ⊗ `copy`^⊗n, a signed permutation of the coordinates.

@@ -1,0 +1,91 @@
+"""The best superchannel of a global task: "ppt", "ns" and "ppt-ns"."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
+from fapure_jax.protocols.task import NO_CHANNEL
+from fapure_jax.quantum.superchannel import Superchannel
+from fapure_jax.runtime import is_traced
+from fapure_jax.solvers.general import maximise, memory_estimate
+from fapure_sdp.checks import Certificate
+from fapure_sdp.errors import InputError
+from fapure_sdp.limits import require_memory
+from fapure_sdp.operators.superchannel import fidelity_by_state, performance_operator, span_basis
+from fapure_sdp.sets.invariant import to_variables
+from fapure_sdp.sets.superchannel import GlobalSuperchannels
+
+# Past this many coordinates no machine could build the set, so its diagrams are not even listed.
+_HOPELESS = 1e10
+
+
+class Superchannels(ProtocolClass):
+    def evaluate(self, problem: Problem) -> Evaluation:
+        settings, programs = problem.settings, _programs(problem)
+        require_memory(
+            repr(settings.protocol),
+            settings.copies,
+            lambda copies: _memory(programs(copies), settings.solver),
+        )
+        program, instance = programs(settings.copies), problem.instance()
+        # The basis is held constant. The optimum extends to all of A with no terms between the
+        # span and its complement, and to first order those are all that the cut leaves out of Ξ.
+        sources = instance.sources
+        sources = jax.lax.stop_gradient(sources) if is_traced(sources) else sources
+        basis = span_basis(sources, settings.copies)
+        operator = performance_operator(program.space, instance, basis)
+        solved = maximise(
+            program.feasible(),
+            to_variables(program.embedding(), operator),
+            tol=settings.tol,
+            solver=settings.solver,
+            threshold=problem.threshold,
+        )
+        points = solved.points | {"basis": basis}
+        layout = ("protocol", program.protocol), ("real", program.real)
+        return Evaluation(solved.value, solved.upper, points, "superchannel", solved.solver, layout)
+
+    def realise(self, problem: Problem, certificate: Certificate) -> dict[str, Any]:
+        copies, instance = problem.settings.copies, problem.instance()
+        program = dataclasses.replace(_programs(problem)(copies), real=certificate.layout["real"])
+        primal, basis = certificate.points["primal"], certificate.points["basis"]
+        sent, received = program.dims
+        systems = {"A": sent**copies, "B": sent**copies, "C": received**copies, "D": sent}
+        coordinates = program.embedding() @ primal
+        return {
+            "superchannel": Superchannel(systems, functools.partial(program.choi, primal, basis)),
+            "by_state": fidelity_by_state(program.space, instance, basis, coordinates),
+        }
+
+    def seconds(self, problem: Problem) -> float:
+        program = _programs(problem)(problem.settings.copies)
+        if program.space.size > _HOPELESS:
+            return math.inf
+        return 5.0
+
+
+def _programs(problem: Problem) -> Callable[[int], GlobalSuperchannels]:
+    """The program of this problem at any number of copies, with nothing yet built."""
+    one = problem.task.instance(problem.pre, 1)
+    if one.channel is None:
+        raise InputError(NO_CHANNEL)
+    # The Haar ensemble is closed under conjugation, so its average is real though its kets are not.
+    is_haar = getattr(problem.task, "states", ()) is None
+    real = not np.iscomplexobj(one.channel) and (is_haar or not np.iscomplexobj(one.sources))
+    states = math.inf if is_haar else len(one.sources)
+    dims = one.sources.shape[-1], one.noisy.shape[-1]
+    return functools.partial(
+        GlobalSuperchannels.on, problem.settings.protocol, states, dims, real=real
+    )
+
+
+def _memory(program: GlobalSuperchannels, solver: str) -> float:
+    if program.space.size > _HOPELESS:
+        return program.building_memory()
+    return program.building_memory() + memory_estimate(*program.sizes(), solver)
