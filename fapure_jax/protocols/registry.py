@@ -27,6 +27,7 @@ _DISTRIBUTED = {
     "ppt": "distributed.superchannel:DistributedSuperchannels",
     "ns": "distributed.superchannel:DistributedSuperchannels",
 }
+PROTOCOL_NAMES = tuple(_GLOBAL | _DISTRIBUTED)
 
 
 def protocols_for(task: Task) -> dict[str, str]:
