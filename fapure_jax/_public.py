@@ -1,18 +1,27 @@
 """Every public name. Each is a promise: a program that uses it keeps working in later releases."""
 
+from fapure_jax.protocols.compare import Comparison, compare, success_curve
+from fapure_jax.protocols.crossover import Crossover, crossover
 from fapure_jax.protocols.distributed_task import DistributedTask
+from fapure_jax.protocols.optimize import optimize
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.solve import fidelity, solve
 from fapure_jax.protocols.task import GlobalTask
 from fapure_jax.quantum.channel import Channel
+from fapure_jax.quantum.link import link_product
 from fapure_jax.quantum.noise import amplitude_damping, bit_flip, depolarizing, phase_flip
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
 from fapure_jax.quantum.states import bb84, x_states
+from fapure_jax.studies.load import load_study
+from fapure_jax.studies.monte_carlo import monte_carlo
+from fapure_jax.studies.sweep import sweep
 from fapure_sdp.errors import FapureError, InputError, LimitError, SolveError
 
 __all__ = [
     "Channel",
     "ChoiChannel",
+    "Comparison",
+    "Crossover",
     "DistributedTask",
     "FapureError",
     "GlobalTask",
@@ -25,9 +34,17 @@ __all__ = [
     "amplitude_damping",
     "bb84",
     "bit_flip",
+    "compare",
+    "crossover",
     "depolarizing",
     "fidelity",
+    "link_product",
+    "load_study",
+    "monte_carlo",
+    "optimize",
     "phase_flip",
     "solve",
+    "success_curve",
+    "sweep",
     "x_states",
 ]

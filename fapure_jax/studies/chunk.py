@@ -1,0 +1,171 @@
+"""Solve a chunk: points whose problems have one structure."""
+
+import dataclasses
+import threading
+import time
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from fapure_jax.protocols.problem import Problem
+from fapure_jax.protocols.registry import protocol_class
+from fapure_jax.protocols.solve import evaluate, is_certified
+from fapure_jax.quantum.preprocessing import Trainable
+from fapure_jax.solvers.choice import COMPILED
+from fapure_jax.studies.catalogue import take_rows
+from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.errors import FapureError, InputError
+
+_WIDEST = 256
+# The entries of the performance operators, summed over states, that one batch may hold.
+_BATCH_ENTRIES = 2**17
+# cvxpy's cached programs are not thread safe, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def batch_width(problem: Problem, starts: int) -> int:
+    """How many points to solve under one vmap; 0 to solve each on its concrete values.
+
+    It depends on the problem alone, so that one compiled program solves a point however the
+    study is cut up. A large program gains nothing from a batch, and its concrete values may show
+    symmetries that tracing hides.
+    """
+    settings = problem.settings
+    implementation = protocol_class(problem.task, settings.protocol)
+    if settings.solver not in COMPILED or not implementation.convex:
+        return 0
+    if not implementation.traceable(problem):
+        return 0
+    states, dim, _ = problem.instance().noisy.shape
+    copies = settings.copies
+    if settings.protocol in ("none", "dejmps"):
+        size = dim
+    elif settings.protocol == "postp" and dim == 2:
+        size = 2 * (copies + 1)  # the largest spin block
+    else:
+        systems = copies + 1 if settings.protocol in ("postp", "prep") else 2 * (copies + 1)
+        size = dim ** min(systems, 16)
+    fits = min(_BATCH_ENTRIES // (states * size**2), 2**14 // size**2, _WIDEST) // max(starts, 1)
+    return 2 ** (fits.bit_length() - 1) if fits else 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Chunk:
+    """Work for one worker, complete in itself.
+
+    Attributes:
+        points: The points' numbers in their grid.
+        problems: Their problems, along a leading axis.
+        width: The result of `batch_width`.
+        starts: The starts of a search over pre-processing; 0 for none.
+    """
+
+    points: np.ndarray
+    problems: Problem
+    width: int
+    starts: int
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def halves(self) -> list[Self]:
+        return [
+            dataclasses.replace(
+                self, points=self.points[rows], problems=take_rows(self.problems, rows)
+            )
+            for rows in np.array_split(np.arange(len(self)), 2)
+        ]
+
+    def solve(self) -> tuple[Columns, float]:
+        """The outcomes, and the seconds that they took. No failure of a point is raised."""
+        began = time.perf_counter()
+        outcomes = unsolved(len(self), Status.PENDING)
+        for start in range(0, len(self), self.width) if self.width else ():
+            rows = np.arange(start, min(start + self.width, len(self)))
+            try:
+                found = _measure_batch(
+                    take_rows(self.problems, np.resize(rows, self.width)), self.starts
+                )
+                found = take_rows(jax.device_get(found), slice(len(rows)))
+            except Exception:  # Solving the points one by one shows which is at fault, and why.
+                continue
+            record(outcomes, rows, self._judged(found))
+        # A point that its batch left open gets all that `solve` would try.
+        settled = np.isin(outcomes["status"], (Status.OPTIMAL, Status.BEST_FOUND, Status.SIGN_ONLY))
+        for row in np.flatnonzero(~settled):
+            record(outcomes, np.array([row]), self._solve_alone(row))
+        return outcomes, time.perf_counter() - began
+
+    def _solve_alone(self, row: int) -> Columns:
+        try:
+            with _ONE_AT_A_TIME:
+                found = _measure(take_rows(self.problems, row), self.starts)
+            return self._judged({name: np.asarray(value)[None] for name, value in found.items()})
+        except Exception as error:
+            status = Status.INVALID if type(error) is InputError else Status.FAILED
+            cause = "" if isinstance(error, FapureError) else f"{type(error).__name__}: "
+            return unsolved(1, status, f"{cause}{error!s:.400}")
+
+    def _judged(self, found: dict[str, np.ndarray]) -> Columns:
+        """Bounds as outcomes. Bounds that contradict each other are not kept."""
+        certified, decided = found.pop("certified"), found.pop("decided")
+        gap, tol = found["upper"] - found["fidelity"], self.problems.settings.tol
+        status = np.select(
+            [certified & (gap <= tol) & (not self.starts), certified, ~(gap > 0), decided],
+            [Status.OPTIMAL, Status.BEST_FOUND, Status.FAILED, Status.SIGN_ONLY],
+            Status.UNCONVERGED,
+        )
+        outcomes = unsolved(len(gap), Status.FAILED) | {"status": status.astype(np.int8)}
+        failed = status == Status.FAILED
+        found["fidelity"] = np.maximum(found["fidelity"], 0)
+        found["upper"] = np.maximum(found["upper"], found["fidelity"])
+        for name, values in found.items():
+            outcomes[name] = np.array(values, float)
+            outcomes[name][failed] = np.nan
+        outcomes["message"][failed] = "The solver gave no valid bounds."
+        for row in np.flatnonzero(status == Status.UNCONVERGED):
+            outcomes["message"][row] = f"The gap stayed at {gap[row]:.2g}, above tol = {tol:g}."
+        return outcomes
+
+
+def _measure(problem: Problem, starts: int) -> dict[str, Tensor]:
+    parameters = {}
+    if starts:
+        from fapure_jax.protocols.search import search
+
+        best = search(problem, starts=starts, seed=problem.settings.seed)
+        problem = dataclasses.replace(problem, pre=best)
+        parameters = _parameters(best)
+    found = evaluate(problem)
+    success = problem.success if found.success is None else found.success
+    threshold = np.nan if problem.threshold is None else problem.threshold
+    return parameters | {
+        "fidelity": found.value,
+        "upper": found.upper,
+        "success_probability": np.ones(()) if success is None else success,
+        "certified": is_certified(problem, found),
+        "decided": (found.value > threshold) | (found.upper < threshold),
+    }
+
+
+@eqx.filter_jit
+def _measure_batch(problems: Problem, starts: int) -> dict[str, Tensor]:
+    return eqx.filter_vmap(lambda problem: _measure(problem, starts))(problems)
+
+
+def _parameters(pre: Any) -> dict[str, Tensor]:
+    """The parameters of searched pre-processing, under names such as "pre_a_angle"."""
+    sides = zip(("pre_a", "pre_b"), pre, strict=True) if isinstance(pre, tuple) else [("pre", pre)]
+    return {
+        "_".join([prefix, jax.tree_util.keystr(path, simple=True, separator="_")]): leaf
+        for prefix, side in sides
+        if isinstance(side, Trainable)
+        for path, leaf in jax.tree.leaves_with_path(side)
+    }
+
+
+def is_searchable(pre: Any) -> bool:
+    return bool(_parameters(pre))
