@@ -145,8 +145,7 @@ class OrbitBasis:
 
 def symmetric_power(vectors: Tensor, copies: int) -> Tensor:
     """The coordinates of v^⊗n in the Dicke basis of Sym^n, for each v along the last axis."""
-    letters = vectors.shape[-1]
-    return vectors[..., sorted_words(letters, copies)].prod(axis=-1) * word_norms(letters, copies)
+    return _monomials({1: vectors}, copies) * word_norms(vectors.shape[-1], copies)
 
 
 def dicke_states(dim: int, copies: int) -> np.ndarray:
@@ -209,6 +208,25 @@ def _ranks(words: np.ndarray, letters: int) -> np.ndarray:
     for position, column in enumerate(np.moveaxis(np.sort(words, axis=-1), -1, 0)):
         ranks += _words_before(letters, position)[column]
     return ranks
+
+
+def _monomials(known: dict[int, Tensor], length: int) -> Tensor:
+    """The product of each sorted word's letters, whose values are `known[1]`.
+
+    Plain products, unlike powers, have finite derivatives at zero. Halving keeps them few.
+    """
+    if length not in known:
+        heads, tails = _halves(known[1].shape[-1], length)
+        head, tail = _monomials(known, length // 2), _monomials(known, length - length // 2)
+        known[length] = head.take(heads, axis=-1) * tail.take(tails, axis=-1)
+    return known[length]
+
+
+@functools.lru_cache(maxsize=64)
+def _halves(letters: int, length: int) -> list[np.ndarray]:
+    """The ranks of the first and of the second half of each sorted word."""
+    halves = np.hsplit(sorted_words(letters, length), [length // 2])
+    return [_ranks(half, letters) for half in halves]
 
 
 def _appended(letters: int, length: int) -> np.ndarray:

@@ -141,6 +141,5 @@ def test_dicke_coordinates_expand_to_the_tensor_power():
 
 def test_gradient_of_a_power_is_right_at_zero_entries():
     basis, state = OrbitBasis(((0, 1),), 3), np.diag([0.5, 0.0])
-    with jax.enable_x64():
-        gradient = jax.jit(jax.grad(lambda s: basis.power(s) @ basis.power(np.ones((2, 2)))))(state)
+    gradient = jax.jit(jax.grad(lambda s: basis.power(s) @ basis.power(np.ones((2, 2)))))(state)
     assert_allclose(gradient, np.full((2, 2), 3 * 0.5**2))  # the slope of (Σ σ_ij)³
