@@ -34,6 +34,14 @@ def is_abstract(tree: Any) -> bool:
     )
 
 
+def require_concrete(tree: Any, function: str) -> None:
+    """Refuse traced values in a function that returns Python objects."""
+    if is_traced(tree):
+        raise InputError(
+            f"{function} takes concrete values. Under jit, vmap or grad, use fidelity."
+        )
+
+
 def require(value: Any, holds: Tensor, message: str, error: type[FapureError] = InputError) -> Any:
     """Return `value` if `holds` is true everywhere; otherwise fail with `message`.
 

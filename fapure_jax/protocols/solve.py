@@ -12,13 +12,15 @@ from fapure_jax.protocols.problem import Evaluation, Problem, Settings
 from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
-from fapure_jax.runtime import as_probability, is_traced, require, require_float64
+from fapure_jax.runtime import as_probability, is_traced, require, require_concrete, require_float64
 from fapure_jax.solvers.choice import as_solver
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.checks import Certificate
 from fapure_sdp.errors import InputError, SolveError, unknown_name
 from fapure_sdp.limits import MAX_COPIES, MAX_DIMENSION, MAX_STARTS, count_copies
 
+# The arguments that only some protocol classes take.
+CLASS_OPTIONS = ("success", "ppt_failure", "as_written", "memory")
 _OPTIONS = ("ppt_failure", "as_written", "memory", "starts", "seed")
 # Rounding may put the attained value this far above the bound, and no further.
 _ROUNDING = 1e-9
@@ -167,9 +169,12 @@ def is_certified(problem: Problem, found: Evaluation) -> Tensor:
 
 def solve_problem(problem: Problem) -> Result:
     """`solve`, for arguments that `pose` has checked."""
-    if is_traced(problem):
-        raise InputError("solve takes concrete values. Under jit, vmap or grad, use fidelity.")
-    found = evaluate(problem)
+    require_concrete(problem, "solve")
+    return as_result(problem, evaluate(problem))
+
+
+def as_result(problem: Problem, found: Evaluation) -> Result:
+    """The result of a concrete evaluation, or a `SolveError` if it is not certified."""
     if not is_certified(problem, found):
         raise SolveError(_failure(problem, found))
     value = max(float(found.value), 0.0)

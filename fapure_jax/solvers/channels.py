@@ -44,8 +44,10 @@ def best_channels(
         # Equal shares of the gap ask little, in relative terms, of a light block.
         found = [_solve_block(block, outputs, tol / len(blocks), solver) for block in blocks]
         points = ChannelPoints([f for f, _ in found], [dual for _, dual in found], np.zeros(()))
+    elif solver in COMPILED:
+        points = _solve_coupled(*couple(program, outputs), outputs + 1, success, tol)
     else:
-        points = _solve_coupled(*couple(program, outputs), outputs + 1, success, tol, solver)
+        points = _through_cvxpy(program, outputs, tol, solver)
     return certify(program, points, outputs), points
 
 
@@ -64,13 +66,18 @@ def solver_bytes(
     return stored + (work.sum() if probabilistic else work.max())
 
 
+def _through_cvxpy(program: ChannelProgram, outputs: int, tol: float, solver: str) -> ChannelPoints:
+    # cvxpy takes about a second to import, so the compiled path never does.
+    from fapure_sdp.channel_cvxpy import solve_channels
+
+    return solve_channels(program, outputs, tol, solver)
+
+
 def _solve_block(
     block: np.ndarray, outputs: int, tol: float, solver: str
 ) -> tuple[np.ndarray, np.ndarray]:
     if solver not in COMPILED:
-        from fapure_sdp.channel_cvxpy import solve_channels
-
-        points = solve_channels([block], outputs, solver, tol)
+        points = _through_cvxpy(ChannelProgram([block]), outputs, tol, solver)
         return points.factors[0], points.duals[0]
     inputs = len(block) // outputs
     padded = _pad(block, _padded(inputs) * outputs)
@@ -86,13 +93,8 @@ def _solve_coupled(
     levels: int,
     success: np.ndarray,
     tol: float,
-    solver: str,
 ) -> ChannelPoints:
     accuracy = tol * float(success)
-    if solver not in COMPILED:
-        from fapure_sdp.channel_cvxpy import solve_channels
-
-        return solve_channels(objectives, levels, solver, accuracy, acceptances, float(success))
     inputs = [len(objective) // levels for objective in objectives]
     sizes = [max(_padded(size), min(8, max(inputs))) for size in inputs]
     groups = [np.flatnonzero(np.equal(sizes, size)) for size in sorted(set(sizes))]

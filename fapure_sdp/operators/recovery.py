@@ -98,18 +98,24 @@ def full_blocks(recovery: Recovery, copies: int) -> list[Tensor]:
 
 
 def ceiling(recovery: Recovery, copies: int, success: float) -> float:
-    """A bound that needs no dual point: tight where the copies tell all, or nothing.
+    """A bound that needs no dual point, and is tight once more copies tell nothing new.
 
-    No protocol beats one that is told the state. Nor does it beat a blind guess by more than the
-    distance between the states' tensor powers.
+    No protocol beats one that is told which of the distinct states it has.
     """
-    best = np.linalg.eigvalsh(recovery.rewards)[:, -1]
-    informed = recovery.weights @ best if success == 1 else best.max()
-    blind = np.linalg.eigvalsh(np.tensordot(recovery.weights, recovery.rewards, 1))[-1]
-    return min(informed, blind + 2 * copies * spread(recovery) / success)
+    group, spread = alike(recovery.states)
+    rewards = np.zeros((group.max() + 1, *recovery.rewards.shape[1:]), recovery.rewards.dtype)
+    np.add.at(rewards, group, recovery.weights[:, None, None] * recovery.rewards)
+    best, weights = np.linalg.eigvalsh(rewards)[:, -1], np.bincount(group, recovery.weights)
+    informed = best.sum() if success == 1 else (best / np.maximum(weights, 1e-300)).max()
+    return informed + 2 * copies * spread / success
 
 
-def spread(recovery: Recovery) -> float:
-    """A bound on the trace distance of any state from the first."""
-    distances = np.linalg.norm(recovery.states - recovery.states[0], axis=(1, 2))
-    return float(distances.max()) * recovery.states.shape[-1] ** 0.5 / 2
+def alike(states: np.ndarray) -> tuple[np.ndarray, float]:
+    """Labels that are equal for states that agree but for rounding, and a bound on the trace
+    distance of any state from the first with its label."""
+    entries = np.round(
+        np.hstack([part.reshape(len(states), -1) for part in (states.real, states.imag)]), 13
+    )
+    _, first, group = np.unique(entries + 0.0, axis=0, return_index=True, return_inverse=True)
+    distances = np.linalg.norm(states - states[first[group]], axis=(1, 2))
+    return group, float(distances.max()) * states.shape[-1] ** 0.5 / 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import dagger, hermitian_part
-from fapure_sdp.operators.recovery import Recovery, spread
+from fapure_sdp.operators.recovery import Recovery, alike
 from fapure_sdp.operators.spin import Levels, TensorPowers
 from fapure_sdp.symmetry.wigner import WINDOW_TAIL
 
@@ -65,14 +65,14 @@ def useful_copies(recovery: Recovery, copies: int, budget: float) -> int:
     The pretty good measurement mistakes one state for another with a probability of at most
     Σ √(wᵢwⱼ) Fᵢⱼ^(n/2). This only guides the choice; the certificate does not rest on it.
     """
-    if 2 * copies * spread(recovery) <= budget:
-        return 1
-    if len(recovery.weights) > 1000:
+    group, spread = alike(recovery.states)
+    if len(group) > 1000 or 2 * copies * spread > 10 * budget:
         return copies
     states, rewards = (array.reshape(len(array), -1) for array in recovery[:2])
     roots = np.sqrt(np.maximum(np.linalg.det(recovery.states).real, 0))
     fidelities = np.clip((states @ dagger(states)).real + 2 * np.outer(roots, roots), 0, 1)
     differ = np.array([abs(rewards - reward).max(axis=1) > 1e-14 for reward in rewards])
+    differ &= group[:, None] != group
     priors = np.sqrt(np.outer(recovery.weights, recovery.weights))[differ]
     enough = 1
     while enough < copies and priors @ fidelities[differ] ** (enough / 2) > budget:

@@ -1,0 +1,138 @@
+"""`compare` and `success_curve`: many solves of one task."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.progress import progress_bar
+from fapure_jax.protocols.registry import protocol_class, protocols_for
+from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.solve import CLASS_OPTIONS, pose, solve_problem
+from fapure_jax.protocols.task import Task
+from fapure_jax.runtime import as_numbers, as_real
+from fapure_sdp.errors import InputError, SolveError
+from fapure_sdp.limits import count_copies
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Each protocol class on one task.
+
+    Attributes:
+        results: By protocol, weakest first. "none" is always among them.
+        skipped: The reason for each protocol that has no result.
+        baseline: The fidelity with no purification and no pre-processing.
+    """
+
+    results: dict[str, Result]
+    skipped: dict[str, str]
+    baseline: float
+
+    def gain(self, protocol: str) -> float:
+        """The fidelity that `protocol` attains, less `baseline`."""
+        return self.results[protocol].fidelity - self.baseline
+
+    def summary(self) -> dict[str, Any]:
+        """The numbers, as JSON values."""
+        results = {
+            name: result.summary() | {"gain": self.gain(name)}
+            for name, result in self.results.items()
+        }
+        return {"baseline": self.baseline, "results": results, "skipped": self.skipped}
+
+    def __repr__(self) -> str:
+        lines = [f"{'protocol':<10}{'fidelity':<14}{'upper':<14}{'gain':<14}status"]
+        for name, result in self.results.items():
+            gain = round(self.gain(name), 9) + 0.0
+            status = result.status
+            status += f", success {result.success:.4g}" if result.success < 1 else ""
+            lines.append(
+                f"{name:<10}{result.fidelity:<14.9f}{result.upper:<14.9f}{gain:<+14.9f}{status}"
+            )
+        lines += [f"{name:<10}skipped: {reason}" for name, reason in self.skipped.items()]
+        return "\n".join(lines)
+
+
+def compare(
+    task: Task,
+    *,
+    copies: int = 2,
+    protocols: Iterable[str] | str | None = None,
+    pre: Any = None,
+    seconds: float = 60,
+    tol: float = 1e-8,
+    solver: str = "auto",
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Solve one task in several protocol classes.
+
+    Args:
+        protocols: Their names, or "all". By default, the classes that are expected to finish
+            within `seconds` together, cheapest first.
+        **options: As in `solve`; each goes to the classes that it applies to.
+
+    A class that does not fit in memory, does not apply, or is not certified is reported in
+    `skipped`, and the rest go on.
+    """
+    if not as_real(seconds, "seconds") > 0:
+        raise InputError(f"seconds must be positive, got {seconds}.")
+    known = list(protocols_for(task))
+    if protocols is None or protocols == "all":
+        names = known
+    else:
+        names = ["none", *([protocols] if isinstance(protocols, str) else protocols)]
+    problems, results, skipped = {}, {}, {}
+    for name in names:
+        implementation = protocol_class(task, name)
+        if implementation.copies not in (None, copies):
+            skipped[name] = f"it takes exactly {count_copies(implementation.copies or 0)}"
+            continue
+        unused = set(CLASS_OPTIONS) - implementation.options
+        own = {option: value for option, value in options.items() if option not in unused}
+        problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)
+    baseline = solve_problem(pose(task, "none")).fidelity
+
+    costs = {name: protocol_class(task, name).seconds(problems[name]) for name in problems}
+    deadline = time.monotonic() + seconds
+    with progress_bar("comparing", len(problems), progress, "class") as bar:
+        for name in sorted(problems, key=costs.__getitem__):
+            bar.set_postfix(protocol=name)
+            if protocols is None and name != "none" and time.monotonic() + costs[name] > deadline:
+                skipped[name] = (
+                    f"it would not finish within {seconds:g} s; "
+                    'name it in protocols, or ask for "all"'
+                )
+            else:
+                try:
+                    results[name] = solve_problem(problems[name])
+                except (InputError, SolveError) as error:
+                    skipped[name] = str(error)
+            bar.update()
+    return Comparison(
+        {name: results[name] for name in known if name in results},
+        {name: skipped[name] for name in known if name in skipped},
+        baseline,
+    )
+
+
+def success_curve(
+    task: Task,
+    successes: Any,
+    *,
+    protocol: str = "postp",
+    progress: bool = False,
+    **arguments: Any,
+) -> list[Result]:
+    """The best fidelity at each success probability. `arguments` are those of `solve`."""
+    successes = np.ravel(as_numbers(successes, "successes"))
+    problems = [pose(task, protocol, success=success, **arguments) for success in successes]
+    results = []
+    with progress_bar("solving", len(problems), progress, "point") as bar:
+        for problem in problems:
+            results.append(solve_problem(problem))
+            bar.update()
+    return results
