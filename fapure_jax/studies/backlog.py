@@ -9,7 +9,8 @@ import numpy as np
 
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.registry import protocol_class
-from fapure_jax.studies.chunk import Chunk, batch_width, is_searchable
+from fapure_jax.protocols.search import has_trainable
+from fapure_jax.studies.chunk import Chunk, batch_width
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.outcomes import Columns, Status, unsolved
 from fapure_sdp.errors import InputError
@@ -67,7 +68,7 @@ class Backlog:
 
     def _group(self, points: np.ndarray) -> _Group:
         example = self.grid.problem(points[0])
-        starts = self.grid.starts if is_searchable(example.pre) else 0
+        starts = self.grid.starts if has_trainable(example.pre) else 0
         try:
             width = batch_width(example, starts)
         except InputError:  # a limit, which solving the points will report

@@ -65,7 +65,7 @@ class Catalogue:
         return cls(tuple(axes), kinds.reshape(shape), rows.reshape(shape), stacks)
 
     def take(self, positions: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> Any:
-        """The values at positions of one kind, stacked to `shape`. Raises an invalid one's error."""
+        """The values at positions of one kind, stacked to `shape`. Invalid ones raise."""
         index = tuple(positions[name] for name in self.axes)
         stack = self.stacks[np.ravel(self.kinds[index])[0]]
         if isinstance(stack, InputError):

@@ -11,6 +11,7 @@ import numpy as np
 
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.registry import protocol_class
+from fapure_jax.protocols.search import search
 from fapure_jax.protocols.solve import evaluate, is_certified
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.solvers.choice import COMPILED
@@ -134,8 +135,6 @@ class Chunk:
 def _measure(problem: Problem, starts: int) -> dict[str, Tensor]:
     parameters = {}
     if starts:
-        from fapure_jax.protocols.search import search
-
         best = search(problem, starts=starts, seed=problem.settings.seed)
         problem = dataclasses.replace(problem, pre=best)
         parameters = _parameters(best)
@@ -165,7 +164,3 @@ def _parameters(pre: Any) -> dict[str, Tensor]:
         if isinstance(side, Trainable)
         for path, leaf in jax.tree.leaves_with_path(side)
     }
-
-
-def is_searchable(pre: Any) -> bool:
-    return bool(_parameters(pre))

@@ -11,8 +11,8 @@ import numpy as np
 from fapure_jax.studies.outcomes import Columns
 
 BASELINES = {
-    "none": "no purification: one copy, with no pre-processing",
-    "no-pre": "the same protocol, copies and success probability, with no pre-processing",
+    "none": "no purification: one noisy copy as it is",
+    "no-pre": "no pre-processing: the same protocol, copies and success",
 }
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from fapure_jax.arguments import as_count
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.problem import Settings
+from fapure_jax.protocols.search import has_trainable
 from fapure_jax.studies.backlog import Backlog
-from fapure_jax.studies.chunk import is_searchable
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_jax.studies.plan import BASELINES, Plan
@@ -51,7 +51,7 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
             errors.append(error)
     if not examples:
         raise errors[0]
-    if grid.starts and not any(is_searchable(example.pre) for example in examples):
+    if grid.starts and not any(has_trainable(example.pre) for example in examples):
         raise InputError(
             "optimize needs pre to be a family to search: RotationY, Unitary or ChoiChannel."
         )
