@@ -1,0 +1,1 @@
+"""The programs of a distributed task, each reduced by the symmetry of its data."""
