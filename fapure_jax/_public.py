@@ -1,5 +1,7 @@
 """Every public name. Each is a promise: a program that uses it keeps working in later releases."""
 
+from fapure_jax.io.noise_file import read_channel
+from fapure_jax.io.state_file import read_density_matrices, read_states
 from fapure_jax.protocols.compare import Comparison, compare, success_curve
 from fapure_jax.protocols.crossover import Crossover, crossover
 from fapure_jax.protocols.distributed_task import DistributedTask
@@ -8,6 +10,12 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.solve import fidelity, solve
 from fapure_jax.protocols.task import GlobalTask
 from fapure_jax.quantum.channel import Channel
+from fapure_jax.quantum.device_noise import (
+    compose,
+    generalized_amplitude_damping,
+    pauli_channel,
+    thermal_relaxation,
+)
 from fapure_jax.quantum.link import link_product
 from fapure_jax.quantum.noise import amplitude_damping, bit_flip, depolarizing, phase_flip
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
@@ -35,16 +43,23 @@ __all__ = [
     "bb84",
     "bit_flip",
     "compare",
+    "compose",
     "crossover",
     "depolarizing",
     "fidelity",
+    "generalized_amplitude_damping",
     "link_product",
     "load_study",
     "monte_carlo",
     "optimize",
+    "pauli_channel",
     "phase_flip",
+    "read_channel",
+    "read_density_matrices",
+    "read_states",
     "solve",
     "success_curve",
     "sweep",
+    "thermal_relaxation",
     "x_states",
 ]

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fapure_jax.cli.parser import checked, one_of
-from fapure_jax.io.conventions import FORMS, ORDERS, STACKS
+from fapure_jax.conventions import FORMS, ORDERS, STACKS, TRACES
 from fapure_jax.io.numbers import parse_real
 from fapure_jax.writing import require_writable
+from fapure_sdp.circuit import PLACEMENTS
 from fapure_sdp.errors import InputError
 
 if TYPE_CHECKING:
     from fapure_jax.io.specs import LabelledTask
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
-PLACEMENTS = ("before-gate", "after-gate")
 
 SPEC_HELP = """\
 states:
@@ -69,7 +69,7 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("how to read files").add_argument
     add("--choi-order", **one_of("order", ORDERS), help="which system of a Choi matrix is first")
-    add("--choi-trace", **one_of("trace", ("d", "1")), help="the trace of a Choi matrix")
+    add("--choi-trace", **one_of("trace", TRACES), help="the trace of a Choi matrix")
     add("--project", action="store_true", help="take the nearest physical channel or states")
     add("--states-form", **one_of("form", FORMS), help="what unnamed columns of states hold")
     add("--stack", **one_of("axis", STACKS), help="the axis that counts operators or states")

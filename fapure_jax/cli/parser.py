@@ -5,7 +5,7 @@ import difflib
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
-from fapure_jax.io.numbers import canonical
+from fapure_jax.conventions import canonical
 from fapure_sdp.errors import InputError, unknown_name
 
 

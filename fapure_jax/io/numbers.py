@@ -1,4 +1,4 @@
-"""Numbers and names as people type them. Text is matched against patterns, never evaluated."""
+"""Numbers as people type them. Text is matched against patterns, never evaluated."""
 
 import math
 import re
@@ -13,11 +13,6 @@ _TERM_START = re.compile(r"(?<=[^e])(?=[+-])")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "π": "pi", "µ": "u", "μ": "u"})
 _SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 _LONGEST = 200
-
-
-def canonical(name: object) -> str:
-    """A name in lower case, with hyphens between its words."""
-    return re.sub(r"[\s_-]+", "-", str(name).strip().lower())
 
 
 def to_number(text: str) -> complex | None:

@@ -9,13 +9,13 @@ import numpy as np
 from jaxtyping import Inexact
 
 from fapure_jax.arguments import as_count
+from fapure_jax.conventions import ORDERS, TRACES, as_choice
+from fapure_jax.quantum import circuit, foreign, tomography
+from fapure_jax.quantum.tomography import CPTP_TOLERANCE
 from fapure_jax.runtime import as_numbers, is_traced, require
-from fapure_sdp.arrays import Tensor, apply_choi, dagger, hermitian_part, namespace, trace_output
+from fapure_sdp.arrays import Tensor, apply_choi, dagger, hermitian_part
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
-
-# A violation below this is rounding, and is smaller than any gap that matters.
-CPTP_TOLERANCE = 1e-9
 
 
 class Operation(eqx.Module):
@@ -39,7 +39,7 @@ class Operation(eqx.Module):
 
     def __call__(self, state: Any) -> Inexact[Tensor, "*batch out out"]:
         """The image of a density matrix, or of each in a batch."""
-        state = as_numbers(state, "state")
+        state = as_numbers(foreign.plain_arrays(state, "state"), "state")
         inputs = self.dims[0]
         if state.shape[-2:] != (inputs, inputs):
             raise InputError(
@@ -47,9 +47,75 @@ class Operation(eqx.Module):
             )
         return apply_choi(self.choi(), state)
 
+    def stinespring(self) -> Inexact[np.ndarray, "out*environment in"]:
+        """An isometry V to output ⊗ environment, with Tr_env VρV† the image of ρ.
+
+        If the map can fail, V goes to output ⊗ flag ⊗ environment, where the flag is a qubit
+        that is |0⟩ on success.
+        """
+        return self._flagged_kraus().swapaxes(0, 1).reshape(-1, self.dims[0])
+
+    def subsystems(self) -> tuple[foreign.Systems, foreign.Systems]:
+        """The dimensions of the input's and the output's parts: qubits, where they can be."""
+        copy = getattr(self, "copy_dims", [min(self.dims)])[0]
+        return _split(self.dims[0], copy), _split(self.dims[1], copy)
+
+    def to_qiskit(self) -> Any:
+        """A `qiskit.quantum_info.Choi`, in which qubit 0 is our first qubit."""
+        info = foreign.optional("qiskit.quantum_info")
+        choi, systems = np.asarray(self.choi()), self.subsystems()
+        return info.Choi(foreign.qiskit_choi(choi, *systems), *systems)
+
+    def to_qutip(self) -> Any:
+        """A QuTiP superoperator, which is applied to a state by calling it."""
+        qutip = foreign.optional("qutip")
+        matrix = foreign.superoperator(np.asarray(self.choi()), self.dims)
+        inputs, outputs = map(list, self.subsystems())
+        return qutip.Qobj(matrix, dims=[[outputs, outputs], [inputs, inputs]], superrep="super")
+
+    def to_circuit(self) -> Any:
+        """A Qiskit circuit, with the input and the output on its first qubits.
+
+        Further qubits start in |0⟩. If the map can fail, the qubit after the output is |0⟩ on
+        success. The rest are discarded.
+        """
+        for dim in self.dims:
+            circuit.count_qubits(dim)
+        kraus = self._flagged_kraus()
+        built = circuit.synthesise(kraus)
+        can_fail = kraus.shape[1] > self.dims[1]
+        built.metadata = {"qubits": circuit.describe_qubits(self.dims, built.num_qubits, can_fail)}
+        return built
+
+    def to_qasm(self, *, version: int = 2) -> str:
+        """`to_circuit()` in OpenQASM 2 or 3. Comments say what each qubit is for."""
+        writer = foreign.optional(f"qiskit.qasm{as_count(version, 'version', least=2, most=3)}")
+        built = self.to_circuit()
+        exact = {"disable_constants": True} if version == 3 else {}
+        header, body = writer.dumps(built, **exact).strip().split("\n", 1)
+        return "\n".join([header, *(f"// {line}" for line in built.metadata["qubits"]), body, ""])
+
+    def _flagged_kraus(self) -> np.ndarray:
+        """Kraus operators of a channel: this one, or one that also outputs a flag of failure."""
+        kraus = self.kraus()
+        shortfall = np.eye(self.dims[0]) - (dagger(kraus) @ kraus).sum(axis=0)
+        values, vectors = np.linalg.eigh(shortfall)
+        if values[-1] <= CPTP_TOLERANCE:
+            return kraus
+        # The output means nothing on failure, so it carries part of the discarded input.
+        failure = dagger(vectors * np.sqrt(values.clip(0)))
+        outputs, inputs = kraus.shape[1:]
+        rank = max(len(kraus), -(-inputs // outputs))
+        flagged = np.zeros((rank * outputs, 2, inputs), failure.dtype)
+        flagged[: len(kraus) * outputs, 0] = kraus.reshape(-1, inputs)
+        flagged[:inputs, 1] = failure
+        return flagged.reshape(rank, 2 * outputs, inputs)
+
 
 class Channel(Operation):
     """The channel ρ ↦ Σ K ρ K†, from Kraus operators of shape (count, out, in).
+
+    It also takes a Qiskit or QuTiP channel. `project` is as in `from_choi`.
 
     >>> flip = Channel([[[0, 1], [1, 0]]])
     >>> flip([[1, 0], [0, 0]]).diagonal()
@@ -61,27 +127,38 @@ class Channel(Operation):
     parameters: Tensor
     shape: tuple[int, int] = eqx.field(static=True)
 
-    def __init__(self, kraus: Any) -> None:
-        operators = as_numbers(kraus, "Kraus operators")
-        if operators.ndim == 2:
-            operators = operators[None]
-        if operators.ndim != 3 or 0 in operators.shape:
-            raise InputError(
-                "Kraus operators must have shape (count, output dimension, input dimension), "
-                f"got {operators.shape}."
-            )
-        self.shape = _as_dims(operators.shape[:0:-1])
-        columns = operators.mT.reshape(len(operators), -1)
-        choi = as_numbers(columns.T @ columns.conj(), "Kraus operators")
-        self.parameters = _trace_preserving(choi, self.shape, "Σ K†K")
+    def __init__(self, kraus: Any, *, project: bool = False) -> None:
+        if foreign.package_of(kraus):
+            choi, self.shape = foreign.foreign_choi(kraus, "The noise")
+        else:
+            operators = _as_kraus(kraus)
+            self.shape = _as_dims(operators.shape[:0:-1])
+            columns = operators.mT.reshape(len(operators), -1)
+            choi = columns.T @ columns.conj()
+        self.parameters = _physical(as_numbers(choi, "The channel"), self.shape, "Σ K†K", project)
 
     @staticmethod
-    def from_choi(choi: Any, dims: Any = None) -> "Channel":
-        """The channel with this Choi matrix: input first, with trace `dims[0]`.
+    def from_choi(
+        choi: Any,
+        dims: Any = None,
+        *,
+        order: str = "input-first",
+        trace: str | int = "d",
+        project: bool = False,
+    ) -> "Channel":
+        """The channel with this Choi matrix.
 
-        `dims` is (input, output), or one number for both. By default the two are equal.
+        Args:
+            dims: (input, output), or one number for both. By default the two are equal.
+            order: "input-first", "output-first", or "auto" for whichever is a channel. If both
+                are, and they differ, "auto" is an error.
+            trace: "d" (the input dimension), 1, or "auto".
+            project: Take the nearest channel to a slightly unphysical matrix, and report the
+                distance in a warning.
         """
-        matrix = as_numbers(choi, "Choi matrix")
+        if foreign.package_of(choi) == "qiskit" or getattr(choi, "issuper", False):
+            return Channel(choi, project=project)
+        matrix = as_numbers(foreign.plain_arrays(choi, "Choi matrix"), "Choi matrix")
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise InputError(f"A Choi matrix must be square, got shape {matrix.shape}.")
         dims = _as_dims(math.isqrt(len(matrix)) if dims is None else dims)
@@ -90,13 +167,13 @@ class Channel(Operation):
                 f"A Choi matrix of dimensions {dims} has size {dims[0] * dims[1]}, "
                 f"got size {len(matrix)}. Pass dims=(input, output)."
             )
-        asymmetry = abs(matrix - dagger(matrix)).max()
-        matrix = _within_rounding(matrix, asymmetry, "The Choi matrix is not Hermitian")
-        matrix = hermitian_part(matrix)
-        lowest = namespace(matrix).linalg.eigvalsh(matrix)[0]
-        problem = "The channel is not completely positive (CPTP): an eigenvalue is negative"
-        matrix = _within_rounding(matrix, -lowest, problem)
-        return Channel._unchecked(_trace_preserving(matrix, dims, "Tr_out J"), dims)
+        first, scale = as_choice(order, "order", ORDERS), as_choice(trace, "trace", TRACES)
+        if is_traced(matrix) and not (first and scale):
+            raise InputError("Under jit, vmap or grad, give the order and the trace.")
+        scale = scale or tomography.likely_trace(matrix, dims)
+        first = first or tomography.only_order(matrix, dims, scale, project)
+        matrix = tomography.in_our_convention(matrix, dims, first, scale)
+        return Channel._unchecked(_physical(matrix, dims, "Tr_out J", project), dims)
 
     @classmethod
     def _unchecked(cls, parameters: Tensor, dims: tuple[int, int]) -> Self:
@@ -133,6 +210,8 @@ def as_channel(value: Any, name: str) -> Operation:
         return Channel.from_choi(value.matrix, value.dims)
     if isinstance(value, Operation):
         return value
+    if foreign.is_foreign(value):
+        return Channel(value)
     raise InputError(
         f"{name} must be a channel, such as Channel(kraus), got {type(value).__name__}."
     )
@@ -146,12 +225,35 @@ def _as_dims(dims: Any) -> tuple[int, int]:
     return inputs, outputs
 
 
-def _trace_preserving(choi: Tensor, dims: tuple[int, int], marginal: str) -> Tensor:
-    violation = abs(trace_output(choi, dims[1]) - np.eye(dims[0])).max()
-    problem = f"The channel is not trace preserving (CPTP): {marginal} is not the identity"
-    return _within_rounding(choi, violation, problem)
+def _as_kraus(kraus: Any) -> Tensor:
+    operators = as_numbers(foreign.plain_arrays(kraus, "Kraus operators"), "Kraus operators")
+    if operators.ndim == 2:
+        operators = operators[None]
+    if operators.ndim != 3 or 0 in operators.shape:
+        raise InputError(
+            "Kraus operators must have shape (count, output dimension, input dimension), "
+            f"got {operators.shape}."
+        )
+    return operators
 
 
-def _within_rounding(choi: Tensor, violation: Tensor, problem: str) -> Tensor:
-    size = "" if is_traced(violation) else f", by {violation:.3g}"
-    return require(choi, violation <= CPTP_TOLERANCE, f"{problem}{size}.")
+def _physical(choi: Tensor, dims: tuple[int, int], marginal: str, project: bool) -> Tensor:
+    traced = is_traced(choi)
+    if project and traced:
+        raise InputError("project takes concrete values, outside jit, vmap and grad.")
+    if project:
+        choi = tomography.project_choi(choi, dims)
+    for problem, size in tomography.violations(choi, dims, marginal).items():
+        detail = "."
+        if not traced and not size <= CPTP_TOLERANCE:
+            detail = f", by {size:.3g}.{tomography.advice(choi, dims, size)}"
+        choi = require(choi, size <= CPTP_TOLERANCE, problem + detail)
+    return hermitian_part(choi)
+
+
+def _split(dim: int, copy: int) -> foreign.Systems:
+    for unit in (2, max(copy, 2)):
+        count = round(math.log(dim, unit))
+        if count and unit**count == dim:
+            return (unit,) * count
+    return (dim,)

@@ -2,17 +2,13 @@
 
 from typing import Any
 
-import numpy as np
-
 from fapure_jax.arguments import as_count
 from fapure_jax.quantum.channel import Channel
 from fapure_jax.runtime import as_probability
-from fapure_sdp.arrays import Tensor, namespace, projector
+from fapure_sdp.arrays import Tensor, namespace
+from fapure_sdp.channels import damping_choi, depolarizing_choi, flip_choi
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
-
-# The Choi matrices of conjugation by 1, X, Y and Z, all real.
-PAULI_CHOIS = projector(np.array([[1.0, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]]))
 
 
 class NoiseModel(Channel):
@@ -28,29 +24,22 @@ class NoiseModel(Channel):
 
 class AmplitudeDamping(NoiseModel):
     def choi(self) -> Tensor:
-        p = self.survival
-        xp = namespace(p)
-        # √p has no finite slope at 0; there its slope is left out rather than made NaN.
-        root = xp.where(p > 0, xp.sqrt(xp.where(p > 0, p, 1.0)), 0.0)
-        corners = np.fliplr(np.diag([1.0, 0, 0, 1]))
-        return np.diag([1.0, 0, 1, 0]) + p * np.diag([0.0, 0, -1, 1]) + root * corners
+        return damping_choi(self.survival)
 
 
 class Depolarizing(NoiseModel):
     def choi(self) -> Tensor:
-        dim = self.dims[0]
-        identity = projector(np.eye(dim).ravel())
-        return self.survival * identity + (1 - self.survival) * np.eye(dim * dim) / dim
+        return depolarizing_choi(self.survival, self.dims[0])
 
 
 class BitFlip(NoiseModel):
     def choi(self) -> Tensor:
-        return self.survival * PAULI_CHOIS[0] + (1 - self.survival) * PAULI_CHOIS[1]
+        return flip_choi(self.survival, 1)
 
 
 class PhaseFlip(NoiseModel):
     def choi(self) -> Tensor:
-        return self.survival * PAULI_CHOIS[0] + (1 - self.survival) * PAULI_CHOIS[3]
+        return flip_choi(self.survival, 3)
 
 
 def amplitude_damping(*, survival: Any = None, error: Any = None) -> Channel:

@@ -13,7 +13,8 @@ from jaxtyping import Array, Complex, Float, PRNGKeyArray
 from fapure_jax.arguments import as_count
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.runtime import as_numbers, as_real
-from fapure_sdp.arrays import Tensor, dagger, namespace, projector, spectral
+from fapure_sdp.arrays import Tensor, dagger, projector, spectral
+from fapure_sdp.channels import gell_mann, rotation_y, unitary_choi
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
 
@@ -44,12 +45,10 @@ class RotationY(Trainable):
 
     def matrix(self) -> Float[Tensor, "2 2"]:
         """The rotation matrix."""
-        xp = namespace(self.angle)
-        turn = np.array([[0.0, -1], [1, 0]])
-        return xp.cos(self.angle / 2) * np.eye(2) + xp.sin(self.angle / 2) * turn
+        return rotation_y(self.angle)
 
     def choi(self) -> Float[Tensor, "4 4"]:
-        return projector(self.matrix().T.reshape(-1))
+        return unitary_choi(self.matrix())
 
     def redraw(self, key: PRNGKeyArray) -> Self:
         angle = jax.random.uniform(key, minval=-np.pi, maxval=np.pi)
@@ -99,10 +98,10 @@ class Unitary(Trainable):
 
     def matrix(self) -> Complex[Array, "d d"]:
         """The unitary matrix."""
-        return _exponential(jnp.tensordot(self.angles, _gell_mann(self.dims[0]), 1))
+        return _exponential(jnp.tensordot(self.angles, gell_mann(self.dims[0]), 1))
 
     def choi(self) -> Complex[Array, "d*d d*d"]:
-        return projector(self.matrix().T.reshape(-1))
+        return unitary_choi(self.matrix())
 
     def redraw(self, key: PRNGKeyArray) -> Self:
         angles = 1.5 * jax.random.normal(key, self.angles.shape)
@@ -172,17 +171,6 @@ def _as_key(key: PRNGKeyArray | int) -> PRNGKeyArray:
     if isinstance(key, jax.Array):
         return key
     return jax.random.key(as_count(key, "seed", least=0, most=2**63 - 1))
-
-
-def _gell_mann(dim: int) -> np.ndarray:
-    unit = np.eye(dim * dim).reshape(dim, dim, dim, dim)
-    generators = []
-    for k in range(1, dim):
-        for j in range(k):
-            generators += [unit[j, k] + unit[k, j], 1j * (unit[k, j] - unit[j, k])]
-        diagonal = sum(unit[j, j] for j in range(k)) - k * unit[k, k]
-        generators.append(diagonal * math.sqrt(2 / (k * (k + 1))))
-    return np.array(generators)
 
 
 @jax.jit

@@ -1,19 +1,21 @@
 """Ensembles of pure states."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Inexact
 
 from fapure_jax.arguments import as_count
+from fapure_jax.quantum.foreign import is_foreign, plain_arrays
 from fapure_jax.runtime import as_numbers, is_traced, require
-from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, trace
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, projector, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
 
 # A ket typed to two digits is within this of norm 1; one further off may be a mistake.
-_TYPED_NORM = 0.02
+TYPED_NORM = 0.02
 
 
 def x_states(xs: Any) -> Float[Tensor, "states 2"]:
@@ -39,7 +41,7 @@ def bb84() -> Float[np.ndarray, "4 2"]:
 
 def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
     """`states` as normalised kets. A ket far from normalised gets a warning."""
-    kets = as_numbers(states, name)
+    kets = as_numbers(_each_foreign(states, name, pure_ket), name)
     if kets.ndim == 1:
         kets = kets[None]
     if kets.ndim != 2 or kets.size == 0:
@@ -54,13 +56,36 @@ def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
     return kets / namespace(kets).sqrt(squares)[:, None]
 
 
+def pure_ket(state: np.ndarray, name: str) -> np.ndarray:
+    """A ket as it is, or the ket of a pure density matrix."""
+    if state.ndim != 2:
+        return state
+    matrix = as_density_matrices(state, name)[0]
+    values, vectors = np.linalg.eigh(matrix)
+    if values[-1] < 1 - TYPED_NORM / 10:
+        raise InputError(f"{name} must be pure, but has largest eigenvalue {values[-1]:.4g}.")
+    return vectors[:, -1]
+
+
+def _density_matrix(state: np.ndarray, name: str) -> np.ndarray:
+    return projector(state) if state.ndim == 1 else state
+
+
+def _each_foreign(states: Any, name: str, convert: Callable[[np.ndarray, str], np.ndarray]) -> Any:
+    """Qiskit and QuTiP states as a list of arrays; anything else as it is."""
+    if not is_foreign(states):
+        return states
+    arrays = plain_arrays(states if isinstance(states, list | tuple) else [states], name)
+    return [convert(as_numbers(array, name), f"{name}[{k}]") for k, array in enumerate(arrays)]
+
+
 def _inspect_norms(norms: np.ndarray, name: str) -> None:
     if norms.min() == 0:
         raise InputError(f"{name}[{norms.argmin()}] is a zero ket, which cannot be normalised.")
     if norms.max() == np.inf:
         raise InputError(f"{name}[{norms.argmax()}] is too large to be normalised.")
     worst = abs(norms - 1).argmax()
-    if abs(norms[worst] - 1) > _TYPED_NORM:
+    if abs(norms[worst] - 1) > TYPED_NORM:
         message = f"{name}[{worst}] has norm {norms[worst]:.4g}; the kets were normalised."
         warnings.warn(message, stacklevel=4)
 
@@ -82,7 +107,7 @@ def as_weights(weights: Any, count: int) -> Float[Tensor, " states"]:
 
 def as_density_matrices(states: Any, name: str) -> Inexact[Tensor, "states d d"]:
     """`states` as density matrices: Hermitian, positive and of trace 1."""
-    matrices = as_numbers(states, name)
+    matrices = as_numbers(_each_foreign(states, name, _density_matrix), name)
     if matrices.ndim == 2:
         matrices = matrices[None]
     if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2] or matrices.size == 0:
@@ -92,7 +117,7 @@ def as_density_matrices(states: Any, name: str) -> Inexact[Tensor, "states d d"]
     lowest = namespace(matrices).linalg.eigvalsh(hermitian_part(matrices))[:, 0]
     for problem, violations, allowed in (
         ("is not Hermitian", abs(matrices - dagger(matrices)).max(axis=(1, 2)), 1e-9),
-        ("does not have trace 1", abs(trace(matrices) - 1), _TYPED_NORM / 10),
+        ("does not have trace 1", abs(trace(matrices) - 1), TYPED_NORM / 10),
         ("has a negative eigenvalue", -lowest, 1e-9),
     ):
         message = f"One of {name} {problem}."

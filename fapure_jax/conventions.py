@@ -1,0 +1,25 @@
+"""The choices that a file or an array may leave open."""
+
+import re
+from collections.abc import Sequence
+
+from fapure_sdp.errors import unknown_name
+
+ORDERS = ("input-first", "output-first")
+TRACES = ("d", "1")
+FORMS = ("amplitudes", "bloch", "angles", "degrees")
+STACKS = ("first", "last")
+
+
+def canonical(name: object) -> str:
+    """A name in lower case, with hyphens between its words."""
+    return re.sub(r"[\s_-]+", "-", str(name).strip().lower())
+
+
+def as_choice(value: object, name: str, choices: Sequence[str]) -> str | None:
+    """`value` as one of `choices`, in any letter case. "auto" and `None` leave it open."""
+    if value is None or canonical(value) == "auto":
+        return None
+    if canonical(value) not in choices:
+        raise unknown_name(name, value, [*choices, "auto"])
+    return canonical(value)

@@ -1,0 +1,75 @@
+"""An isometry on qubits as a circuit of U and CX gates, through Qiskit."""
+
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.quantum.foreign import optional, reversed_order
+from fapure_sdp.errors import InputError, LimitError, SolveError
+from fapure_sdp.limits import MAX_CIRCUIT_QUBITS
+
+_ACCURACY = 1e-9
+_ATTEMPTS = 4
+
+
+def count_qubits(dim: int) -> int:
+    """The number of qubits in this dimension."""
+    if dim & (dim - 1):
+        raise InputError("A circuit needs qubits, but a dimension is not a power of 2.")
+    qubits = dim.bit_length() - 1
+    if qubits > MAX_CIRCUIT_QUBITS:
+        raise LimitError(
+            f"The circuit needs at least {qubits} qubits, past the limit of {MAX_CIRCUIT_QUBITS}."
+        )
+    return qubits
+
+
+def synthesise(kraus: np.ndarray) -> Any:
+    """A circuit for the channel: its input and its output on the first qubits, the rest in |0⟩.
+
+    Synthesis loses accuracy on nearly degenerate matrices, so each circuit is simulated. If it
+    is off, the Kraus operators are mixed by a unitary, which leaves the channel as it is.
+    """
+    rank, outputs, inputs = kraus.shape
+    levels = 1 << (rank - 1).bit_length()
+    qubits, sources = count_qubits(outputs * levels), count_qubits(inputs)
+    qiskit, library = optional("qiskit"), optional("qiskit.circuit.library")
+    operator = optional("qiskit.quantum_info").Operator
+    kraus = np.concatenate([kraus, np.zeros((levels - rank, outputs, inputs), complex)])
+    rows, columns = reversed_order([2] * qubits), reversed_order([2] * sources)
+    rng = np.random.default_rng(0)
+    for _ in range(_ATTEMPTS):
+        # The polar factor removes the solver's last digits, which Qiskit would object to.
+        left, _, right = np.linalg.svd(kraus.swapaxes(0, 1).reshape(-1, inputs), False)
+        isometry = (left @ right)[np.ix_(rows, columns)]
+        circuit = qiskit.QuantumCircuit(qubits)
+        circuit.append(library.Isometry(isometry, 0, 0), range(qubits))
+        try:
+            circuit = qiskit.transpile(circuit, basis_gates=["u3", "cx"], optimization_level=0)
+        except (qiskit.QiskitError, ValueError):
+            pass
+        else:
+            built = operator(circuit).data[:, :inputs]
+            phase = np.vdot(isometry, built) / inputs
+            if abs(built - phase * isometry).max() <= _ACCURACY:
+                return circuit
+        mixing = np.linalg.qr(rng.standard_normal((levels, 2 * levels)).view(complex))[0]
+        kraus = np.tensordot(mixing, kraus, 1)
+    raise SolveError(f"Qiskit did not synthesise the circuit to an accuracy of {_ACCURACY:g}.")
+
+
+def describe_qubits(dims: tuple[int, int], qubits: int, can_fail: bool) -> list[str]:
+    """What each qubit of such a circuit is for."""
+    inputs, outputs = map(count_qubits, dims)
+    lines = [f"Input: {_span(0, inputs)}.", f"Output: {_span(0, outputs)}."]
+    if qubits > inputs:
+        lines.insert(1, f"Start in |0>: {_span(inputs, qubits)}.")
+    if can_fail:
+        lines.append(f"Measure q[{outputs}], and keep the output if it is 0.")
+    if qubits > outputs + can_fail:
+        lines.append(f"Discard: {_span(outputs + can_fail, qubits)}.")
+    return lines
+
+
+def _span(start: int, stop: int) -> str:
+    return ", ".join(f"q[{qubit}]" for qubit in range(start, stop))

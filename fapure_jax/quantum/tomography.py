@@ -1,0 +1,132 @@
+"""Choi matrices in other conventions, and measured matrices that are slightly unphysical."""
+
+import math
+import warnings
+
+import numpy as np
+
+from fapure_jax.conventions import ORDERS
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, trace, trace_output
+from fapure_sdp.errors import InputError
+from fapure_sdp.nearest import FARTHEST, nearest_choi
+
+# A violation below this is rounding, and is smaller than any gap that matters.
+CPTP_TOLERANCE = 1e-9
+
+_PROJECT = "project=True (--project)"
+_ORDER = "Pass order='input-first' or order='output-first' (--choi-order)."
+
+
+def in_our_convention(matrix: Tensor, dims: tuple[int, int], order: str, scale: str) -> Tensor:
+    """A Choi matrix with this order and trace ("d" or "1"), as input first with trace d_in."""
+    if order == "output-first":
+        swapped = matrix.reshape(*dims[::-1], *dims[::-1]).transpose(1, 0, 3, 2)
+        matrix = swapped.reshape(matrix.shape)
+    return matrix * dims[0] if scale == "1" else matrix
+
+
+def likely_trace(matrix: np.ndarray, dims: tuple[int, int]) -> str:
+    """Whether the trace is nearer to 1 or to the input dimension."""
+    return "1" if trace(matrix) < math.sqrt(dims[0]) else "d"
+
+
+def only_order(matrix: np.ndarray, dims: tuple[int, int], scale: str, project: bool) -> str:
+    """The order in which the matrix is a channel; an error if both are, and they differ."""
+    readings = [in_our_convention(matrix, dims, order, scale) for order in ORDERS]
+    misses = [marginal_violation(reading, dims) for reading in readings]
+    best, worst = min(misses), max(misses)
+    exact = worst <= CPTP_TOLERANCE
+    # Measured marginals are never exact, so an order is ruled out only if it is far off.
+    ruled_out = not exact if best <= CPTP_TOLERANCE else worst > max(10 * best, 0.05)
+    agree = abs(readings[0] - readings[1]).max() <= CPTP_TOLERANCE
+    chosen = int(np.argmin(misses))
+    if agree or ruled_out or (not project and unphysical(readings[chosen], dims)):
+        return ORDERS[0 if agree else chosen]
+    if exact:
+        raise InputError(
+            "The Choi matrix is ambiguous: it is trace preserving both with its input first and "
+            f"with its output first, and the two channels differ. {_ORDER}"
+        )
+    raise InputError(
+        f"The Choi matrix is ambiguous: it misses trace preservation by {misses[0]:.3g} with its "
+        f"input first, and by {misses[1]:.3g} with its output first. {_ORDER}"
+    )
+
+
+def marginal_violation(choi: Tensor, dims: tuple[int, int]) -> Tensor:
+    """The largest entry of Tr_out J − 1."""
+    return abs(trace_output(choi, dims[1]) - np.eye(dims[0])).max()
+
+
+def violations(choi: Tensor, dims: tuple[int, int], marginal: str) -> dict[str, Tensor]:
+    """The ways in which a matrix can fail to be a channel, each with its size."""
+    lowest = namespace(choi).linalg.eigvalsh(hermitian_part(choi))[0]
+    return {
+        "The Choi matrix is not Hermitian": abs(choi - dagger(choi)).max(),
+        "The channel is not completely positive (CPTP): an eigenvalue is negative": -lowest,
+        f"The channel is not trace preserving (CPTP): {marginal} is not the identity": (
+            marginal_violation(choi, dims)
+        ),
+    }
+
+
+def unphysical(choi: np.ndarray, dims: tuple[int, int]) -> bool:
+    """Whether any violation is more than rounding."""
+    return not all(size <= CPTP_TOLERANCE for size in violations(choi, dims, "").values())
+
+
+def advice(choi: np.ndarray, dims: tuple[int, int], violation: float) -> str:
+    """What may turn a refused Choi matrix into a channel."""
+    if dims[0] > 1 and abs(trace(choi) - 1) < 0.05:
+        return " For a Choi matrix of trace 1, pass trace=1 (--choi-trace 1)."
+    if not unphysical(in_our_convention(choi, dims, "output-first", "d"), dims):
+        return " It would be a channel with its input and output exchanged."
+    if violation < FARTHEST:
+        return f" If this comes from rounding or tomography, {_PROJECT} takes the nearest channel."
+    return ""
+
+
+def project_choi(choi: np.ndarray, dims: tuple[int, int]) -> np.ndarray:
+    """The nearest channel. A warning reports its distance."""
+    if not unphysical(choi, dims):
+        return choi
+    nearest, distance = _nearby(choi, dims, "The matrix", "channel")
+    warnings.warn(
+        f"Projected to the nearest channel, at a distance of {distance:.3g} (Frobenius norm, "
+        f"between Choi matrices of trace {dims[0]}).",
+        stacklevel=4,
+    )
+    return nearest
+
+
+def project_states(matrices: np.ndarray, name: str) -> np.ndarray:
+    """The nearest density matrices. A warning reports the largest distance."""
+    dims = 1, matrices.shape[-1]
+    projected, farthest = matrices.copy(), 0.0
+    for index, matrix in enumerate(matrices):
+        if unphysical(matrix, dims):
+            projected[index], distance = _nearby(matrix, dims, f"{name}[{index}]", "state")
+            farthest = max(farthest, distance)
+    if farthest:
+        warnings.warn(
+            f"Projected to the nearest density matrices, at a distance of up to {farthest:.3g} "
+            "(Frobenius norm).",
+            stacklevel=4,
+        )
+    return projected
+
+
+def _nearby(
+    matrix: np.ndarray, dims: tuple[int, int], name: str, kind: str
+) -> tuple[np.ndarray, float]:
+    # No entry of a channel's Choi matrix exceeds 1.
+    distance = float(abs(matrix).max()) - 1
+    if distance < 10:
+        nearest = nearest_choi(matrix, dims)
+        distance = float(np.linalg.norm(nearest - matrix))
+        if distance <= FARTHEST * np.linalg.norm(nearest):
+            return nearest, distance
+    raise InputError(
+        f"{name} is at a distance of {distance:.3g} from the nearest {kind}, too far to be "
+        "projected. Check its convention and its normalisation."
+    )
