@@ -10,12 +10,13 @@ import numpy as np
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.protocols.search import has_trainable
-from fapure_jax.studies.chunk import Chunk, batch_width
+from fapure_jax.studies.batching import batch_width
+from fapure_jax.studies.chunk import Chunk
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.outcomes import Columns, Status, unsolved
 from fapure_sdp.errors import InputError
 
-_MOST_BATCHES = 32  # in one chunk, which bounds its memory
+_MOST_BATCHES = 64  # in one chunk, which bounds its memory
 # A chunk aims at this share of the time so far, within these seconds: a stopped study loses
 # little, and a long one does not write a file every second.
 _SHARE, _SECONDS = 0.02, (1, 30)
@@ -56,21 +57,21 @@ class Backlog:
         self.flying: dict[int, _Group] = {}
         # Seconds for a group's first chunk, which compiles, and for each point of a later one.
         self.cold = self.warm = 0.0
-        for points in grid.groups():
-            points = points[pending[points]]
+        for group in grid.groups():
+            points = group[pending[group]]
             try:
                 if len(points):
-                    self.groups.append(self._group(points))
+                    self.groups.append(self._group(points, len(group)))
             except InputError as error:
                 for start in range(0, len(points), 10_000):
                     part = points[start : start + 10_000]
                     reject(part, unsolved(len(part), Status.INVALID, str(error)))
 
-    def _group(self, points: np.ndarray) -> _Group:
+    def _group(self, points: np.ndarray, whole: int) -> _Group:
         example = self.grid.problem(points[0])
         starts = self.grid.starts if has_trainable(example.pre) else 0
         try:
-            width = batch_width(example, starts)
+            width = batch_width(example, starts, None if "sample" in self.grid.sizes else whole)
         except InputError:  # a limit, which solving the points will report
             width = 0
         return _Group(points, example, width, starts)

@@ -10,47 +10,16 @@ import jax
 import numpy as np
 
 from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.protocols.search import search
 from fapure_jax.protocols.solve import evaluate, is_certified
 from fapure_jax.quantum.preprocessing import Trainable
-from fapure_jax.solvers.choice import COMPILED
 from fapure_jax.studies.catalogue import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import FapureError, InputError
 
-_WIDEST = 256
-# The entries of the performance operators, summed over states, that one batch may hold.
-_BATCH_ENTRIES = 2**17
 # cvxpy's cached programs are not thread safe, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
-
-
-def batch_width(problem: Problem, starts: int) -> int:
-    """How many points to solve under one vmap; 0 to solve each on its concrete values.
-
-    It depends on the problem alone, so that one compiled program solves a point however the
-    study is cut up. A large program gains nothing from a batch, and its concrete values may show
-    symmetries that tracing hides.
-    """
-    settings = problem.settings
-    implementation = protocol_class(problem.task, settings.protocol)
-    if settings.solver not in COMPILED or not implementation.convex:
-        return 0
-    if not implementation.traceable(problem):
-        return 0
-    states, dim, _ = problem.instance().noisy.shape
-    copies = settings.copies
-    if settings.protocol in ("none", "dejmps"):
-        size = dim
-    elif settings.protocol == "postp" and dim == 2:
-        size = 2 * (copies + 1)  # the largest spin block
-    else:
-        systems = copies + 1 if settings.protocol in ("postp", "prep") else 2 * (copies + 1)
-        size = dim ** min(systems, 16)
-    fits = min(_BATCH_ENTRIES // (states * size**2), 2**14 // size**2, _WIDEST) // max(starts, 1)
-    return 2 ** (fits.bit_length() - 1) if fits else 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +29,7 @@ class Chunk:
     Attributes:
         points: The points' numbers in their grid.
         problems: Their problems, along a leading axis.
-        width: The result of `batch_width`.
+        width: The points under one vmap; 0 to solve each on its concrete values.
         starts: The starts of a search over pre-processing; 0 for none.
     """
 
