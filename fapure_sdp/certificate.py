@@ -91,15 +91,20 @@ def along(form: Stacked, goal: Goal, vector: Tensor) -> Tensor:
     return vector - normal * (normal @ vector) / (normal @ normal)
 
 
-def repair(form: Stacked, goal: Goal, primal: Tensor) -> Tensor:
-    """A feasible point, which is `primal` if that is feasible."""
+def headroom(form: Stacked, goal: Goal) -> Tensor:
+    """A lower bound on the eigenvalues of each cone at the centre."""
+    return _least_eigenvalues(form, form.cones(centre(form, goal))).clip(0)
+
+
+def repair(form: Stacked, goal: Goal, primal: Tensor, room: Tensor = None) -> Tensor:
+    """A feasible point, which is `primal` if that is feasible. `room` is the `headroom`."""
     xp = namespace(primal, form.offset)
     inside = centre(form, goal)
     step = primal - inside
     # Far from the set, the projection's rounding would outweigh the step that remains.
     step = along(form, goal, step / xp.maximum(1, xp.linalg.norm(step) / (2 * form.radius)))
     least = _least_eigenvalues(form, form.cones(inside + step))
-    room = xp.maximum(_least_eigenvalues(form, form.cones(inside)), 0)
+    room = headroom(form, goal) if room is None else room
     shares = xp.where(least < 0, room / xp.where(least < 0, room - least, 1), 1)
     return inside + shares.min() * step
 
@@ -138,4 +143,4 @@ def _least_eigenvalues(form: Stacked, packed: Tensor) -> Tensor:
     """One for each cone. Padding can lower a positive one to 1, but never raises any."""
     xp = namespace(packed)
     pairs = zip(form.matrices(packed), form.stacks, strict=True)
-    return xp.concatenate([xp.linalg.eigvalsh(m + stack.padding)[:, 0] for m, stack in pairs])
+    return xp.concatenate([form.eigvalsh(m + stack.padding)[:, 0] for m, stack in pairs])

@@ -6,7 +6,7 @@ the size of their stack, then make one real vector.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from fapure_sdp.sets.feasible import Cone, FeasibleSet
 from fapure_sdp.sparse_blocks import orthonormal_rows
 
 # Each stack is compiled apart. One more must save this share of the work, and this much work.
-_WORTH_A_STACK = 0.15
+_WORTH_A_STACK = 0.3
 _NEGLIGIBLE_WORK = 2000.0
 
 
@@ -35,7 +35,7 @@ class Stack(NamedTuple):
 
 
 class Stacked(NamedTuple):
-    """A feasible set whose cones are `offset + linear @ x`, packed. Arrays only, so a pytree.
+    """A feasible set whose cones are `offset + linear @ x`, packed.
 
     Attributes:
         adjoint: The transpose of `linear`.
@@ -45,6 +45,7 @@ class Stacked(NamedTuple):
         multiplicities: One for each cone, in the order of the stacks.
         traces: A bound on the trace of each cone, in that order.
         total_trace: A bound on the sum of the traces, each times its multiplicity.
+        eigvalsh: The eigenvalue routine that suits these arrays.
     """
 
     stacks: tuple[Stack, ...]
@@ -59,6 +60,7 @@ class Stacked(NamedTuple):
     multiplicities: Tensor
     traces: Tensor
     total_trace: Tensor
+    eigvalsh: Callable[[Tensor], Tensor] = np.linalg.eigvalsh
 
     def matrices(self, packed: Tensor) -> list[Tensor]:
         """The Hermitian matrices in a packed vector, one array for each stack."""

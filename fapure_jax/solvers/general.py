@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from fapure_jax.solvers import compiled
+from fapure_jax.solvers.bracket import Stop
 from fapure_jax.solvers.choice import COMPILED
 from fapure_jax.solvers.envelope import optimum
 from fapure_jax.solvers.host import on_host
@@ -17,6 +19,8 @@ from fapure_sdp.stacked import stacked
 # JAX copies a callback's argument of more than 100 kB on another thread, and on a single core
 # waits for it for ever.
 _CALLBACK_FLOATS = 8192
+_BASE_BYTES = 4e8
+_BYTES_PER_ENTRY = 4000
 
 
 class Solved(NamedTuple):
@@ -55,10 +59,15 @@ def maximise(
         threshold: The compiled solvers also stop once both bounds lie on one side of this.
     """
     goal = Goal(objective) if acceptance is None else Goal(objective, acceptance, success)
-    solver = "clarabel" if solver in COMPILED else solver
+    solver = "jax" if solver in COMPILED else solver
 
     def solve(data: tuple[Goal, Tensor]) -> tuple[Tensor, tuple[Tensor, ...]]:
-        value, *rest = _through_cvxpy(feasible, data[0], solver, tol)
+        goal, threshold = data
+        if solver == "jax":
+            stop = Stop(tol, np.nan if threshold is None else threshold)
+            value, *rest = compiled.solve(feasible, goal, stop)
+        else:
+            value, *rest = _through_cvxpy(feasible, goal, solver, tol)
         return value, tuple(rest)
 
     value, (upper, primal, dual, _) = optimum(solve, _lagrangian, (goal, threshold))
@@ -67,7 +76,15 @@ def maximise(
 
 def memory_estimate(variables: int, cone_sizes: Sequence[int], solver: str) -> float:
     """The bytes that `maximise` needs, roughly."""
-    return 3e8 + 1000.0 * sum(size**2 for size in cone_sizes)
+    entries = sum(float(size) ** 2 for size in cone_sizes)
+    needed = _BASE_BYTES + _BYTES_PER_ENTRY * (entries + variables)
+    if solver in COMPILED:
+        # The interior-point method is used only where it fits, so it never causes a refusal.
+        return needed
+    if solver == "scs":
+        return 3 * needed
+    # An interior-point solver holds a dense block for each cone, and the fill-in between them.
+    return needed + 16 * sum(float(size) ** 4 for size in cone_sizes) + 32 * float(variables) ** 2
 
 
 def _lagrangian(data: tuple[Goal, Tensor], solution: tuple[Tensor, ...]) -> Tensor:

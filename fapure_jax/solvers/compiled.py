@@ -1,0 +1,125 @@
+"""Run the compiled methods on a feasible set, in the order that their costs suggest."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import sequential_vmap
+
+from fapure_jax.runtime import is_traced
+from fapure_jax.solvers import interior_point, newton, splitting
+from fapure_jax.solvers.bracket import Bracket, Stop
+from fapure_jax.solvers.device import device_form, to_device
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.certificate import Goal, multiplier
+from fapure_sdp.limits import memory_budget
+from fapure_sdp.sets.feasible import FeasibleSet
+from fapure_sdp.stacked import Stacked, stacked
+
+_NEWTON_COPIES = 4
+_MOST_NEWTON_BYTES = 10e9
+_TYPICAL_NEWTON_STEPS = 15
+# The first-order method seldom needs fewer steps than this, and is not tried with fewer.
+_FEWEST_STEPS = 200
+# It is also slow on cones whose multiplicities differ by more than this factor.
+_MULTIPLICITY_SPREAD = 100
+# Where it is the only method, it gives up after about this time, or this many steps.
+_MOST_SECONDS = 900
+_MOST_STEPS = 100_000
+
+
+class Plan(NamedTuple):
+    """The steps allowed to the first-order method, and whether the other may follow it."""
+
+    first_order_steps: int
+    interior_point: bool
+
+
+def plan(feasible: FeasibleSet) -> Plan:
+    """Give the first-order method about half the time that the interior-point one would take.
+
+    The times are a model fitted to one core. Only their ratio matters, and no clock is read, so
+    that a result never depends on the machine's load.
+    """
+    form = stacked(feasible)
+    is_complex = form.stacks[0].padding.dtype.kind == "c"
+    shapes = [stack.padding.shape for stack in form.stacks]
+    spectra = sum(count * (2e-6 + 2.6e-8 * size**2.3) for count, size, _ in shapes)
+    spectra *= 1.7 if is_complex else 1
+    step = 4e-5 + 1.3 * spectra + 5e-9 * form.linear.nnz + 3e-8 * form.offset.size
+
+    size = feasible.variables - form.normals.shape[0]
+    if 8 * _NEWTON_COPIES * size**2 > min(_MOST_NEWTON_BYTES, memory_budget() / 2):
+        return Plan(min(_MOST_STEPS, int(_MOST_SECONDS / step)), interior_point=False)
+    newton_step = 6 * spectra + (6e-8 if is_complex else 4e-8) * size**2 + 5e-12 * size**3
+    steps = min(_MOST_STEPS, int(0.5 * _TYPICAL_NEWTON_STEPS * newton_step / step))
+    spread = form.multiplicities.max() / form.multiplicities.min()
+    is_promising = steps >= _FEWEST_STEPS and spread <= _MULTIPLICITY_SPREAD
+    return Plan(steps if is_promising else 0, interior_point=True)
+
+
+def solve(
+    feasible: FeasibleSet, goal: Goal, stop: Stop, chosen: Plan | None = None
+) -> tuple[Tensor, ...]:
+    """The two bounds, the primal point, the stored dual point, and the multiplier of success."""
+    chosen = chosen or plan(feasible)
+    form = device_form(feasible)
+    xp = jnp if is_traced((goal, stop)) else np
+    goal, stop = jax.tree.map(lambda leaf: xp.asarray(leaf, float), (goal, stop))
+    metric = _metric(feasible) if chosen.first_order_steps else None
+    steps = np.int64(chosen.first_order_steps)
+    if metric is not None and xp is np:
+        # On concrete values, the interior-point method is prepared and compiled only if needed.
+        first = _first_order(form, metric, goal, stop, steps)
+        if not is_traced(first):
+            if chosen.interior_point and not jax.device_get(first).meets(stop):
+                first = _tightened(first, _interior_point(form, _tables(feasible), goal, stop))
+            return _outcome(stacked(feasible), goal, jax.device_get(first))
+    tables = _tables(feasible) if chosen.interior_point else None
+    return _in_turn(form, metric, tables, goal, stop, steps)
+
+
+_first_order = jax.jit(splitting.solve)
+_interior_point = jax.jit(interior_point.solve)
+_tightened = jax.jit(Bracket.tightened)
+
+
+# Under vmap the instances run one after another, so that none waits for the slowest.
+@jax.jit
+@sequential_vmap
+def _in_turn(
+    form: Stacked,
+    metric: splitting.Metric | None,
+    tables: newton.NewtonTables | None,
+    goal: Goal,
+    stop: Stop,
+    steps: Tensor,
+) -> tuple[Tensor, ...]:
+    if metric is None:
+        return _outcome(form, goal, _interior_point(form, tables, goal, stop))
+    first = _first_order(form, metric, goal, stop, steps)
+    if tables is None:
+        return _outcome(form, goal, first)
+
+    def fall_back() -> Bracket:
+        return first.tightened(_interior_point(form, tables, goal, stop))
+
+    return _outcome(form, goal, lax.cond(first.meets(stop), lambda: first, fall_back))
+
+
+def _outcome(form: Stacked, goal: Goal, found: Bracket) -> tuple[Tensor, ...]:
+    price = np.float64(0) if goal.acceptance is None else multiplier(form, goal, found.dual)
+    return found.lower, found.upper, found.primal, found.dual[form.stored], price
+
+
+@functools.lru_cache(maxsize=32)
+def _metric(feasible: FeasibleSet) -> splitting.Metric:
+    return to_device(splitting.prepare(stacked(feasible)))
+
+
+@functools.lru_cache(maxsize=32)
+def _tables(feasible: FeasibleSet) -> newton.NewtonTables:
+    return to_device(newton.prepare(feasible))
