@@ -1,7 +1,9 @@
 """Every public name. Each is a promise: a program that uses it keeps working in later releases."""
 
 from fapure_jax.io.noise_file import read_channel
+from fapure_jax.io.saved import load_result, save_result
 from fapure_jax.io.state_file import read_density_matrices, read_states
+from fapure_jax.io.verify import verify
 from fapure_jax.protocols.compare import Comparison, compare, success_curve
 from fapure_jax.protocols.crossover import Crossover, crossover
 from fapure_jax.protocols.distributed_task import DistributedTask
@@ -23,7 +25,7 @@ from fapure_jax.quantum.states import bb84, x_states
 from fapure_jax.studies.load import load_study
 from fapure_jax.studies.monte_carlo import monte_carlo
 from fapure_jax.studies.sweep import sweep
-from fapure_sdp.errors import FapureError, InputError, LimitError, SolveError
+from fapure_sdp.errors import FapureError, InputError, LimitError, SolveError, VerificationError
 
 __all__ = [
     "Channel",
@@ -39,6 +41,7 @@ __all__ = [
     "RotationY",
     "SolveError",
     "Unitary",
+    "VerificationError",
     "amplitude_damping",
     "bb84",
     "bit_flip",
@@ -49,6 +52,7 @@ __all__ = [
     "fidelity",
     "generalized_amplitude_damping",
     "link_product",
+    "load_result",
     "load_study",
     "monte_carlo",
     "optimize",
@@ -57,9 +61,11 @@ __all__ = [
     "read_channel",
     "read_density_matrices",
     "read_states",
+    "save_result",
     "solve",
     "success_curve",
     "sweep",
     "thermal_relaxation",
+    "verify",
     "x_states",
 ]

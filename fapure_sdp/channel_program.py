@@ -10,12 +10,15 @@ A primal point is a factor K with J = KK†, so it is positive by construction. 
 takes NumPy or JAX arrays, and a block may be a stack of blocks.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fapure_sdp.arrays import Tensor, dagger, inner, kron, namespace, trace, trace_output
+
+# How a factorisation is applied to stacks of matrices: each(function, *stacks).
+Each: TypeAlias = Callable[..., Tensor]
 
 
 class ChannelProgram(NamedTuple):
@@ -101,18 +104,21 @@ def dual_bound(block: Tensor, dual: Tensor) -> Tensor:
     return trace(dual) - slack @ filling.astype(float)
 
 
-def channel_chois(factors: Sequence[Tensor], outputs: int) -> list[Tensor]:
+def _at_once(function: Callable[..., Tensor], *stacks: Tensor) -> Tensor:
+    return function(*stacks)
+
+
+def channel_chois(factors: Sequence[Tensor], outputs: int, each: Each = _at_once) -> list[Tensor]:
     """The channels nearest to these factors."""
-    normalised = (normalise(factor, outputs) for factor in factors)
+    normalised = (each(lambda factor: normalise(factor, outputs), stack) for stack in factors)
     return [factor @ dagger(factor) for factor in normalised]
 
 
 def instrument_chois(
-    factors: Sequence[Tensor], acceptances: Sequence[Tensor], outputs: int, success: Tensor
+    chois: Sequence[Tensor], acceptances: Sequence[Tensor], outputs: int, success: Tensor
 ) -> list[Tensor]:
-    """The success branches of the protocol nearest to these factors that meets `success`."""
-    xp = namespace(*factors, success)
-    chois = channel_chois(factors, outputs + 1)
+    """The success branches of channels with a failure level, adjusted to meet `success`."""
+    xp = namespace(*chois, success)
     reached = sum(inner(choi, c).sum() for choi, c in zip(chois, acceptances, strict=True))
     # Too much success is thrown away at random; too little is made up with a blind guess.
     kept = success / xp.maximum(reached, success)
@@ -126,17 +132,20 @@ def instrument_chois(
     return branches
 
 
-def certify(program: ChannelProgram, points: ChannelPoints, outputs: int) -> ChannelBounds:
+def certify(
+    program: ChannelProgram, points: ChannelPoints, outputs: int, each: Each = _at_once
+) -> ChannelBounds:
     """The bounds that any points prove."""
     blocks, _, success = program
     if success is None:
-        chois = channel_chois(points.factors, outputs)
+        chois = channel_chois(points.factors, outputs, each)
         shifted, offset, success = blocks, 0.0, 1.0
     else:
         coupled = couple(program, outputs)
-        chois = instrument_chois(points.factors, coupled.acceptances, outputs, success)
+        chois = channel_chois(points.factors, outputs + 1, each)
+        chois = instrument_chois(chois, coupled.acceptances, outputs, success)
         offset = points.multiplier
         shifted = [objective - offset * c for objective, c in zip(*coupled, strict=True)]
     lower = sum(inner(choi, block).sum() for choi, block in zip(chois, blocks, strict=True))
-    upper = sum(dual_bound(b, dual).sum() for b, dual in zip(shifted, points.duals, strict=True))
+    upper = sum(each(dual_bound, *pair).sum() for pair in zip(shifted, points.duals, strict=True))
     return ChannelBounds(lower / success, upper / success + offset, chois)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Inexact
 
+from fapure_jax.compiling import compiled
 from fapure_sdp.operators.recovery import CHUNK, Recovery, full_blocks, reward_sum
 from fapure_sdp.symmetry.young import dimension, multiplicity, partitions
 
@@ -26,7 +27,7 @@ def stack_layout(dim: int, copies: int) -> tuple[tuple[int, ...], ...]:
     return (sizes[:split], sizes[split:]) if copies > 16 else (sizes,)
 
 
-@functools.partial(jax.jit, static_argnames="copies")
+@compiled("copies")
 def stacked_blocks(recovery: Recovery, copies: int) -> list[Array]:
     """The blocks of `full_blocks`, stacked as `stack_layout` says."""
 

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float
 
+from fapure_jax.compiling import compiled
+
 Tree = TypeVar("Tree")
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=12)
@@ -57,7 +59,7 @@ def begin(draws: Float[Array, "draws size"], moves: Bool[Array, ""]) -> Climb:
     )
 
 
-@jax.jit
+@compiled()
 def advance(climbs: Climb, values: Array, gradients: Array, enough: Array) -> Climb:
     """Take in each trial's value and gradient. A climb ends once it expects less than `enough`."""
     return jax.vmap(_advance, (0, 0, 0, None))(climbs, values, gradients, enough)

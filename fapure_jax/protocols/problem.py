@@ -36,6 +36,8 @@ class Problem(eqx.Module):
     Attributes:
         success: The success probability; `None` for a deterministic protocol.
         threshold: If given, a solver may stop once both its bounds lie on one side of this.
+        rough: Whether only the value and its gradient are wanted, as in a search. A solver may
+            then leave out fall-backs that are slow to compile and seldom move the value.
     """
 
     task: Task
@@ -43,6 +45,7 @@ class Problem(eqx.Module):
     success: Tensor
     settings: Settings = eqx.field(static=True)
     threshold: Tensor = None
+    rough: bool = eqx.field(static=True, default=False)
 
     def instance(self) -> Instance:
         """One copy of the problem; in NumPy where the problem is concrete."""

@@ -1,7 +1,6 @@
 """Multi-start gradient search over the trainable modules in a problem's pre-processing."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
+from fapure_jax.compiling import compiled
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols import climb
 from fapure_jax.protocols.problem import Problem
@@ -91,7 +91,7 @@ def _flatten(pre: Any) -> tuple[Array, Callable[[Array], Any]]:
     return vector, lambda vector: eqx.combine(unravel(vector), fixed, is_leaf=_is_trainable)
 
 
-@functools.partial(jax.jit, static_argnames="starts")
+@compiled("starts")
 def _begin(pre: Any, key: Array, starts: int) -> climb.Climb:
     """Climb 0 stays at the user's start, climb 1 begins beside it, and the rest at random."""
 
@@ -107,13 +107,13 @@ def _begin(pre: Any, key: Array, starts: int) -> climb.Climb:
     return jax.vmap(climb.begin)(draws, np.arange(starts + 1) > 0)
 
 
-@jax.jit
+@compiled()
 def _keep_best(climbs: climb.Climb) -> climb.Climb:
     best = 1 + jnp.argmax(climbs.value[1:])
     return climbs._replace(active=jnp.arange(len(climbs.value)) == best)
 
 
-@jax.jit
+@compiled()
 def _winner(climbs: climb.Climb, origin: Array, tol: Array) -> Array:
     """The best point, or the user's start where the gain over it is solver noise."""
     best = jnp.argmax(climbs.value)
@@ -122,10 +122,10 @@ def _winner(climbs: climb.Climb, origin: Array, tol: Array) -> Array:
 
 def _value(vector: Array, problem: Problem) -> Array:
     pre = _flatten(problem.pre)[1](vector)
-    return evaluate(dataclasses.replace(problem, pre=pre)).value
+    return evaluate(dataclasses.replace(problem, pre=pre, rough=True)).value
 
 
-@jax.jit
+@compiled()
 def _measure_batch(
     problem: Problem, trials: Float[Array, "starts size"], active: Bool[Array, " starts"]
 ) -> tuple[Array, Array]:

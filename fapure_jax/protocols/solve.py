@@ -1,8 +1,10 @@
 """`solve` and `fidelity`."""
 
+import contextlib
 from typing import Any
 
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -145,7 +147,9 @@ def _as_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def evaluate(problem: Problem) -> Evaluation:
     """Solve without raising on a wide gap, as batches need; `is_certified` tells the outcome."""
-    found = protocol_class(problem.task, problem.settings.protocol).evaluate(problem)
+    # A concrete problem is solved at once, even where it is a constant inside a caller's jit.
+    with contextlib.nullcontext() if is_traced(problem) else jax.core.eval_context():
+        found = protocol_class(problem.task, problem.settings.protocol).evaluate(problem)
     value, upper = found.value, found.upper
     # Rounding is cut off at 1 without touching the derivative; a real excess is left to fail.
     if is_traced((value, upper)):

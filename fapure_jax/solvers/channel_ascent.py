@@ -8,16 +8,18 @@ these blocks. Momentum, dropped whenever it points downhill, roughly halves the 
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from fapure_sdp.arrays import dagger, hermitian_part, inner, trace
+from fapure_jax.compiling import compiled
+from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace
 from fapure_sdp.channel_program import dual_bound, normalise
 
 _STEPS_PER_CHECK = 5
+_Product: TypeAlias = Callable[[Array, Array], Array]
 
 
 class BlockPoint(NamedTuple):
@@ -35,15 +37,14 @@ class _Motion(NamedTuple):
     streak: Array
 
 
-def assess(block: Array, factor: Array, outputs: int) -> BlockPoint:
-    """The point with this trace-preserving factor, and the dual Y = Tr_out[ΞJ] that it implies."""
+def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) -> Array:
+    """Y = Tr_out[ΞJ], which is optimal if J is, and whose trace is the score of J."""
     inputs = len(block) // outputs
-    pushed = (block @ factor).reshape(inputs, -1)
-    dual = hermitian_part(pushed @ dagger(factor.reshape(inputs, -1)))
-    return BlockPoint(factor, dual, trace(dual), dual_bound(block, dual))
+    pushed = product(block, factor).reshape(inputs, -1)
+    return hermitian_part(product(pushed, dagger(factor.reshape(inputs, -1))))
 
 
-@functools.partial(jax.jit, static_argnames="outputs")
+@compiled("outputs")
 def ascend(
     block: Array, tol: Array, steps: Array, outputs: int, start: BlockPoint | None = None
 ) -> BlockPoint:
@@ -62,16 +63,19 @@ def ascend(
     def advance(state: tuple[_Motion, BlockPoint, Array]) -> tuple[_Motion, BlockPoint, Array]:
         motion, _, taken = state
         motion = jax.lax.fori_loop(0, _STEPS_PER_CHECK, lambda _, m: step(m), motion)
-        return motion, assess(block, motion.factor, outputs), taken + _STEPS_PER_CHECK
+        dual = _implied_dual(block, motion.factor, outputs, jnp.matmul)
+        point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
+        return motion, point, taken + _STEPS_PER_CHECK
 
     at_rest = _Motion(start.factor, start.factor, jnp.zeros(()))
     return jax.lax.while_loop(unfinished, advance, (at_rest, start, jnp.zeros((), int)))[1]
 
 
-def ascend_qubit(block: Array, outputs: int, steps: int = 24) -> BlockPoint:
+def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> BlockPoint:
     """A fixed number of steps on a block with two input levels.
 
-    The loop has no branch and no LAPACK call, so a batch of thousands runs as plain arithmetic.
+    There is no branch and no LAPACK call, so a batch of thousands runs as plain arithmetic. The
+    upper bound is infinite unless the gap is within a tenth of `tol`.
     """
     # A shift moves no maximiser, and keeps the 2 × 2 matrix that is inverted away from singular.
     shifted = block + (1e-5 * trace(block) + 1e-30) * jnp.eye(len(block))
@@ -81,13 +85,28 @@ def ascend_qubit(block: Array, outputs: int, steps: int = 24) -> BlockPoint:
         0, steps, lambda _, m: step(m), _Motion(factor, factor, jnp.zeros(()))
     )
     # That inverse loses digits when it is ill-conditioned; a second pass is not.
-    return assess(block, _normalise_two_rows(motion.factor), outputs)
+    factor = _normalise_two_rows(motion.factor)
+    dual = _implied_dual(block, factor, outputs, _product) + tol / 20 * jnp.eye(2)
+    feasible = _is_positive(kron(dual, jnp.eye(outputs)) - block)
+    upper = trace(dual)
+    return BlockPoint(factor, dual, upper - tol / 10, jnp.where(feasible, upper, jnp.inf))
+
+
+def _is_positive(matrix: Array) -> Array:
+    """Whether every pivot of Gaussian elimination is positive."""
+
+    def eliminate(k: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        matrix, positive = state
+        pivot = matrix[k, k].real
+        return matrix - jnp.outer(matrix[:, k], matrix[k]) / pivot, positive & (pivot > 0)
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, (matrix, jnp.ones((), bool)))[1]
 
 
 def _step(
     block: Array,
     polar: Callable[[Array], Array],
-    product: Callable[[Array, Array], Array],
+    product: _Product,
     motion: _Motion,
 ) -> _Motion:
     factor, previous, streak = motion

@@ -15,6 +15,8 @@ import numpy as np
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array
 
+from fapure_jax.compiling import compiled
+from fapure_jax.solvers import lapack
 from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace, trace_output
 from fapure_sdp.channel_program import ChannelPoints, factorise
 
@@ -33,7 +35,18 @@ def newton_bytes(inputs: int, is_complex: bool) -> float:
     return (32 if is_complex else 24) * float(inputs) ** 4
 
 
-@functools.partial(jax.jit, static_argnames="levels")
+def each(function: Callable[..., Array], *stacks: Array) -> Array:
+    """`function` on one matrix of each stack at a time; `lapack` says why not on all at once."""
+    batch = stacks[0].shape[:-2]
+    flat = [stack.reshape(-1, *stack.shape[-2:]) for stack in stacks]
+    if len(flat[0]) == 1:
+        results = function(*(stack[0] for stack in flat))[None]
+    else:
+        results = jax.lax.map(lambda matrices: function(*matrices), flat)
+    return results.reshape(*batch, *results.shape[1:])
+
+
+@compiled("levels")
 def interior_point(
     objectives: Sequence[Array],
     tol: Array,
@@ -72,7 +85,9 @@ def interior_point(
         return iterate, best, jnp.where(better, error, least), idle, count + 1
 
     best = jax.lax.while_loop(unfinished, advance, (start, start, jnp.inf, 0, 0))[1]
-    return ChannelPoints([factorise(choi) for choi in best.chois], best.duals, best.multiplier)
+    return ChannelPoints(
+        [each(factorise, choi) for choi in best.chois], best.duals, best.multiplier
+    )
 
 
 class _Program(NamedTuple):
@@ -105,7 +120,7 @@ class _Program(NamedTuple):
         chois, slacks = iterate.chois, self.slacks(iterate)
         order = sum(choi.shape[0] * choi.shape[1] for choi in chois)
         gap = _total(chois, slacks)
-        whiteners = [_inverse_cholesky(jnp.stack(pair)) for pair in zip(chois, slacks, strict=True)]
+        whiteners = [each(_whiten, jnp.stack(pair)) for pair in zip(chois, slacks, strict=True)]
         inverses = [dagger(whitener[1]) @ whitener[1] for whitener in whiteners]
         solve = self._newton_solver(chois, inverses)
 
@@ -140,12 +155,12 @@ class _Program(NamedTuple):
         self, chois: list[Array], inverses: list[Array]
     ) -> Callable[[list[Array]], tuple[list[Array], Array]]:
         factors = [
-            jax.vmap(functools.partial(_newton_factor, levels=self.levels))(choi, inverse)
+            each(functools.partial(_newton_factor, levels=self.levels), choi, inverse)
             for choi, inverse in zip(chois, inverses, strict=True)
         ]
 
         def divide(sides: list[Array]) -> list[Array]:
-            return [jax.vmap(_newton_solve)(*pair) for pair in zip(factors, sides, strict=True)]
+            return [each(_newton_solve, *pair) for pair in zip(factors, sides, strict=True)]
 
         acceptances = self.acceptances
         if acceptances is None:
@@ -174,15 +189,16 @@ def _moved(points: Sequence[Array], length: Array, steps: Sequence[Array]) -> li
     return [point + length * step for point, step in zip(points, steps, strict=True)]
 
 
-def _inverse_cholesky(matrices: Array) -> Array:
-    identity = jnp.broadcast_to(jnp.eye(matrices.shape[-1], dtype=matrices.dtype), matrices.shape)
-    return solve_triangular(jnp.linalg.cholesky(matrices), identity, lower=True)
+def _whiten(matrix: Array) -> Array:
+    """L⁻¹, for the Cholesky factor L."""
+    factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+    return solve_triangular(factor, jnp.eye(len(matrix), dtype=matrix.dtype), lower=True)
 
 
 def _reach(whiteners: list[Array], choi_steps: list[Array], slack_steps: list[Array]) -> Array:
     """The longest primal and dual steps that keep every block positive."""
     lowest = [
-        jnp.linalg.eigvalsh(whitener @ jnp.stack(steps) @ dagger(whitener)).min(axis=(1, 2))
+        lapack.eigvalsh(whitener @ jnp.stack(steps) @ dagger(whitener)).min(axis=(1, 2))
         for whitener, *steps in zip(whiteners, choi_steps, slack_steps, strict=True)
     ]
     return 1 / jnp.maximum(-jnp.stack(lowest).min(axis=0), 1e-3)

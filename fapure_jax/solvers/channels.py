@@ -1,6 +1,5 @@
 """Solve the program of `fapure_sdp.channel_program` with the method that suits each block."""
 
-import functools
 from collections.abc import Sequence
 
 import jax
@@ -9,9 +8,10 @@ import numpy as np
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
+from fapure_jax.compiling import compiled
 from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.channel_ascent import BlockPoint, ascend, ascend_qubit
-from fapure_jax.solvers.channel_interior import interior_point, newton_bytes
+from fapure_jax.solvers.channel_interior import each, interior_point, newton_bytes
 from fapure_jax.solvers.choice import COMPILED
 from fapure_sdp.arrays import Tensor, dagger
 from fapure_sdp.channel_program import (
@@ -30,15 +30,15 @@ _LARGEST_NEWTON = 64
 
 
 def best_channels(
-    program: ChannelProgram, outputs: int, tol: float, solver: str
+    program: ChannelProgram, outputs: int, tol: float, solver: str, rough: bool = False
 ) -> tuple[ChannelBounds, ChannelPoints]:
     """The optimum's bounds and points; the gap is within `tol` unless the solver fell short.
 
     Concrete blocks are single matrices of any sizes. Traced blocks are stacks, each compiled
-    apart, and need the compiled solver.
+    apart, and need the compiled solver; `rough` leaves out its interior-point fall-back.
     """
     if is_traced(program):
-        return _solve_traced(program, outputs, tol)
+        return _solve_traced(program, outputs, tol, rough)
     blocks, _, success = program = jax.tree.map(np.asarray, program)
     if success is None:
         # Equal shares of the gap ask little, in relative terms, of a light block.
@@ -113,53 +113,53 @@ def _solve_coupled(
 
 
 def _solve_traced(
-    program: ChannelProgram, outputs: int, tol: float
+    program: ChannelProgram, outputs: int, tol: float, rough: bool
 ) -> tuple[ChannelBounds, ChannelPoints]:
     if program.success is not None:
         return _solve_coupled_traced(program, tol, outputs)
     share = tol / sum(len(stack) for stack in program.blocks)
-    found = [_solve_stack(stack, share, outputs) for stack in program.blocks]
+    found = [_solve_stack(stack, share, outputs, rough) for stack in program.blocks]
     factors, duals, lowers, uppers = zip(*found, strict=True)
     lower, upper = (sum(part.sum() for part in parts) for parts in (lowers, uppers))
     chois = [factor @ dagger(factor) for factor in factors]
     return ChannelBounds(lower, upper, chois), ChannelPoints(factors, duals, jnp.zeros(()))
 
 
-@functools.partial(jax.jit, static_argnames="outputs")
+@compiled("outputs")
 def _solve_coupled_traced(
     program: ChannelProgram, tol: Array, outputs: int
 ) -> tuple[ChannelBounds, ChannelPoints]:
     @sequential_vmap
-    def solve(program: ChannelProgram, tol: Array) -> ChannelPoints:
+    def solve(program: ChannelProgram, tol: Array) -> tuple[ChannelBounds, ChannelPoints]:
         success = program.success
         objectives, acceptances = couple(program, outputs)
         # At success 1 the program has no interior. The certificate makes up the difference.
         inside = jnp.minimum(success, 1 - tol / 100)
-        return interior_point(objectives, tol * success / 4, outputs + 1, acceptances, inside)
+        points = interior_point(objectives, tol * success / 4, outputs + 1, acceptances, inside)
+        return certify(program, points, outputs, each), points
 
-    points = solve(program, tol)
-    return certify(program, points, outputs), points
+    return solve(program, tol)
 
 
-@functools.partial(jax.jit, static_argnames="outputs")
-def _solve_stack(stack: Array, tol: Array, outputs: int) -> BlockPoint:
+@compiled("outputs", "rough")
+def _solve_stack(stack: Array, tol: Array, outputs: int, rough: bool) -> BlockPoint:
     # Under vmap too, blocks finish one at a time: none waits for the slowest, and only those that
     # need the interior-point method run it.
     @sequential_vmap
     def finish(block: Array, tol: Array, start: BlockPoint | None) -> BlockPoint:
         point = ascend(block, tol, _patience(block, outputs), outputs, start)
-        if not _affords_newton(block, outputs):
+        if rough or not _affords_newton(block, outputs):
             return point
         stuck = point.upper - point.lower > tol
         return jax.lax.cond(stuck, lambda: _fall_back(block, point, tol, outputs), lambda: point)
 
     starts = None
     if stack.shape[-1] == 2 * outputs:
-        starts = jax.vmap(lambda block: ascend_qubit(block, outputs))(stack)
+        starts = jax.vmap(lambda block: ascend_qubit(block, tol, outputs))(stack)
     return jax.lax.map(lambda pair: finish(pair[0], tol, pair[1]), (stack, starts))
 
 
-@functools.partial(jax.jit, static_argnames="outputs")
+@compiled("outputs")
 def _fall_back(block: Array, point: BlockPoint, tol: Array, outputs: int) -> BlockPoint:
     """`point`, with each side replaced where the interior-point method does better."""
     found = interior_point([block[None]], tol / 4, outputs)

@@ -14,6 +14,7 @@ from fapure_sdp.arrays import Tensor, namespace, projector
 from fapure_sdp.channel_program import ChannelProgram, without_last_level
 from fapure_sdp.errors import InputError
 from fapure_sdp.instance import Instance
+from fapure_sdp.symmetry.orbits import OrbitBasis
 from fapure_sdp.symmetry.schur import irreducible_blocks
 from fapure_sdp.symmetry.young import multiplicity
 
@@ -88,6 +89,12 @@ def reward_sum(blocks: Tensor, recovery: Recovery) -> Tensor:
 
 def full_blocks(recovery: Recovery, copies: int) -> list[Tensor]:
     """Every block of Ξ times its multiplicity, in the order of `partitions`."""
+    if (
+        len(recovery.weights) > CHUNK
+        and recovery.states.shape[-1] > 2
+        and namespace(*recovery) is np
+    ):
+        return _blocks_from_moments(recovery, copies)
     total: dict[tuple[int, ...], Tensor] = {}
     for start in range(0, len(recovery.weights), CHUNK):
         part = Recovery(*(array[start : start + CHUNK] for array in recovery))
@@ -95,6 +102,22 @@ def full_blocks(recovery: Recovery, copies: int) -> list[Tensor]:
             block = float(multiplicity(diagram)) * reward_sum(blocks, part)
             total[diagram] = total.get(diagram, 0) + block
     return list(total.values())
+
+
+def _blocks_from_moments(recovery: Recovery, copies: int) -> list[np.ndarray]:
+    """The same blocks, ten times faster for many qudit states: sum first, and reduce once."""
+    states, rewards, weights = recovery
+    basis, outputs = OrbitBasis((tuple(range(states.shape[-1])),), copies), recovery.outputs
+    weighted = weights[:, None] * rewards.reshape(len(weights), -1)
+    moments = sum(
+        basis.power(states[k : k + 16].mT).T @ weighted[k : k + 16]
+        for k in range(0, len(weights), 16)
+    )
+    blocks = []
+    for block in basis.blocks():
+        tensor = (block.linear @ moments).reshape(block.size, block.size, outputs, outputs)
+        blocks.append(block.multiplicity * tensor.swapaxes(1, 2).reshape(block.size * outputs, -1))
+    return blocks
 
 
 def ceiling(recovery: Recovery, copies: int, success: float) -> float:

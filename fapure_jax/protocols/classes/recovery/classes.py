@@ -43,7 +43,7 @@ class _RecoveryClass(ProtocolClass):
             where = " under jit or vmap" if is_abstract(recovery) else ""
             require_memory(f"{self.form!r}{where}", copies, estimate)
             reduction, used = "full", copies
-            value, upper, points = solve_full(recovery, success, copies, tol, solver)
+            value, upper, points = solve_full(recovery, success, copies, tol, solver, problem.rough)
         layout = ("reduction", reduction), ("used", used)
         ran = "jax" if solver in COMPILED else solver
         return Evaluation(value, upper, points, self.form, ran, layout)

@@ -31,10 +31,10 @@ class _Solution(NamedTuple):
 
 
 def solve_full(
-    recovery: Recovery, success: Tensor, copies: int, tol: float, solver: str
+    recovery: Recovery, success: Tensor, copies: int, tol: float, solver: str, rough: bool
 ) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
     """The differentiable optimum, its upper bound and, for concrete input, its points."""
-    solve = functools.partial(_solve, copies=copies, tol=tol, solver=solver)
+    solve = functools.partial(_solve, copies=copies, tol=tol, solver=solver, rough=rough)
     lagrangian = functools.partial(_lagrangian, copies=copies)
     value, solution = optimum(solve, lagrangian, (recovery, success))
     return value, solution.upper, solution.points
@@ -54,14 +54,16 @@ def full_bytes(recovery: Recovery, probabilistic: bool, solver: str, copies: int
 
 
 def _solve(
-    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str
+    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str, rough: bool
 ) -> tuple[Tensor, _Solution]:
     recovery, success = data
     if not is_traced(data):
         return _solve_concrete(jax.tree.map(np.asarray, data), copies, tol, solver)
     if solver in COMPILED:
         program = recovery_program(lambda r: stacked_blocks(r, copies), recovery, success)
-        (lower, upper, chois), points = best_channels(program, recovery.outputs, tol / 2, solver)
+        (lower, upper, chois), points = best_channels(
+            program, recovery.outputs, tol / 2, solver, rough
+        )
         return lower, _Solution(upper, list(chois), points.multiplier, {})
 
     def without_points(data: tuple[Recovery, Tensor]) -> tuple[Tensor, _Solution]:

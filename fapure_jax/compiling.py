@@ -1,0 +1,50 @@
+"""`jax.jit` with a short compile time, which is most of what a single solve costs."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.core
+
+from fapure_jax.runtime import is_traced
+
+# Our programs are many small operations around LAPACK calls. On a CPU these options more than
+# halve their compile time, and do not slow them.
+_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+
+def compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """A decorator like `jax.jit`, with the arguments named in `static` held static.
+
+    A call on concrete values runs at once, even inside a caller's jit. A call on traced values
+    joins the caller's program. The function must not close over traced values.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        nested = jax.jit(function, static_argnames=static)
+
+        @functools.cache
+        def alone() -> Callable[..., Any]:
+            return jax.jit(function, static_argnames=static, compiler_options=_options())
+
+        @functools.wraps(function)
+        def call(*args: Any, **kwargs: Any) -> Any:
+            if is_traced((args, kwargs)):
+                return nested(*args, **kwargs)
+            with jax.core.eval_context():
+                return alone()(*args, **kwargs)
+
+        return call
+
+    return decorate
+
+
+@functools.cache
+def _options() -> dict[str, Any] | None:
+    """The quick options, unless this release of XLA has dropped one of them."""
+    try:
+        jax.jit(lambda: None).lower().compile(dict(_QUICK))
+    except jax.errors.JaxRuntimeError:
+        return None
+    return _QUICK
