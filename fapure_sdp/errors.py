@@ -20,6 +20,10 @@ class SolveError(FapureError, RuntimeError):
     """A solver did not reach a certified answer."""
 
 
+class VerificationError(FapureError, ValueError):
+    """A saved result is not what its certificate proves."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the closest one suggested."""
     known = list(known)

@@ -1,6 +1,9 @@
 """The flags that several commands share, and what they come to."""
 
 import argparse
+import os
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -115,3 +118,13 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--json", action="store_true", help="print one JSON object")
     group.add_argument("--quiet", action="store_true", help="show no progress")
     return group
+
+
+def require_distinct(inputs: Iterable[str | None], outputs: Iterable[Path | None]) -> None:
+    """Refuse to write over a file that the command reads, or to write one file twice."""
+    names = {part for spec in filter(None, inputs) for part in (spec, *re.split("[+:]", spec))}
+    taken = {os.path.realpath(name) for name in names if os.path.isfile(name)}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"Cannot write {path}: this command also reads or writes that file.")
+        taken.add(os.path.realpath(path))

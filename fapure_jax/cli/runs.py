@@ -1,0 +1,182 @@
+"""What `solve`, `optimize`, `crossover` and `compare` do. Importing this imports JAX."""
+
+import argparse
+import contextlib
+import math
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.cli.options import file_options, task_from
+from fapure_jax.cli.output import emit, table
+from fapure_jax.conventions import canonical
+from fapure_jax.io.saved import save_result
+from fapure_jax.io.specs import build_pre
+from fapure_jax.progress import progress_bar
+from fapure_jax.protocols.compare import compare, success_curve
+from fapure_jax.protocols.crossover import crossover
+from fapure_jax.protocols.optimize import optimize
+from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.solve import solve
+from fapure_jax.protocols.task import Task
+from fapure_jax.text import csv_text
+from fapure_jax.writing import write_text
+from fapure_sdp.errors import InputError
+
+Rows = list[dict[str, Any]]
+
+_MOST_STATES_PRINTED = 20
+_FAMILIES = ("ry", "unitary", "channel")
+
+
+def run_solve(args: argparse.Namespace) -> None:
+    task, labels = task_from(args)
+    arguments, successes = _arguments(args, task), _successes(args, several=True)
+    if len(successes) == 1:
+        with _stopwatch(args):
+            result = solve(task, args.protocol, success=successes[0], **arguments)
+        _report_result(args, result, labels)
+        return
+    results = success_curve(
+        task, successes, protocol=args.protocol, progress=not args.quiet, **arguments
+    )
+    rows = _rows(results, "success", "fidelity", "upper", "status")
+    emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
+    named = {f"{result.success:.12g}": result for result in results}
+    _write(args, named, rows, lambda plots: plots.plot_success(results))
+
+
+def run_optimize(args: argparse.Namespace) -> None:
+    task, labels = task_from(args)
+    [success], arguments = _successes(args), _arguments(args, task)
+    result = optimize(task, args.protocol, success=success, progress=not args.quiet, **arguments)
+    _report_result(args, result, labels)
+
+
+def run_crossover(args: argparse.Namespace) -> None:
+    task = task_from(args).task
+    arguments = _arguments(args, task)
+    found = crossover(task, max_copies=args.max_copies, progress=not args.quiet, **arguments)
+    emit(args, found.summary(), found)
+    rows = _rows([found.assisted, *found.curve], "protocol", "copies", "fidelity", "upper")
+    rows = [{"assisted": index == 0} | row for index, row in enumerate(rows)]
+    _write(args, found, rows, lambda plots: plots.plot_crossover(found))
+
+
+def run_compare(args: argparse.Namespace) -> None:
+    task = task_from(args).task
+    names = args.protocols and [canonical(name) for name in args.protocols.split(",")]
+    found = compare(
+        task,
+        protocols="all" if names == ["all"] else names,
+        seconds=args.seconds,
+        success=_successes(args)[0],
+        progress=not args.quiet,
+        **_arguments(args, task),
+    )
+    # The library's advice names its own arguments.
+    text, slow = re.subn(r"(?m)(would not finish within \S+ s).*$", r"\1", str(found))
+    if slow:
+        text += "\nTo run those too, pass --protocols all, or name them, or raise --seconds."
+    emit(args, found.summary(), text)
+    columns = "protocol", "copies", "fidelity", "upper", "success", "status"
+    rows = _rows(list(found.results.values()), *columns)
+    rows = [row | {"gain": found.gain(row["protocol"])} for row in rows]
+    _write(args, found, rows, lambda plots: plots.plot_comparison(found))
+
+
+def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
+    """The keywords that the command's flags give to its function."""
+    sides = [canonical(spec) for spec in (args.pre, args.pre_b) if spec is not None]
+    searches = args.command in ("optimize", "crossover")
+    if searches and not sides:
+        raise InputError(f"{args.command} needs --pre: one of {', '.join(_FAMILIES)}.")
+    if not searches and any(side in _FAMILIES for side in sides):
+        warnings.warn(
+            f"{args.command} does not search, so a family with no angles is the identity. "
+            "Use optimize, or give a value such as ry:0.4.",
+            stacklevel=1,
+        )
+    names = "copies", "tol", "solver", "starts", "seed", "memory", "ppt_failure", "as_written"
+    pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
+    return {name: getattr(args, name) for name in names if name in args} | {"pre": pre}
+
+
+def _successes(args: argparse.Namespace, several: bool = False) -> list[float]:
+    successes = [value for group in args.success or [[1.0]] for value in group]
+    if len(successes) > 1 and not several:
+        raise InputError(f"{args.command} takes one value of --success; solve takes several.")
+    return successes
+
+
+def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> None:
+    rows, text = _by_state(result, labels), str(result)
+    if 1 < len(rows) <= _MOST_STATES_PRINTED:
+        text += f"\n\n{_table(rows)}"
+    elif len(rows) > 1 and not args.csv:
+        text += f"\n--csv FILE lists the fidelity of each of the {len(rows):,} states."
+    finite = result.by_state is not None
+    emit(args, result.summary() | {"states": rows if finite else None}, text)
+    _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
+
+
+def _by_state(result: Result, labels: Sequence[str] | None) -> Rows:
+    """Each state's fidelity, beside what it would be with no protocol at all."""
+    instance, fidelities = result.task.instance(None, 1), result.by_state
+    weights, unpurified = instance.weights, [math.nan] * len(instance.weights)
+    if instance.noisy.shape[-1] == instance.targets.shape[-1]:
+        unpurified = np.clip(instance.unpurified(), 0, 1)
+    if fidelities is None:
+        labels, fidelities = ["average"], [result.fidelity]
+        weights, unpurified = [1.0], [np.dot(weights, unpurified)]
+    labels = labels or [str(number + 1) for number in range(len(weights))]
+    return [
+        {"label": label, "weight": float(w), "unpurified": float(before), "fidelity": float(after)}
+        for label, w, before, after in zip(labels, weights, unpurified, fidelities, strict=True)
+    ]
+
+
+def _rows(results: Sequence[Result], *names: str) -> Rows:
+    return [{name: getattr(result, name) for name in names} for result in results]
+
+
+def _table(rows: Rows) -> str:
+    formats = {"weight": ".4g", "success": ".6g", "label": "", "status": ""}
+    cells = [[format(v, formats.get(name, ".10f")) for name, v in row.items()] for row in rows]
+    return table([list(rows[0]), *cells])
+
+
+def _write(args: argparse.Namespace, saved: Any, rows: Rows, draw: Callable[[Any], Any]) -> None:
+    """The files that were asked for. The numbers are printed first, so a full disk loses none."""
+    if args.save:
+        save_result(saved, args.save)
+    if args.csv:
+        write_text(args.csv, csv_text([list(rows[0]), *(list(row.values()) for row in rows)]))
+    if args.plot:
+        from fapure_jax.plots import figure, results
+
+        figure.save_figure(draw(results), args.plot)
+
+
+@contextlib.contextmanager
+def _stopwatch(args: argparse.Namespace) -> Iterator[None]:
+    """Show that a single long solve is still running."""
+    done = threading.Event()
+    with progress_bar("solving", None, not args.quiet) as bar:
+        bar.bar_format = "{desc}: {elapsed}"
+
+        def tick() -> None:
+            while not done.wait(1):
+                bar.update()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()

@@ -1,0 +1,89 @@
+"""The commands on saved results: `verify` and `export`."""
+
+import argparse
+from typing import Any
+
+from fapure_jax.cli.options import output_file, require_distinct
+from fapure_jax.cli.output import emit, table
+from fapure_jax.cli.parser import one_of
+from fapure_sdp.errors import InputError, VerificationError
+
+_PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel")
+_ARRAYS = (".npy", ".npz", ".mat", ".json")
+# The suffixes that each format may be written under.
+_FORMATS = dict.fromkeys(("kraus", "choi", "stinespring"), _ARRAYS)
+_FORMATS |= dict.fromkeys(("qiskit", "qutip"), (".npy",))
+_FORMATS |= dict.fromkeys(("qasm", "qasm3"), (".qasm", ".qasm3", ".txt"))
+
+
+def add_commands(commands: Any) -> None:
+    """Add `verify` and `export`."""
+    parser = commands.add_parser(
+        "verify",
+        help="recheck a saved result without solving",
+        description="Recompute a saved result's bounds from its task and its certificate, in\n"
+        "floating point, with NumPy and no solver. Exits with 1 if they are not the saved ones.",
+    )
+    parser.add_argument("file", help="a file written by --save")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=_verify)
+
+    parser = commands.add_parser(
+        "export",
+        help="write a saved protocol as matrices or as a circuit",
+        description="Write one part of a saved protocol for other software.",
+        epilog="example:\n  fapure export result.npz --format qasm --out post.qasm",
+    )
+    add = parser.add_argument
+    add("file", help="a file written by --save")
+    add("--out", required=True, type=output_file, help=".npy, .npz, .mat, .json or .qasm")
+    add("--format", **one_of("format", _FORMATS), help="default: kraus, or qasm for a .qasm file")
+    add("--part", **one_of("part", _PARTS), help="default: what acts after the noise")
+    add("--name", help="which result, if the file holds several")
+    add("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=_export)
+
+
+def _verify(args: argparse.Namespace) -> None:
+    from fapure_jax.io.verify import SLACK, verify
+
+    try:
+        results = verify(args.file)
+    except VerificationError as error:
+        if args.json:
+            emit(args, {"verified": False, "error": str(error)}, "")
+        raise
+    rows = [["name", "protocol", "copies", "fidelity", "upper", "status"]]
+    rows += [
+        [name, r.protocol, f"{r.copies:,}", f"{r.fidelity:.10f}", f"{r.upper:.10f}", r.status]
+        for name, r in results.items()
+    ]
+    rows = [row[len(results) == 1 :] for row in rows]
+    headline = f"Verified: the certificates give the saved bounds, to {SLACK:g} in floating point."
+    summary = {"verified": True, "results": {name: r._asdict() for name, r in results.items()}}
+    emit(args, summary, f"{headline}\n{table(rows)}")
+
+
+def _export(args: argparse.Namespace) -> None:
+    suffix = args.out.suffix.lower()
+    form = args.format or {".qasm": "qasm", ".qasm3": "qasm3"}.get(suffix, "kraus")
+    if suffix not in _FORMATS[form]:
+        raise InputError(f"For {form}, --out must end in one of {', '.join(_FORMATS[form])}.")
+    require_distinct([args.file], [args.out])
+
+    from fapure_jax.io.export import export, parts_of
+    from fapure_jax.io.saved import load_result
+
+    parts = parts_of(load_result(args.file, args.name))
+    part = args.part or list(parts)[-1]
+    if part not in parts:
+        raise InputError(f"This protocol has no part {part!r}. It has: {', '.join(parts)}.")
+    form = "choi" if part == "superchannel" and args.format is None and form == "kraus" else form
+    details = export(parts[part], form, args.out)
+    lines = [f"Wrote {part} as {form} to {args.out}."]
+    for name, value in details.items():
+        lines += [f"  {line}" for line in value] if name == "qubits" else [f"  {name}: {value}"]
+    if others := [name for name in parts if name != part]:
+        lines.append(f"The protocol also has, for --part: {', '.join(others)}.")
+    summary = {"file": str(args.out), "part": part, "format": form, "parts": list(parts)}
+    emit(args, summary | details, "\n".join(lines))

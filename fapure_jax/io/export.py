@@ -1,0 +1,78 @@
+"""Write part of a protocol to a file that other software reads."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.protocols.result import Result
+from fapure_jax.quantum import foreign
+from fapure_jax.quantum.channel import ChoiMap, Operation
+from fapure_jax.writing import as_path, atomic_writer, write_text
+from fapure_sdp.errors import InputError
+
+
+def parts_of(result: Result) -> dict[str, Any]:
+    """What a result's protocol consists of, by name, in the order in which the parts act."""
+    pair = isinstance(result.pre, tuple)
+    parts = dict(zip(("pre-a", "pre-b"), result.pre, strict=True)) if pair else {"pre": result.pre}
+    parts = {"encoder": result.encoder} | parts
+    memory = result.memory
+    if isinstance(memory, np.ndarray):  # a shared state, as the channel that prepares it
+        memory = ChoiMap(memory, (1, len(memory)))
+    parts |= {"memory": memory, "post": result.post, "superchannel": result.superchannel}
+    return {name: part for name, part in parts.items() if part is not None}
+
+
+def export(part: Any, form: str, path: Any) -> dict[str, Any]:
+    """Write a map or a superchannel in this form, and say what the file holds."""
+    if not isinstance(part, Operation):
+        if form != "choi":
+            raise InputError("A superchannel can be exported only as a Choi matrix.")
+        choi = part.choi()
+        _write_array(path, "superchannel", choi, {"systems": list(part.systems.values())})
+        return {"shape": choi.shape, "systems": part.systems}
+    if form in ("qasm", "qasm3"):
+        text = part.to_qasm(version=3 if form == "qasm3" else 2)
+        write_text(path, text)
+        return {"qubits": [line[3:] for line in text.splitlines() if line.startswith("// ")]}
+    if form in ("qiskit", "qutip"):
+        return _export_for_package(part, form, path)
+    array = np.asarray(getattr(part, form)())
+    # With these, reading the file back needs no options.
+    stated = {"kraus": {"stack": "first"}, "choi": {"order": "input-first", "trace": "d"}}
+    _write_array(path, form, array, stated.get(form, {}) | {"dims": list(part.dims)})
+    return {"shape": array.shape, "dims": part.dims}
+
+
+def _export_for_package(part: Operation, package: str, path: Any) -> dict[str, Any]:
+    """A plain array in the package's own convention. Their own ways of saving use pickle."""
+    choi, (inputs, outputs) = np.asarray(part.choi()), map(list, part.subsystems())
+    array = f"numpy.load({str(path)!r})"
+    if package == "qiskit":
+        matrix = foreign.qiskit_choi(choi, tuple(inputs), tuple(outputs))
+        load = f"qiskit.quantum_info.Choi({array}, {tuple(inputs)}, {tuple(outputs)})"
+    else:
+        matrix = foreign.superoperator(choi, part.dims)
+        load = f"qutip.Qobj({array}, dims={[[outputs] * 2, [inputs] * 2]}, superrep='super')"
+    _write_array(path, package, matrix, {})
+    return {"shape": matrix.shape, "load": load}
+
+
+def _write_array(path: Any, name: str, array: np.ndarray, beside: dict[str, Any]) -> None:
+    suffix = as_path(path).suffix.lower()
+    if suffix == ".json":
+        parts = {"real": array.real.tolist(), "imag": array.imag.tolist()}
+        write_text(path, json.dumps({name: parts} | beside))
+        return
+    with atomic_writer(path) as file:
+        if suffix == ".npy":
+            np.save(file, array, allow_pickle=False)
+        elif suffix == ".npz":
+            np.savez(file, allow_pickle=False, **{name: array}, **beside)
+        else:
+            import scipy.io
+
+            if array.ndim == 3:  # MATLAB counts along the last axis
+                array, beside = np.moveaxis(array, 0, -1), beside | {"stack": "last"}
+            scipy.io.savemat(file, {name: array} | beside)

@@ -1,0 +1,160 @@
+"""Save results, and load them again."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.io.decode import reading
+from fapure_jax.io.document import read_document, write_document
+from fapure_jax.io.record import Record, certificate_of, choi_of, field
+from fapure_jax.io.verify import verify_records
+from fapure_jax.protocols.compare import Comparison
+from fapure_jax.protocols.crossover import Crossover
+from fapure_jax.protocols.distributed_task import DistributedTask
+from fapure_jax.protocols.problem import Settings
+from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.task import GlobalTask, Task
+from fapure_jax.quantum import device_noise, noise
+from fapure_jax.quantum.channel import Channel, Operation
+from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
+from fapure_sdp.errors import InputError, unknown_name
+
+# The names under which channels are saved; `record.choi_of` knows the same ones.
+_KINDS: dict[str, Any] = {
+    "choi": Channel,
+    "amplitude-damping": noise.AmplitudeDamping,
+    "depolarizing": noise.Depolarizing,
+    "bit-flip": noise.BitFlip,
+    "phase-flip": noise.PhaseFlip,
+    "pauli": device_noise.PauliChannel,
+    "relaxation": device_noise.Relaxation,
+    "ry": RotationY,
+    "unitary": Unitary,
+    "channel": ChoiChannel,
+}
+
+
+def save_result(result: Any, path: Any) -> None:
+    """Write a `Result` with its task, settings and certificate. Nothing is pickled.
+
+    A `Comparison`, a `Crossover`, a list or a dictionary is saved as several results with names.
+    A path that ends in .json gets JSON, and any other an .npz archive.
+    """
+    write_document(path, {name: _record(item) for name, item in _by_name(result).items()})
+
+
+def load_result(path: Any, name: str | None = None) -> Result:
+    """A saved result, once it has passed `verify`. `name` chooses among several in one file."""
+    with reading(path):
+        records, intact = read_document(path)
+        if name is None and len(records) > 1:
+            names = ", ".join(records)
+            raise InputError(f"The file holds several results. Name one (--name) of: {names}.")
+        name = next(iter(records)) if name is None else str(name)
+        if name not in records:
+            raise unknown_name("result", name, records)
+    record = records[name]
+    verify_records(path, {name: record}, intact)
+    with reading(path):
+        return _result(record)
+
+
+def _by_name(saved: Any) -> dict[str, Result]:
+    if isinstance(saved, Comparison):
+        saved = saved.results
+    elif isinstance(saved, Crossover):
+        sides = {name: getattr(saved, name) for name in ("assisted", "below", "above")}
+        saved = {name: result for name, result in sides.items() if result is not None}
+    elif not isinstance(saved, Mapping):
+        saved = dict(enumerate(saved)) if isinstance(saved, Sequence) else {"result": saved}
+    if not saved or not all(isinstance(result, Result) for result in saved.values()):
+        raise InputError("save_result takes a Result, or several, and then a path.")
+    return {str(name): result for name, result in saved.items()}
+
+
+def _record(result: Result) -> Record:
+    task, certificate = result.task, result.certificate
+    distributed = isinstance(task, DistributedTask)
+    pre = result.pre if distributed or result.pre is None else [result.pre]
+    record = {
+        name: getattr(result, name) for name in ("fidelity", "upper", "status", "solver", "success")
+    }
+    return record | {
+        "searched": result.status != "optimal" and result.gap <= result.tol,
+        "settings": dataclasses.asdict(result.settings),
+        "task": _task_record(task),
+        "pre": None if pre is None else [_channel_record(side) for side in pre],
+        "certificate": {
+            "form": certificate.form,
+            "layout": certificate.layout,
+            "points": {name: np.asarray(point) for name, point in certificate.points.items()},
+        },
+    }
+
+
+def _task_record(task: Any) -> Record:
+    if isinstance(task, DistributedTask):
+        states, channels, placement = task.targets, [task.noise_a, task.noise_b], task.placement
+    else:
+        states, channels, placement = task.states, [task.noise], None
+    return {
+        "distributed": isinstance(task, DistributedTask),
+        "states": "haar" if states is None else states,
+        "weights": task.weights,
+        "noise": None if task.measured is not None else [_channel_record(c) for c in channels],
+        "measured": task.measured,
+        "placement": placement,
+    }
+
+
+def _channel_record(channel: Any) -> Record | None:
+    """A channel by its parameters where those rebuild it, and otherwise by its Choi matrix."""
+    if channel is None:
+        return None
+    choi, dims = np.asarray(channel.choi()), list(channel.dims)
+    kind = next((kind for kind, known in _KINDS.items() if type(channel) is known), None)
+    if kind is not None:
+        leaves = {"ry": "angle", "unitary": "angles"}.get(kind, "parameters")
+        parameters = (channel.real, channel.imag) if kind == "channel" else getattr(channel, leaves)
+        record = {"kind": kind, "dims": dims, "parameters": np.asarray(parameters)}
+        if abs(choi_of(record) - choi).max() < 1e-12:
+            return record
+    return {"kind": "choi", "dims": dims, "parameters": choi}
+
+
+def _result(record: Record) -> Result:
+    task, saved = _task(record["task"]), record["settings"]
+    pre = None if record["pre"] is None else [_channel(side) for side in record["pre"]]
+    types = {"protocol": str} | {k: type(v) for k, v in vars(Settings("")).items()}
+    return Result(
+        **{name: field(record, name, float) for name in ("fidelity", "upper", "success")},
+        status=record["status"],
+        solver=field(record, "solver", str),
+        task=task,
+        pre=task.check_pre(pre[0] if pre and isinstance(task, GlobalTask) else pre),
+        settings=Settings(**{k: field(saved, k, types[k]) for k in types if k in saved}),
+        certificate=certificate_of(record),
+    )
+
+
+def _task(saved: Record) -> Task:
+    states, weights = saved["states"], saved["weights"]
+    if saved["measured"] is not None:
+        kind = DistributedTask if saved["distributed"] else GlobalTask
+        return kind.from_measured(states, saved["measured"], weights=weights)
+    channels = [_channel(channel) for channel in saved["noise"]]
+    if saved["distributed"]:
+        placement = saved["placement"]
+        return DistributedTask(*channels, targets=states, weights=weights, placement=placement)
+    return GlobalTask(states, channels[0], weights=weights)
+
+
+def _channel(saved: Record | None) -> Operation | None:
+    if saved is None:
+        return None
+    kind, parameters = _KINDS[saved["kind"]], saved["parameters"]
+    if issubclass(kind, Channel):
+        return kind._unchecked(parameters, tuple(saved["dims"]))
+    return kind(parameters[0] + 1j * parameters[1] if kind is ChoiChannel else parameters)

@@ -1,0 +1,128 @@
+"""Pictures of one result, a success curve, a crossover and a comparison."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fapure_jax.plots.figure import new_figure
+from fapure_jax.protocols.compare import Comparison
+from fapure_jax.protocols.crossover import Crossover
+from fapure_jax.protocols.registry import protocol_class
+from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.solve import pose, solve_problem
+from fapure_jax.text import plot_label
+from fapure_sdp.errors import FapureError
+from fapure_sdp.limits import count_copies
+
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+_MOST_LABELS = 30
+# What a crossover's curve may cost beyond the search, in estimated seconds.
+_FILL_SECONDS, _FILL_POINTS = 12.0, 9
+
+
+def plot_states(result: Result, rows: Sequence[Mapping[str, Any]]) -> Figure:
+    """Each state's "fidelity" beside its "unpurified" one, under its "label"."""
+    figure, axes = _figure(f"{result.protocol}, {count_copies(result.copies)}", "state")
+    places = np.arange(1, len(rows) + 1)
+    before, after = ([row[name] for row in rows] for name in ("unpurified", "fidelity"))
+    few = len(rows) <= _MOST_LABELS
+    style = {"linestyle": "", "marker": "o", "markersize": 7 if few else 2}
+    axes.plot(places, before, color=_GREY, fillstyle="none", label="unpurified", **style)
+    axes.plot(places, after, color=_BLUE, label="purified", **style)
+    axes.axhline(result.fidelity, color=_BLUE, ls=":", label=f"average {result.fidelity:.6f}")
+    if few:
+        labels = [plot_label(row["label"], 24) for row in rows]
+        slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 45 else {}
+        axes.vlines(places, before, after, color=_GREY, linewidth=0.8, zorder=1)
+        axes.set_xticks(places, labels, **slanted)
+        axes.set_xlim(0.5, len(rows) + 0.5)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def plot_success(results: Sequence[Result]) -> Figure:
+    """Fidelity against the probability of success."""
+    title = f"{results[0].protocol}, {count_copies(results[0].copies)}"
+    figure, axes = _figure(title, "probability of success", "fidelity, given success")
+    successes, fidelities = np.array(sorted((r.success, r.fidelity) for r in results)).T
+    axes.plot(successes, fidelities, "o-", color=_BLUE)
+    if successes[0] < 0.01 * successes[-1]:
+        axes.set_xscale("log")
+    return figure
+
+
+def plot_crossover(found: Crossover) -> Figure:
+    """Post-processing alone against the number of copies, and the level that it must reach."""
+    figure, axes = _figure(str(found).splitlines()[0], "copies")
+    curve, assisted = _filled(found), found.assisted
+    copies = sorted(curve)
+    fidelities = [curve[count].fidelity for count in copies]
+    axes.plot(copies, fidelities, "o-", color=_BLUE, markersize=4, label="post-processing alone")
+    label = f"{count_copies(assisted.copies)} with pre-processing: {assisted.fidelity:.6f}"
+    axes.axhline(assisted.fidelity, color=_ORANGE, label=label)
+    if found.above is not None:
+        axes.axvline(found.above.copies, color=_GREY, linestyle=":")
+        axes.plot(found.above.copies, found.above.fidelity, "o", color=_ORANGE, markersize=8)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _filled(found: Crossover) -> dict[int, Result]:
+    """The search's own points near the crossing, and evenly spaced ones where they are cheap."""
+    curve = {result.copies: result for result in found.curve}
+    if not curve:
+        return curve
+    first, last = found.curve[0], max(curve)
+    if found.copies is not None:
+        last = min(last, round(1.3 * found.copies) + 1)
+    seconds, budget = protocol_class(first.task, "postp").seconds, _FILL_SECONDS
+    for count in np.linspace(1, last, _FILL_POINTS).round().astype(int).tolist():
+        if min(abs(count - known) for known in curve) <= last / (3 * _FILL_POINTS):
+            continue
+        problem = pose(
+            first.task, "postp", copies=count, tol=first.tol, solver=first.settings.solver
+        )
+        budget -= seconds(problem)
+        if budget < 0:
+            break
+        try:
+            curve[count] = solve_problem(problem)
+        except FapureError:
+            break
+    return {count: result for count, result in curve.items() if count <= last}
+
+
+def plot_comparison(found: Comparison) -> Figure:
+    """Each class's gain as a bar, with the rest of its certified interval as a whisker."""
+    results = list(found.results.values())
+    title = f"Protocol classes, {count_copies(results[-1].copies)}"
+    figure, axes = _figure(title, "fidelity", "")
+    names = [r.protocol + (f" (success {r.success:.3g})" if r.success < 1 else "") for r in results]
+    gains = [found.gain(name) for name in found.results]
+    axes.barh(names, gains, left=found.baseline, color=_BLUE, height=0.6, label="attained")
+    axes.axvline(found.baseline, color=_GREY, linestyle=":", label="no purification")
+    label = "not ruled out"
+    for place, result in enumerate(results):
+        if result.gap > 1e-6:
+            ends = [result.fidelity, result.upper]
+            axes.plot(ends, [place] * 2, "|-", color=_ORANGE, markevery=[1], label=label)
+            label = None
+    numbers = axes.secondary_yaxis("right")
+    numbers.set_yticks(range(len(results)), [f"{result.fidelity:.6f}" for result in results])
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _figure(title: str, across: str, up: str = "fidelity") -> tuple[Figure, Any]:
+    figure = new_figure()
+    axes = figure.add_subplot(title=title, xlabel=across, ylabel=up, axisbelow=True)
+    axes.ticklabel_format(useOffset=False)
+    axes.grid(alpha=0.3)
+    return figure, axes
