@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +14,16 @@ from fapure_sdp.sets.feasible import Cone
 from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
+# The operator in this space with the coordinates `linear @ x` equals a target, or 0 for `None`.
+Condition: TypeAlias = tuple[OperatorSpace, Any, np.ndarray | None]
+
 
 def hermitian_variables(
     space: OperatorSpace, *, real: bool, symmetries: Iterable[sparse.csr_array] = ()
 ) -> sparse.csr_array:
     """The isometry E from real variables x to the coordinates `E @ x` of a Hermitian operator.
 
-    An operator Ξ gives the objective `(E.conj().T @ coordinates).real`; see `to_variables`.
+    `to_variables` goes the other way, and turns a performance operator into an objective.
     The variables are in a canonical order: real parts, then imaginary, by their first coordinate.
 
     Args:
@@ -68,13 +72,10 @@ def positive_cones(
     return tuple(cones)
 
 
-def real_equalities(
-    conditions: Sequence[tuple[OperatorSpace, sparse.csr_array, np.ndarray | None]],
-) -> tuple[sparse.csr_array, np.ndarray]:
+def real_equalities(conditions: Sequence[Condition]) -> tuple[sparse.csr_array, np.ndarray]:
     """The `equalities` and `rhs` of a set, from conditions (space, linear, target).
 
-    Each says that the Hermitian operator in `space` with the coordinates `linear @ x` equals
-    `target`, or zero if that is `None`. Rows that say 0 = 0 are left out.
+    Each is on a Hermitian operator. Rows that say 0 = 0 are left out.
     """
     rows, values = [], []
     for space, linear, target in conditions:
@@ -86,15 +87,15 @@ def real_equalities(
     return equalities[kept], rhs[kept]
 
 
-def _invariant_vectors(generators: list[sparse.csr_array]) -> sparse.csr_array:
+def _invariant_vectors(generators: list[Any]) -> sparse.csr_array:
     """An orthonormal basis of the vectors that these signed permutations all leave unchanged."""
-    size = generators[0].shape[0]  # pyright: ignore[reportOptionalSubscript]
+    size = generators[0].shape[0]
     moves = [sparse.coo_array(generator) for generator in generators]
-    if any(abs(abs(move.data.real) - 1).max() > 1e-9 for move in moves):
+    if any(abs(abs(np.real(move.data)) - 1).max() > 1e-9 for move in moves):
         raise ValueError("A symmetry must permute the coordinates with signs ±1.")
     # The group acts on the 2·size vectors ±e_i. An orbit that holds both signs sums to zero.
     sources = np.concatenate([move.col for move in moves])
-    images = np.concatenate([move.row + size * (move.data.real < 0) for move in moves])
+    images = np.concatenate([move.row + size * (np.real(move.data) < 0) for move in moves])
     edges = np.r_[sources, sources + size], np.r_[images, (images + size) % (2 * size)]
     graph = sparse.coo_array((np.ones(len(edges[0])), edges), shape=(2 * size, 2 * size))
     plus, minus = _first_members(graph).reshape(2, size)

@@ -18,6 +18,7 @@ from scipy import sparse
 
 from fapure_sdp.sets.feasible import FeasibleSet
 from fapure_sdp.sets.invariant import (
+    Condition,
     hermitian_variables,
     positive_cones,
     real_equalities,
@@ -55,7 +56,8 @@ def superchannel_set(
 
     # Each condition leaves out what the earlier ones imply, so that they are orthogonal.
     inputs, total = space.partial_trace(*b, *c, *d)
-    conditions = [(inputs, total @ embedding / float(space.dim(*c)), inputs.identity())]
+    normalised = total @ embedding / float(space.dim(*c))
+    conditions: list[Condition] = [(inputs, normalised, inputs.identity())]
     for traced, independent in [(d, [c]), *([(b, [a, d])] if "ns" in classes else [])]:
         rest, trace = space.partial_trace(*traced)
         linear = trace @ embedding

@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -117,7 +117,7 @@ class OrbitBasis:
             words = [parts[s][choices[s]] + starts[s] for s in range(len(parts))]
             orbits = _ranks(np.hstack(words), starts[-1])
             for label in itertools.product(*map(partitions, dims, shares)):
-                joint = functools.reduce(kron_maps, map(_sector_map, label))
+                joint: Any = functools.reduce(kron_maps, map(_sector_map, label))
                 entries = joint.data / math.sqrt(placements), (joint.row, orbits[joint.col])
                 size = math.prod(map(dimension, label))
                 linear = sparse.csr_array(entries, shape=(size * size, self.size))
@@ -178,16 +178,16 @@ def word_norms(letters: int, length: int) -> np.ndarray:
     return np.sqrt(arrangements)
 
 
-def kron_maps(left: sparse.sparray, right: sparse.sparray) -> sparse.coo_array:
-    """The map x ⊗ y ↦ L(x) ⊗ R(y), where L and R give row-major square matrices."""
+def kron_maps(left: Any, right: Any) -> sparse.coo_array:
+    """The map x ⊗ y ↦ L(x) ⊗ R(y), for sparse L and R that give row-major square matrices."""
     joint = sparse.coo_array(sparse.kron(left, right, format="coo"))
-    outer, inner = (math.isqrt(factor.shape[0]) for factor in (left, right))  # pyright: ignore
-    i, j, k, l = np.unravel_index(joint.row, (outer, outer, inner, inner))  # noqa: E741
-    rows = np.ravel_multi_index((i, k, j, l), (outer, inner, outer, inner))
+    outer, inner = (math.isqrt(factor.shape[0]) for factor in (left, right))
+    a, b, i, j = np.unravel_index(joint.row, (outer, outer, inner, inner))
+    rows = np.ravel_multi_index((a, i, b, j), (outer, inner, outer, inner))
     return sparse.coo_array((joint.data, (rows, joint.col)), shape=joint.shape)
 
 
-def without_rounding(matrix: sparse.sparray) -> sparse.csr_array:
+def without_rounding(matrix: Any) -> sparse.csr_array:
     """A sparse map with the entries dropped that only rounding kept from cancelling."""
     cleaned = sparse.csr_array(matrix, copy=True)
     sizes = abs(cleaned.data)

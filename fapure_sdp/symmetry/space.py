@@ -75,9 +75,8 @@ class OperatorSpace:
         """The irreducible blocks, each on (fixed systems) ⊗ V."""
         fixed = sparse.eye_array(self.fixed_dim**2)
         return [
-            block._replace(size=self.fixed_dim * block.size, linear=linear)
-            for block in self.basis.blocks()
-            for linear in [sparse.csr_array(kron_maps(fixed, block.linear))]
+            Block(label, self.fixed_dim * size, count, sparse.csr_array(kron_maps(fixed, linear)))
+            for label, size, count, linear in self.basis.blocks()
         ]
 
     def dense(self, coordinates: np.ndarray, order: Sequence[str] | None = None) -> np.ndarray:

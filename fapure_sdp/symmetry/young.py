@@ -50,7 +50,12 @@ def symmetric_dimension(dim: int, copies: int) -> int:
 
     The blocks of n copies hold `symmetric_dimension(d * d, n)` entries in all, so this bounds
     their memory without listing the diagrams.
+
+    Raises:
+        OverflowError: The result is far past any float, and would take minutes to write out.
     """
+    if min(dim - 1, copies) > 2000:
+        raise OverflowError(f"Sym^{copies}(C^{dim}) has a dimension above 2^2000.")
     return math.comb(dim + copies - 1, copies)
 
 

@@ -1,0 +1,121 @@
+"""The dense superchannel programs of a global task in cvxpy, with no symmetry reduction."""
+
+import functools
+import math
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+A, B, C, D = range(4)
+
+
+def superchannel_fidelity(
+    kets: np.ndarray,
+    weights: np.ndarray,
+    kraus: np.ndarray,
+    copies: int,
+    protocol: str,
+    *,
+    solver: str = "scs",
+    accuracy: float = 1e-7,
+    time_limit: float = 600.0,
+) -> float:
+    """The best average fidelity over "ppt", "ns" or "ppt-ns" superchannels.
+
+    Args:
+        kets: Normalised, of shape (states, d).
+        weights: Their probabilities.
+        kraus: The noise on one copy, of shape (count, out, d).
+        solver: "scs" or "clarabel".
+
+    Raises:
+        RuntimeError: The solver did not reach `accuracy` within `time_limit` seconds.
+    """
+    received, dim = kraus.shape[1:]
+    dims = (dim**copies, dim**copies, received**copies, dim)
+    operator = performance_operator(kets, weights, kraus, copies)
+    real = abs(np.imag(operator)).max() < 1e-15
+    operator = np.real(operator) if real else operator
+    size = len(operator)
+    choi = cp.Variable((size, size), symmetric=real, hermitian=not real)
+    entries = cp.vec(choi, order="C")
+
+    def marginal(*traced: int) -> Any:
+        return _trace_map(dims, traced) @ entries
+
+    def ignores(system: int, traced: int) -> Any:
+        """With `traced` traced out, the Choi matrix is the identity on `system`."""
+        left = tuple(1 if axis == traced else dim for axis, dim in enumerate(dims))
+        rest = _trace_map(left, (system,)).T @ marginal(traced, system)
+        return _upper(marginal(traced) - rest / dims[system]) == 0
+
+    constraints = [
+        choi >> 0,
+        ignores(C, D),
+        _upper(marginal(B, C, D) - dims[C] * np.eye(dims[A]).ravel()) == 0,
+    ]
+    if "ns" in protocol:
+        constraints.append(ignores(A, B))
+    if "ppt" in protocol:
+        halves = (dims[A] * dims[B], dims[C] * dims[D])
+        order = np.arange(size**2).reshape(halves * 2).transpose(0, 3, 2, 1).ravel()
+        transpose = sparse.csr_array((np.ones(size**2), (np.arange(size**2), order)))
+        constraints.append(cp.reshape(transpose @ entries, (size, size), order="C") >> 0)
+
+    score = operator.T.ravel() @ entries
+    problem = cp.Problem(cp.Maximize(score if real else cp.real(score)), constraints)
+    options: Any = {
+        "scs": {
+            "eps_abs": accuracy,
+            "eps_rel": accuracy,
+            "max_iters": 10**8,
+            "time_limit_secs": time_limit,
+        },
+        "clarabel": {
+            "tol_gap_abs": accuracy,
+            "tol_gap_rel": accuracy,
+            "tol_feas": accuracy,
+            "time_limit": time_limit,
+        },
+    }[solver]
+    value: Any = problem.solve(solver=solver.upper(), **options)
+    if problem.status != cp.OPTIMAL:
+        raise RuntimeError(f"{solver} ended with status {problem.status!r}, at the value {value}.")
+    return float(value)
+
+
+def performance_operator(
+    kets: np.ndarray, weights: np.ndarray, kraus: np.ndarray, copies: int
+) -> np.ndarray:
+    """The Ξ on A B C D for which a superchannel J has the average fidelity Tr[J Ξ]."""
+
+    def joint_kraus(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.array([np.kron(first, second) for first in left for second in right])
+
+    vectors = np.array([k.T.ravel() for k in functools.reduce(joint_kraus, [kraus] * copies)])
+    noise = vectors.T @ vectors.conj()
+    terms = []
+    for weight, ket in zip(weights, kets, strict=True):
+        state = np.outer(ket, ket.conj())
+        factors = [state.T] * copies + [noise.T, weight * state]
+        terms.append(functools.reduce(np.kron, factors))
+    return np.sum(terms, axis=0)
+
+
+def _trace_map(dims: tuple[int, ...], traced: tuple[int, ...]) -> sparse.csr_array:
+    """The partial trace as a sparse matrix on row-major entries."""
+    states = np.arange(math.prod(dims)).reshape(dims)
+    summed = math.prod(dims[axis] for axis in traced)
+    groups = np.moveaxis(states, traced, range(len(traced))).reshape(summed, -1)
+    columns = (groups[:, :, None] * states.size + groups[:, None, :]).reshape(summed, -1)
+    rows = np.broadcast_to(np.arange(columns.shape[1]), columns.shape)
+    entries = np.ones(columns.size), (rows.ravel(), columns.ravel())
+    return sparse.csr_array(entries, shape=(columns.shape[1], states.size**2))
+
+
+def _upper(entries: Any) -> Any:
+    """The upper triangle of a flattened Hermitian matrix, which spares repeated equalities."""
+    size = math.isqrt(entries.size)
+    return entries[np.ravel_multi_index(np.triu_indices(size), (size, size))]
