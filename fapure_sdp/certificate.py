@@ -20,6 +20,8 @@ from fapure_sdp.errors import InputError
 from fapure_sdp.sets.feasible import FeasibleSet
 from fapure_sdp.stacked import Stacked, stacked
 
+_MOST_SUCCESS = 1 - 1e-10
+
 
 class Goal(NamedTuple):
     """Maximise `objective @ x / success` given `acceptance @ x = success`.
@@ -30,6 +32,12 @@ class Goal(NamedTuple):
     objective: Tensor
     acceptance: Tensor = None
     success: Tensor = None
+
+    def with_interior(self) -> "Goal":
+        """The goal with a certain success lowered by 1e-10, without which no point is inside."""
+        if self.success is None:
+            return self
+        return self._replace(success=namespace(self.success).minimum(self.success, _MOST_SUCCESS))
 
     def conditional(self, value: Tensor) -> Tensor:
         """A value of the objective, given success."""
@@ -53,7 +61,7 @@ def bounds(
         InputError: A point is missing, has the wrong shape, or is not finite.
     """
     form = stacked(feasible)
-    goal = Goal(objective) if acceptance is None else Goal(objective, acceptance, success)
+    goal = Goal(objective, acceptance, None if acceptance is None else success).with_interior()
     primal = _point(points, "primal", feasible.variables)
     dual = np.zeros(form.offset.size)
     dual[form.stored] = _point(points, "dual", form.stored.size)

@@ -18,7 +18,7 @@ from fapure_sdp.sparse_blocks import orthonormal_rows
 
 # Each stack is compiled apart. One more must save this share of the work, and this much work.
 _WORTH_A_STACK = 0.3
-_NEGLIGIBLE_WORK = 2000.0
+_NEGLIGIBLE_WORK = 5000.0
 
 
 class Stack(NamedTuple):

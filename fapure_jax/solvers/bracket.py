@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from fapure_sdp.arrays import Tensor
+from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.certificate import Goal, centre
 from fapure_sdp.stacked import Stacked
 
@@ -39,12 +39,13 @@ class Bracket(NamedTuple):
 
     def tightened(self, other: "Bracket") -> "Bracket":
         """The better of each bound. One that is NaN is never the better."""
+        where = namespace(self.primal, other.primal).where
         raised, lowered = other.lower > self.lower, other.upper < self.upper
         return Bracket(
-            jnp.where(raised, other.lower, self.lower),
-            jnp.where(lowered, other.upper, self.upper),
-            jnp.where(raised, other.primal, self.primal),
-            jnp.where(lowered, other.dual, self.dual),
+            where(raised, other.lower, self.lower),
+            where(lowered, other.upper, self.upper),
+            where(raised, other.primal, self.primal),
+            where(lowered, other.dual, self.dual),
         )
 
 

@@ -30,14 +30,17 @@ class SparseMap(eqx.Module):
         if not self.values.size:
             return result
         terms = self.values * take(vector, self.columns)
-        return result.at[self.rows].add(
-            terms, mode="promise_in_bounds", wrap_negative_indices=False
-        )
+        return add_at(result, self.rows, terms)
 
 
-def take(array: Array, indices: Array) -> Array:
-    """`array[indices]` for indices that are known to be in range."""
-    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def take(array: Array, index: Any) -> Array:
+    """`array[index]` for an index that is known to be in range."""
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def add_at(array: Array, index: Any, terms: Array) -> Array:
+    """`array` with the terms added at an index that is known to be in range, and may repeat."""
+    return array.at[index].add(terms, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @functools.lru_cache(maxsize=32)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from fapure_jax.solvers import compiled
+from fapure_jax.solvers import methods
 from fapure_jax.solvers.bracket import Stop
 from fapure_jax.solvers.choice import COMPILED
 from fapure_jax.solvers.envelope import optimum
@@ -58,14 +58,14 @@ def maximise(
         solver: "auto", "jax", or the name of a solver of cvxpy.
         threshold: The compiled solvers also stop once both bounds lie on one side of this.
     """
-    goal = Goal(objective) if acceptance is None else Goal(objective, acceptance, success)
+    goal = Goal(objective, acceptance, None if acceptance is None else success)
     solver = "jax" if solver in COMPILED else solver
 
     def solve(data: tuple[Goal, Tensor]) -> tuple[Tensor, tuple[Tensor, ...]]:
-        goal, threshold = data
+        goal, threshold = data[0].with_interior(), data[1]
         if solver == "jax":
             stop = Stop(tol, np.nan if threshold is None else threshold)
-            value, *rest = compiled.solve(feasible, goal, stop)
+            value, *rest = methods.solve(feasible, goal, stop)
         else:
             value, *rest = _through_cvxpy(feasible, goal, solver, tol)
         return value, tuple(rest)

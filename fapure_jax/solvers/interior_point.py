@@ -5,9 +5,11 @@ its dual Z are scaled by a matrix G to one diagonal matrix, G† S G = G⁻¹ Z 
 a factor, so that it stays positive whatever the rounding.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -33,6 +35,10 @@ _MOST_STEPS = 100
 # The steps in a row that may fail to narrow the gap.
 _PATIENCE = 4
 _MOST_REFINEMENTS = 40
+# Rounding can leave the Newton matrix indefinite. Its diagonal is raised by a fraction that starts
+# here, and grows each time that a step fails.
+_FIRST_SHIFT = np.float64(2e-15)
+_SHIFT_GROWTH = 30
 
 
 class _State(NamedTuple):
@@ -41,6 +47,7 @@ class _State(NamedTuple):
     best: Bracket
     steps: Tensor
     idle_steps: Tensor
+    shift: Tensor
 
 
 class _Direction(NamedTuple):
@@ -64,15 +71,20 @@ def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracke
         best = state.best.tightened(Bracket(lower, positive_bound(form, goal, dual), primal, dual))
         # While the gap is mostly complementarity, more steps can narrow it, however slowly.
         is_idle = ~(best.gap < 0.9 * state.best.gap) & ~(complementarity > 0.01 * stop.tol)
-        idle_steps = jnp.where(is_idle, state.idle_steps + 1, 0)
-        idle_steps = jnp.where(jnp.isfinite(x.sum()), idle_steps, _PATIENCE)
-        return _State(x, factors, best, state.steps + 1, idle_steps)
+        has_failed = ~jnp.isfinite(x.sum() + dual.sum())
+        x, factors, shift = jax.tree.map(
+            functools.partial(jnp.where, has_failed),
+            (state.x, state.dual_factors, state.shift * _SHIFT_GROWTH),
+            (x, factors, state.shift),
+        )
+        idle_steps = jnp.where(is_idle | has_failed, state.idle_steps + 1, 0)
+        return _State(x, factors, best, state.steps + 1, idle_steps, shift)
 
     def is_unfinished(state: _State) -> Tensor:
         has_time = (state.steps < _MOST_STEPS) & (state.idle_steps < _PATIENCE)
         return has_time & ~state.best.meets(stop)
 
-    start = _State(*_start(form, goal), widest(form, goal), np.int64(0), np.int64(0))
+    start = _State(*_start(form, goal), widest(form, goal), np.int64(0), np.int64(0), _FIRST_SHIFT)
     best = lax.while_loop(is_unfinished, advance, start).best
     primal = repair(form, goal, best.primal, room)
     dual = jnp.zeros_like(best.dual).at[form.stored].set(best.dual[form.stored])
@@ -111,7 +123,8 @@ def _step(
     complementarity = sum(jnp.sum(spectrum**2) for spectrum in spectra)
     # A dual residual does no harm while the certificate charges far less for it than the gap.
     harmless = 0.02 * jnp.maximum(0.01 * complementarity, stop.tol / goal.conditional(1.0))
-    newton = _newton_solver(form, tables, goal, state.x, scalings, harmless / form.radius)
+    inverse = factorise(tables, [g @ dagger(g) for g in scalings], state.shift)
+    newton = _newton_solver(form, inverse, goal, state.x, scalings, harmless / form.radius)
 
     def improve(_: Tensor, carry: tuple) -> tuple:
         """Find a direction, how far it can go, and the targets that would correct it."""
@@ -149,14 +162,18 @@ def _reach(spectra: Matrices, direction: _Direction) -> Tensor:
 
 
 def _newton_solver(
-    form: Stacked, tables: NewtonTables, goal: Goal, x: Tensor, scalings: Matrices, allowed: Tensor
+    form: Stacked,
+    inverse: Callable[[Tensor], Tensor],
+    goal: Goal,
+    x: Tensor,
+    scalings: Matrices,
+    allowed: Tensor,
 ) -> Callable[[Matrices], tuple[Tensor, Matrices, Matrices]]:
     """A map from targets T to dx, the scaled dS, and the scaled dual T − dS, which is feasible.
 
-    The factorised Newton matrix loses its digits near the optimum, so it only preconditions
+    The Newton matrix's `inverse` loses its digits near the optimum, so it only preconditions
     conjugate gradients, which run until the dual residual is at most `allowed`.
     """
-    inverse = factorise(tables, [g @ dagger(g) for g in scalings])
     response = None if goal.acceptance is None else inverse(goal.acceptance)
 
     def scaled(change: Tensor) -> Matrices:

@@ -20,6 +20,8 @@ _UNSPREAD_VOLUME = 6000
 
 def eigh(matrices: Inexact[Array, "*batch n n"]) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors as columns. Only the lower triangles are read."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0].real, jnp.ones_like(matrices)
     vectors, values = in_pieces(lambda m: lax.linalg.eigh(m, symmetrize_input=False), matrices)
     return values, vectors
 
@@ -31,6 +33,8 @@ def eigvalsh(matrices: Inexact[Array, "*batch n n"]) -> Float[Array, "*batch n"]
 
 def cholesky(matrices: Inexact[Array, "*batch n n"]) -> Inexact[Array, "*batch n n"]:
     """Lower triangular factors; NaN for a matrix that is not positive definite."""
+    if matrices.shape[-1] == 1:
+        return jnp.sqrt(matrices.real).astype(matrices.dtype)
     return in_pieces(lambda m: lax.linalg.cholesky(m, symmetrize_input=False), matrices)
 
 

@@ -3,6 +3,7 @@
 The equalities are eliminated first, which leaves each F_i sparse: a sum of a few *terms*
 v |a⟩⟨b| + h.c. A pair of terms adds two products of entries of W to H, so that H takes a time
 proportional to its size. Terms are laid out in *slots*, each of which belongs to one variable.
+Cones such as X ⪰ 0 and 1 − X ⪰ 0 are *twins*: they have the same terms, and are added at once.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ import numpy as np
 from jax import lax
 from scipy import sparse
 
-from fapure_jax.solvers.device import take
+from fapure_jax.solvers.device import add_at, take
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.sets.feasible import Cone, FeasibleSet
 from fapure_sdp.sparse_blocks import SparseMatrix, null_basis
@@ -22,20 +23,20 @@ from fapure_sdp.stacked import stacked
 # Adding to scattered entries of H is about this many times slower than adding to all in order.
 _SCATTER_COST = 4
 _SHARED_DEPTH = 2
-_BATCH_ENTRIES = 2**21
-# Rounding can leave H indefinite near the optimum. Its diagonal is then raised by these in turn.
-_SHIFTS = (2e-15, 1e-13, 1e-11, 1e-8)
+# A dense product beats slots for a 1×1 cone that holds one variable in this many.
+_DENSE_SHARE = 10
 
 
 class Slots(NamedTuple):
     """The terms of some cones. `rows`, `columns` and `values` have shape (cones, depth, slots).
 
     Attributes:
-        cones: The position of each cone in the order of the stacks.
+        twins: Shape (cones, twins): positions in the order of the stacks. One past the last
+            stands for no cone.
         variables: Shape (cones, slots): the variable of each slot.
     """
 
-    cones: Tensor
+    twins: Tensor
     variables: Tensor
     rows: Tensor
     columns: Tensor
@@ -50,120 +51,152 @@ class NewtonTables(NamedTuple):
         shared: The cones that hold most variables, if any. They share one layout, which starts
             with a slot for each variable in order.
         local: The other cones, in groups with about as many terms.
+        scalars: The twins and the dense coefficients of the 1×1 cones with many variables, if any.
     """
 
     kernel: Tensor
     kernel_adjoint: Tensor
     shared: Slots | None
     local: tuple[Slots, ...]
+    scalars: tuple[Tensor, Tensor] | None
 
 
 class _Terms(NamedTuple):
-    """The terms of one cone, sorted by variable. `ranks` counts them within each variable."""
+    """The terms of a cone and its twins, sorted by variable."""
 
+    twins: list[int]
     variables: np.ndarray
-    ranks: np.ndarray
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
 
+    @property
+    def ranks(self) -> np.ndarray:
+        """The position of each term among those of its variable."""
+        return np.arange(self.values.size) - np.searchsorted(self.variables, self.variables)
+
 
 def prepare(feasible: FeasibleSet) -> NewtonTables:
     """The tables of a set, in NumPy and SciPy."""
-    form = stacked(feasible)
     kernel = null_basis(feasible.equalities)
-    size = kernel.shape[1]
-    order = np.concatenate([stack.members for stack in form.stacks])
-    terms = [_terms(feasible.cones[k], kernel) for k in order]
-    counts = np.array([len(cone.values) for cone in terms])
-    is_shared = _SCATTER_COST * counts**2 > size**2
-    dtype = form.stacks[0].padding.dtype
-    shared = (
-        _shared_slots(terms, np.flatnonzero(is_shared), size, dtype) if is_shared.any() else None
-    )
-    local, waiting = [], [k for k in np.argsort(-counts) if counts[k] and not is_shared[k]]
+    size, missing = kernel.shape[1], len(feasible.cones)
+    order = np.concatenate([stack.members for stack in stacked(feasible).stacks])
+    scalars, shared, waiting = [], [], []
+    for cone in _distinct_terms([feasible.cones[k] for k in order], kernel):
+        if not cone.columns.any() and _DENSE_SHARE * cone.values.size > size:
+            scalars.append(cone)
+        else:
+            (shared if _SCATTER_COST * cone.values.size**2 > size**2 else waiting).append(cone)
+
+    local = []
+    waiting.sort(key=lambda cone: -cone.values.size)
     while waiting:
         # A group ends where the padding of the rest would cost more than another group.
-        top = counts[waiting[0]]
-        is_small = len(waiting) * top**2 < max(size**2 / _SCATTER_COST, 1e4)
-        members = [k for k in waiting if is_small or counts[k] > 0.6 * top]
-        local.append(_local_slots(terms, np.array(members), top, dtype))
-        waiting = waiting[len(members) :]
-    return NewtonTables(kernel, sparse.csr_array(kernel.T), shared, tuple(local))
-
-
-def _terms(cone: Cone, kernel: SparseMatrix) -> _Terms:
-    entries = sparse.csr_array(cone.linear @ kernel).tocoo()
-    rows, columns = np.divmod(entries.row, cone.size)
-    is_nonzero = abs(entries.data) > 1e-14 * abs(entries.data).max(initial=0)
-    kept = np.flatnonzero((rows <= columns) & is_nonzero)
-    kept = kept[np.argsort(entries.col[kept], stable=True)]
-    variables, values = entries.col[kept], (entries.data / (1 + (rows == columns)))[kept]
-    ranks = np.arange(kept.size) - np.searchsorted(variables, variables)
-    return _Terms(
-        variables, ranks, rows[kept], columns[kept], values if cone.is_complex else values.real
+        width = waiting[0].values.size
+        is_small = len(waiting) * width**2 < max(size**2 / _SCATTER_COST, 1e5)
+        group = [cone for cone in waiting if is_small or cone.values.size > 0.6 * width]
+        local.append(_local_slots(group, width, missing))
+        waiting = waiting[len(group) :]
+    return NewtonTables(
+        kernel,
+        sparse.csr_array(kernel.T),
+        _shared_slots(shared, size, missing) if shared else None,
+        tuple(local),
+        _scalar_rows(scalars, size, missing) if scalars else None,
     )
 
 
-def _shared_slots(terms: list[_Terms], members: np.ndarray, size: int, dtype: np.dtype) -> Slots:
+def _distinct_terms(cones: list[Cone], kernel: SparseMatrix) -> list[_Terms]:
+    distinct: dict[bytes, _Terms] = {}
+    for position, cone in enumerate(cones):
+        entries = (cone.linear @ kernel).tocoo()
+        rows, columns = np.divmod(entries.row, cone.size)
+        is_nonzero = abs(entries.data) > 1e-14 * abs(entries.data).max(initial=0)
+        kept = np.flatnonzero((rows <= columns) & is_nonzero)
+        if not kept.size:
+            continue
+        kept = kept[np.lexsort((entries.row[kept], entries.col[kept]))]
+        values = (entries.data / (1 + (rows == columns)))[kept]
+        values = values if cone.is_complex else values.real
+        values = values * (-1 if values[0].real + values[0].imag < 0 else 1) + 0.0
+        terms = entries.col[kept], rows[kept], columns[kept], values
+        key = b"".join(part.tobytes() for part in terms)
+        distinct.setdefault(key, _Terms([], *terms)).twins.append(position)
+    return list(distinct.values())
+
+
+def _twins(cones: list[_Terms], missing: int) -> np.ndarray:
+    most = max(len(cone.twins) for cone in cones)
+    return np.array([cone.twins + [missing] * (most - len(cone.twins)) for cone in cones])
+
+
+def _scalar_rows(cones: list[_Terms], size: int, missing: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.zeros((len(cones), size))
+    for row, cone in zip(rows, cones, strict=True):
+        row[cone.variables] = 2 * cone.values.real
+    return _twins(cones, missing), rows
+
+
+def _shared_slots(cones: list[_Terms], size: int, missing: int) -> Slots:
     extra = np.zeros(size, int)
-    for k in members:
-        np.maximum.at(extra, terms[k].variables, terms[k].ranks // _SHARED_DEPTH)
+    for cone in cones:
+        np.maximum.at(extra, cone.variables, cone.ranks // _SHARED_DEPTH)
     variables = np.concatenate([np.arange(size), np.repeat(np.arange(size), extra)])
     before_extra = size + np.cumsum(extra) - extra - 1
-    slots = _blank(members, _SHARED_DEPTH, variables.size, dtype)
+    slots = _blank(cones, _SHARED_DEPTH, variables.size, missing)
     slots.variables[:] = variables
-    for position, cone in enumerate(terms[k] for k in members):
+    for position, cone in enumerate(cones):
         overflow, level = np.divmod(cone.ranks, _SHARED_DEPTH)
         slot = np.where(overflow > 0, before_extra[cone.variables] + overflow, cone.variables)
         _fill(slots, (position, level, slot), cone)
     return slots
 
 
-def _local_slots(terms: list[_Terms], members: np.ndarray, width: int, dtype: np.dtype) -> Slots:
-    slots = _blank(members, 1, width, dtype)
-    for position, cone in enumerate(terms[k] for k in members):
-        used = slice(len(cone.values))
+def _local_slots(cones: list[_Terms], width: int, missing: int) -> Slots:
+    slots = _blank(cones, 1, width, missing)
+    for position, cone in enumerate(cones):
+        used = slice(cone.values.size)
         slots.variables[position, used] = cone.variables
         _fill(slots, (position, 0, used), cone)
     return slots
 
 
-def _blank(members: np.ndarray, depth: int, width: int, dtype: np.dtype) -> Slots:
-    rows, columns, values = (
-        np.zeros((members.size, depth, width), kind) for kind in (int, int, dtype)
-    )
-    return Slots(members, np.zeros((members.size, width), int), rows, columns, values)
+def _blank(cones: list[_Terms], depth: int, width: int, missing: int) -> Slots:
+    dtype = np.result_type(*{cone.values.dtype for cone in cones})
+    terms = (np.zeros((len(cones), depth, width), kind) for kind in (int, int, dtype))
+    return Slots(_twins(cones, missing), np.zeros((len(cones), width), int), *terms)
 
 
 def _fill(slots: Slots, index: tuple, cone: _Terms) -> None:
-    slots.rows[index], slots.columns[index], slots.values[index] = (
-        cone.rows,
-        cone.columns,
-        cone.values,
-    )
+    slots.rows[index] = cone.rows
+    slots.columns[index] = cone.columns
+    slots.values[index] = cone.values
 
 
-def factorise(tables: NewtonTables, weights: list[Tensor]) -> Callable[[Tensor], Tensor]:
-    """An approximate inverse of H along the equalities. `weights` holds W, stack by stack."""
+def factorise(
+    tables: NewtonTables, weights: list[Tensor], shift: Tensor
+) -> Callable[[Tensor], Tensor]:
+    """The inverse of H along the equalities, or a map to NaN if H cannot be factorised.
+
+    Args:
+        weights: W, stack by stack.
+        shift: The diagonal of H is first raised by this fraction.
+    """
     matrix = _assemble(tables, weights)
-    is_diagonal = jnp.eye(len(matrix), dtype=bool)
-
-    def attempt(carry: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
-        shifted = jnp.where(is_diagonal, matrix * (1 + jnp.array(_SHIFTS)[carry[0]]), matrix)
-        # LAPACK stores by columns, so these transposes cost nothing, and leaving them out would.
-        return carry[0] + 1, lax.linalg.cholesky(shifted.T, symmetrize_input=False).T
-
-    def has_failed(carry: tuple[Tensor, Tensor]) -> Tensor:
-        return (carry[0] < len(_SHIFTS)) & jnp.isnan(carry[1][-1, -1])
-
-    _, upper = lax.while_loop(has_failed, attempt, attempt((jnp.array(0), None)))
+    matrix = matrix.at[jnp.diag_indices(len(matrix))].multiply(1 + shift)
+    # LAPACK stores by columns, so these transposes cost nothing, and leaving them out would.
+    upper = lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
+    upper = lax.optimization_barrier(upper.ravel())
 
     def inverse(slope: Tensor) -> Tensor:
         vector = (tables.kernel_adjoint @ slope)[:, None]
         for transposed in False, True:
             vector = lax.linalg.triangular_solve(
-                upper.T, vector, left_side=True, lower=True, transpose_a=transposed
+                upper.reshape(matrix.shape).T,
+                vector,
+                left_side=True,
+                lower=True,
+                transpose_a=transposed,
             )
         return tables.kernel @ vector[:, 0]
 
@@ -172,41 +205,45 @@ def factorise(tables: NewtonTables, weights: list[Tensor]) -> Callable[[Tensor],
 
 def _assemble(tables: NewtonTables, weights: list[Tensor]) -> Tensor:
     size, top = tables.kernel_adjoint.height, max(w.shape[-1] for w in weights)
-    weight = jnp.concatenate([jnp.pad(w, [(0, 0), *[(0, top - w.shape[-1])] * 2]) for w in weights])
-    flags = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+    padded = [jnp.pad(w, [(0, 0), *[(0, top - w.shape[-1])] * 2]) for w in weights]
+    weight = jnp.concatenate([*padded, jnp.zeros((1, top, top))])
 
     def add_shared(total: Tensor, cone: Slots) -> tuple[Tensor, None]:
         return total + _products(weight, cone), None
 
     def add_local(total: Tensor, cone: Slots) -> tuple[Tensor, None]:
-        return total.at[cone.variables[:, None], cone.variables].add(
-            _products(weight, cone), **flags
-        ), None
+        entries = size * cone.variables[:, None] + cone.variables
+        return add_at(total, entries, _products(weight, cone)), None
 
     if tables.shared is None:
         matrix = jnp.zeros((size, size))
     else:
         width, extra = tables.shared.variables.shape[1], tables.shared.variables[0, size:]
         matrix = lax.scan(add_shared, jnp.zeros((width, width)), tables.shared)[0]
-        matrix = matrix.at[extra].add(matrix[size:], **flags)
-        matrix = matrix[:size, :size].at[:, extra].add(matrix[:size, size:], **flags)
+        matrix = add_at(matrix, extra, matrix[size:])
+        matrix = add_at(matrix[:size, :size], (slice(None), extra), matrix[:size, size:])
     for group in tables.local:
-        matrix = lax.scan(add_local, matrix, group)[0]
+        matrix = lax.scan(add_local, matrix.ravel(), group)[0].reshape(size, size)
+    if tables.scalars is not None:
+        twins, rows = tables.scalars
+        rows = jnp.linalg.norm(take(weight[:, 0, 0], twins), axis=1, keepdims=True) * rows
+        matrix += rows.T @ rows
     return matrix
 
 
 def _products(weights: Tensor, cone: Slots) -> Tensor:
-    """Tr[F_j W F_i W] for every pair of slots of one cone."""
-    weight = weights[cone.cones]
+    """Tr[F_j W F_i W] for every pair of slots of one cone, summed over its twins."""
+    levels = list(zip(cone.rows, cone.columns, cone.values, strict=True))
     # Gathered once into small tables, the columns leave only whole rows to gather below.
     tables = lax.optimization_barrier(
         [
-            (take(weight.T, rows).T * (2 * values), take(weight.T, columns).T)
-            for rows, columns, values in zip(cone.rows, cone.columns, cone.values, strict=True)
+            (take(weight, (slice(None), rows)) * (2 * values), take(weight, (slice(None), columns)))
+            for weight in take(weights, cone.twins)
+            for rows, columns, values in levels
         ]
     )
-    total = 0
-    for rows, columns, values in zip(cone.rows, cone.columns, cone.values, strict=True):
+    total = jnp.zeros(())
+    for rows, columns, values in levels:
         entry = sum(
             take(left, columns) * take(right, rows).conj()
             + take(right, columns) * take(left, rows).conj()

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
 
+from fapure_jax.compiling import compiled
 from fapure_jax.runtime import is_traced
 from fapure_jax.solvers import interior_point, newton, splitting
 from fapure_jax.solvers.bracket import Bracket, Stop
@@ -52,7 +53,7 @@ def plan(feasible: FeasibleSet) -> Plan:
     step = 4e-5 + 1.3 * spectra + 5e-9 * form.linear.nnz + 3e-8 * form.offset.size
 
     size = feasible.variables - form.normals.shape[0]
-    if 8 * _NEWTON_COPIES * size**2 > min(_MOST_NEWTON_BYTES, memory_budget() / 2):
+    if 8 * _NEWTON_COPIES * size**2 > min(_MOST_NEWTON_BYTES, 0.8 * memory_budget()):
         return Plan(min(_MOST_STEPS, int(_MOST_SECONDS / step)), interior_point=False)
     newton_step = 6 * spectra + (6e-8 if is_complex else 4e-8) * size**2 + 5e-12 * size**3
     steps = min(_MOST_STEPS, int(0.5 * _TYPICAL_NEWTON_STEPS * newton_step / step))
@@ -67,28 +68,30 @@ def solve(
     """The two bounds, the primal point, the stored dual point, and the multiplier of success."""
     chosen = chosen or plan(feasible)
     form = device_form(feasible)
-    xp = jnp if is_traced((goal, stop)) else np
-    goal, stop = jax.tree.map(lambda leaf: xp.asarray(leaf, float), (goal, stop))
     metric = _metric(feasible) if chosen.first_order_steps else None
     steps = np.int64(chosen.first_order_steps)
-    if metric is not None and xp is np:
-        # On concrete values, the interior-point method is prepared and compiled only if needed.
-        first = _first_order(form, metric, goal, stop, steps)
-        if not is_traced(first):
-            if chosen.interior_point and not jax.device_get(first).meets(stop):
-                first = _tightened(first, _interior_point(form, _tables(feasible), goal, stop))
-            return _outcome(stacked(feasible), goal, jax.device_get(first))
-    tables = _tables(feasible) if chosen.interior_point else None
-    return _in_turn(form, metric, tables, goal, stop, steps)
+    if is_traced((goal, stop)):
+        goal, stop = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), (goal, stop))
+        tables = _tables(feasible) if chosen.interior_point else None
+        return _in_turn(form, metric, tables, goal, stop, steps)
+
+    # On concrete values, the interior-point method is prepared and compiled only if it is needed.
+    goal, stop = jax.tree.map(lambda leaf: np.asarray(leaf, float), (goal, stop))
+    found = (
+        None if metric is None else jax.device_get(_first_order(form, metric, goal, stop, steps))
+    )
+    if found is None or (chosen.interior_point and not found.meets(stop)):
+        second = jax.device_get(_interior_point(form, _tables(feasible), goal, stop))
+        found = second if found is None else found.tightened(second)
+    return _outcome(stacked(feasible), goal, found)
 
 
-_first_order = jax.jit(splitting.solve)
-_interior_point = jax.jit(interior_point.solve)
-_tightened = jax.jit(Bracket.tightened)
+_first_order = compiled()(splitting.solve)
+_interior_point = compiled()(interior_point.solve)
 
 
 # Under vmap the instances run one after another, so that none waits for the slowest.
-@jax.jit
+@compiled()
 @sequential_vmap
 def _in_turn(
     form: Stacked,
