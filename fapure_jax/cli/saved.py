@@ -22,7 +22,7 @@ def add_commands(commands: Any) -> None:
         "verify",
         help="recheck a saved result without solving",
         description="Recompute a saved result's bounds from its task and its certificate, in\n"
-        "floating point, with NumPy and no solver. Exits with 1 if they are not the saved ones.",
+        "floating point, without JAX or a solver. Exits with 1 if they are not the saved ones.",
     )
     parser.add_argument("file", help="a file written by --save")
     parser.add_argument("--json", action="store_true", help="print one JSON object")

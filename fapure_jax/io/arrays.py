@@ -24,6 +24,7 @@ Fields = dict[str, Any]
 
 # A reading that misses by less than this is valid but for rounding or measurement.
 _NEARLY_VALID = 0.05
+_ROUNDING = 1e-9
 _PARTS = (("real", "imag"), ("re", "im"))
 _FOREIGN = {
     b"\x89HDF": "This is an HDF5 file. Save the arrays as .npz, or from MATLAB with '-v7'.",
@@ -173,8 +174,9 @@ def as_texts(value: Any, name: str) -> list[str]:
             raise InputError(f"{name!r} must be text, or a list of texts.")
         if isinstance(item, float) and item.is_integer():
             item = int(item)
-        text = item.decode(errors="replace") if isinstance(item, bytes) else str(item)
-        texts.append(text.strip())
+        if isinstance(item, bytes):
+            item = item.decode(errors="replace")
+        texts.append("" if item is None else str(item).strip())
     return texts
 
 
@@ -256,7 +258,9 @@ def stacked(
     first, last = array, np.moveaxis(array, -1, 0)
     if stack is not None:
         return first if stack == "first" else last
-    first_valid, last_valid = (miss(reading) < _NEARLY_VALID for reading in (first, last))
+    misses = miss(first), miss(last)
+    allowed = _ROUNDING if matlab and min(misses) < _ROUNDING else _NEARLY_VALID
+    first_valid, last_valid = (size < allowed for size in misses)
     if not last_valid or (first_valid and (not matlab or agree(first, last))):
         return first
     if matlab and not first_valid:

@@ -22,6 +22,7 @@ _MARKS = (
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u2009\u202f"), " ")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around text pasted from Markdown
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|#.*')
 
 
@@ -84,8 +85,11 @@ def decode(data: bytes) -> str:
             raise InputError(f"The file is not text, or is damaged {encoding.upper()}.") from None
     text = text.rstrip("\0\x1a")
     if _is_binary(text):
-        raise InputError("The file is not text, or mixes encodings. Save it as UTF-8.")
-    return re.sub("\r*\n|\r", "\n", text).translate(_INVISIBLE | _SPACES)
+        raise InputError(
+            "The file holds NUL or control bytes, so it is not text. Save it as UTF-8."
+        )
+    text = re.sub("\r*\n|\r", "\n", text).translate(_INVISIBLE | _SPACES)
+    return _FENCE.sub("", text)
 
 
 def _is_binary(text: str) -> bool:

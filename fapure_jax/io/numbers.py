@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from fapure_sdp.errors import InputError
 
@@ -17,11 +18,14 @@ _LONGEST = 200
 
 def to_number(text: str) -> complex | None:
     """The value of `0.5`, `1e-3`, `0.5+0.5i`, `(1-2j)`, `25%`, `1/3`, `pi/4` or `1/sqrt(2)`."""
-    text = text.strip().lower().translate(_SPELLINGS)
+    text = text.strip().lower()
+    if not text.isascii():
+        text = "".join(map(_plain_character, text[: _LONGEST + 1])).translate(_SPELLINGS)
     if len(text) > _LONGEST or re.search(r"[\d.]\s+[\d.]", text):
         return None
     text = "".join(text.split())
-    if text.startswith("(") and text.endswith(")"):
+    # Python brackets a complex number. A real one in brackets may be a spreadsheet's negative.
+    if text.startswith("(") and text.endswith(("i)", "j)")):
         text = text[1:-1]
     if text.lstrip("+-") in ("nan", "inf", "infinity"):
         return complex(math.nan)
@@ -32,6 +36,12 @@ def to_number(text: str) -> complex | None:
         case [(real, False), (imag, True)] | [(imag, True), (real, False)]:
             return complex(real, imag)
     return None
+
+
+def _plain_character(character: str) -> str:
+    """A full-width digit or sign as its ASCII form. Superscripts stay, and so are refused."""
+    wide = unicodedata.east_asian_width(character) == "F"
+    return unicodedata.normalize("NFKC", character) if wide else character
 
 
 def _term(text: str) -> tuple[float, bool] | None:

@@ -66,7 +66,9 @@ def read_states(
         if labels is not None and len(labels) != len(kets):
             raise InputError(f"There are {len(kets)} states but {len(labels)} labels.")
         weights = None if weights is None else as_weights(weights, len(kets))
-        return Ensemble(kets, weights, None if labels is None else tuple(labels))
+        if labels is None:
+            return Ensemble(kets, weights)
+        return Ensemble(kets, weights, tuple(name or str(k) for k, name in enumerate(labels, 1)))
 
 
 def read_density_matrices(
@@ -110,8 +112,9 @@ def _by_field(fields: arrays.Fields) -> arrays.Fields:
         items = fields.get(name)
         if isinstance(items, list) and items and all(isinstance(item, dict) for item in items):
             records = [arrays.as_fields(item) for item in items]
-            if any(record.keys() != records[0].keys() for record in records):
-                raise InputError("Every state in the list must have the same keys.")
+            for number, record in enumerate(records, 1):
+                for key in sorted(record.keys() ^ records[0].keys()):
+                    raise InputError(f"Of states 1 and {number}, only one has {key!r:.60}.")
             columns = {key: [record[key] for record in records] for key in records[0]}
             others = {k: v for k, v in fields.items() if k != name and k not in _LABELS}
             return others | columns

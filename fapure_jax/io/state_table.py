@@ -1,5 +1,7 @@
 """States from a table: one on each row, under a header that names the columns, or under none."""
 
+import re
+
 import numpy as np
 
 from fapure_jax.arguments import as_count
@@ -12,6 +14,7 @@ from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_STATES
 
 _AMPLITUDES = ("amplitude", "real", "imag")
+_TEXTS = ("label", "index")
 _SUGGESTIONS = ("label", "weight", "a0", "a1", "re0", "im0", "x", "y", "z", "theta", "phi")
 
 
@@ -30,7 +33,7 @@ def parse_state_table(
         as_count(len(rows), "The number of states", most=MAX_STATES)
         columns = _named_columns(table, table.rows[position], rows)
     places = {column.role: k for k, column in reversed(columns.items())}
-    numeric = [k for k, column in columns.items() if column.role not in ("label", "index")]
+    numeric = [k for k, column in columns.items() if column.role not in _TEXTS]
     if not set(numeric) - {places.get("weight")}:
         raise InputError("No column holds amplitudes, a Bloch vector or angles.")
     values = dict(zip(numeric, table.numbers(rows, numeric).T, strict=True))
@@ -42,8 +45,7 @@ def parse_state_table(
         kets = from_angles(_radians(angles, rows, {k: columns[k].detail for k in order}, form))
     else:
         kets = _kets(named, values, form, dim)
-    label = places.get("label", places.get("index"))
-    return kets, weights, None if label is None else [_label(row, label) for row in rows]
+    return kets, weights, _labels(rows, columns)
 
 
 def _rows_under(table: Table, position: int) -> list[Row]:
@@ -75,7 +77,7 @@ def _unnamed_columns(table: Table, rows: list[Row]) -> dict[int, Column]:
 def _named_columns(table: Table, header: Row, rows: list[Row]) -> dict[int, Column]:
     used = sorted({*used_columns(rows), *used_columns([header])})
     columns = {k: column_named(header.cell(k)) for k in used}
-    has_states = any(c.role not in (None, "label", "index", "weight") for c in columns.values())
+    has_states = any(c.role not in (None, "weight", *_TEXTS) for c in columns.values())
     for k, column in columns.items():
         if column.role is not None:
             continue
@@ -146,7 +148,15 @@ def _radians(
     return np.where(degrees, np.radians(angles), angles)
 
 
-def _label(row: Row, column: int) -> str:
-    """A label, less the apostrophe that keeps a spreadsheet from running it."""
-    cell = row.cell(column)
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+def _labels(rows: list[Row], columns: dict[int, Column]) -> list[str] | None:
+    """The column named as labels, or else the first other one that tells the rows apart."""
+    texts = {k: [row.cell(k) for row in rows] for k, c in columns.items() if c.role in _TEXTS}
+    for cells in texts.values():
+        if cells[-1].lower().rstrip(":") in ("total", "totals", "sum", "mean", "average"):
+            raise InputError(f"Line {rows[-1].line} is a row of totals, not a state. Remove it.")
+    named = [cells for k, cells in texts.items() if columns[k].role == "label"]
+    distinct = [cells for cells in texts.values() if len(set(cells)) == len(rows)]
+    if not named and not distinct:
+        return None
+    # A leading apostrophe only keeps a spreadsheet from running the label.
+    return [re.sub("^'(?=[-=+@])", "", cell) for cell in (named or distinct)[0]]

@@ -78,7 +78,7 @@ def _filled(found: Crossover) -> dict[int, Result]:
         return curve
     first, last = found.curve[0], max(curve)
     if found.copies is not None:
-        last = min(last, round(1.3 * found.copies) + 1)
+        last = round(1.25 * found.copies) + 1
     seconds, budget = protocol_class(first.task, "postp").seconds, _FILL_SECONDS
     for count in np.linspace(1, last, _FILL_POINTS).round().astype(int).tolist():
         if min(abs(count - known) for known in curve) <= last / (3 * _FILL_POINTS):
