@@ -33,10 +33,11 @@ from fapure_sdp.instance import Instance
 from fapure_sdp.sets.feasible import FeasibleSet
 from fapure_sdp.symmetry.orbits import Block
 
-# The most copies whose program is solved, for each number of groups. Saved results depend on the
-# first, and on the most types whose coordinates are rebased.
-MOST_COPIES = {2: 200, 3: 24, 4: 16}
-_MOST_REBASED = 201
+# The transpose amplifies rounding by up to 2^n, so past this many copies the variables are rebased.
+# Saved results depend on this number, and on the limit for two groups.
+FLOAT_COPIES = 20
+# The most copies whose program is built, for each number of groups.
+MOST_COPIES = {2: 200, 3: 32, 4: FLOAT_COPIES}
 
 
 def equal_weights(instance: Instance) -> tuple[tuple[int, ...], ...]:
@@ -94,8 +95,22 @@ class BellDiagonal(ConvexProgram):
             for spectrum in self._spectra
         )
         identity = np.ones(len(direct))
-        options = self.probabilistic, self.ppt_failure
+        options = self.probabilistic, self.ppt_failure or self._is_narrowed
         return rains_set(direct, transposed, identity, len(direct) ** 0.5, *options)
+
+    @property
+    def _is_narrowed(self) -> bool:
+        """Rebasing needs S^Γ to be bounded, so it keeps the failure branch PPT in any case."""
+        return self.probabilistic and not self.ppt_failure and self._used > FLOAT_COPIES
+
+    @property
+    def is_optimal(self) -> bool:
+        return not self._is_narrowed
+
+    def upper(self, instance: Instance, success: Tensor, over_the_set: Tensor) -> Tensor:
+        if self.is_optimal:
+            return over_the_set
+        return majority_fidelity(instance.noisy[0], self.copies, success)
 
     def _power(self, instance: Instance, state: Tensor) -> Tensor:
         """The slope of Tr[W ρ^⊗n] in the variables of W."""
@@ -144,17 +159,12 @@ class Isotropic(BellDiagonal):
 
     @property
     def is_optimal(self) -> bool:
-        return self.three_equal and self._used == self.copies
+        return self.three_equal and self._used == self.copies and not self._is_narrowed
 
     def _members(self, instance: Instance) -> Tensor:
         weights = bell_weights(instance.noisy[0])
         heaviest = np.arange(4) == weights.argmax()
         return namespace(weights).stack([heaviest, ~heaviest]).astype(float)
-
-    def upper(self, instance: Instance, success: Tensor, over_the_set: Tensor) -> Tensor:
-        if self.is_optimal:
-            return over_the_set
-        return majority_fidelity(instance.noisy[0], self.copies, success)
 
 
 @functools.lru_cache(maxsize=512)
@@ -202,6 +212,6 @@ def transposition(sizes: tuple[int, ...], copies: int) -> np.ndarray:
 def _spectra(sizes: tuple[int, ...], copies: int) -> np.ndarray:
     """The maps from the variables to the eigenvalues of W and to those of W^Γ, stacked."""
     table = transposition(sizes, copies)
-    if len(table) > _MOST_REBASED:
+    if copies <= FLOAT_COPIES:
         return np.stack([np.eye(len(table)), table / 2.0**copies])
     return rebased(table, copies, bits=2 * copies + 96).reshape(2, len(table), -1)

@@ -58,14 +58,11 @@ class Rains(ConvexProgram):
 
     def holds(self, instance: Instance) -> bool:
         state = instance.noisy[0]
+        if not can_twirl(instance) or not are_sectors(self.sectors, state):
+            return False
         mirrored = {tuple(sorted((0, 2, 1, 3)[k] for k in sector)) for sector in self.sectors}
         symmetric = equal(state, _SWAP @ state @ _SWAP) and mirrored == set(self.sectors)
-        return (
-            can_twirl(instance)
-            and are_sectors(self.sectors, state)
-            and (not self.real or equal(state.imag, 0))
-            and (not self.exchange or symmetric)
-        )
+        return (not self.real or equal(state.imag, 0)) and (not self.exchange or symmetric)
 
     def size(self) -> Size:
         coordinates = float(self._space.size)

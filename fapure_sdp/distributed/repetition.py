@@ -90,7 +90,7 @@ class Repetition(Program):
         return value, value
 
     def _branches(self, primal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each number of flips, the probability of accepting and deciding right; of accepting."""
+        """By the number of flips: the chance of accepting a right vote, and that of accepting."""
         flips = np.arange(self.copies + 1)
         accepted = primal[np.minimum(flips, self.copies - flips)]
         return accepted * (1 + np.sign(self.copies - 2 * flips)) / 2, accepted

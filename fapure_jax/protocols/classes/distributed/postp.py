@@ -13,7 +13,7 @@ from fapure_jax.quantum.many_copies import ManyCopyMap
 from fapure_jax.runtime import is_traced
 from fapure_sdp.arrays import trace
 from fapure_sdp.checks import Certificate
-from fapure_sdp.distributed.bell_diagonal import MOST_COPIES
+from fapure_sdp.distributed.bell_diagonal import FLOAT_COPIES, MOST_COPIES
 from fapure_sdp.distributed.choice import from_layout, layout_of, post_processing
 from fapure_sdp.distributed.program import ConvexProgram, Program
 from fapure_sdp.distributed.repetition import Repetition
@@ -87,7 +87,8 @@ def _require_closed(problem: Problem, found: Evaluation) -> None:
     if gap > problem.settings.tol:
         raise LimitError(
             f"A Bell-diagonal state is solved exactly up to {MOST_COPIES[2]} copies if three "
-            f"weights are equal, {MOST_COPIES[3]} if two are, and {MOST_COPIES[4]} otherwise. "
+            f"weights are equal, {MOST_COPIES[3]} if two are, and {MOST_COPIES[4]} otherwise; "
+            f"with success below 1 and without ppt_failure, up to {FLOAT_COPIES}. "
             f"With {problem.settings.copies:,}, this one is only known to reach a fidelity in "
             f"[{found.value:.10f}, {found.upper:.10f}]. A tol above {gap:.1e} accepts that."
         )
