@@ -55,4 +55,4 @@ def assert_cptp(choi, dims, atol=1e-10):
 
 
 def central_difference(function, point, step=1e-4):
-    return (function(point + step) - function(point - step)) / (2 * step)
+    return np.asarray(function(point + step) - function(point - step))[()] / (2 * step)

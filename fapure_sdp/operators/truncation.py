@@ -108,7 +108,7 @@ def truncated_sizes(recovery: Recovery, copies: int, budget: float) -> np.ndarra
     degrees, columns = copies - 2.0 * pairs, ranks.sum(axis=1)
     # A level at tilt t lies around kt ones, within some twelve deviations.
     centres = degrees[:, None] * powers.tilt
-    widths = (24 * np.sqrt(centres + ranks) + ranks + 48) * (ranks > 0)
+    widths = ((24 + 4 * np.sqrt(ranks)) * np.sqrt(centres + ranks) + 48) * (ranks > 0)
     rows = np.minimum(np.minimum(widths.sum(axis=1), (centres + widths).max(axis=1)), degrees + 1)
     reach = (centres + 7 * np.sqrt(centres) + ranks + 4) * (ranks > 0)
     return np.array([rows, columns, np.minimum(np.minimum(rows, columns), reach.max(axis=1))])

@@ -46,15 +46,16 @@ def wigner_small(degree: int, rows: np.ndarray, levels: np.ndarray, tilt: np.nda
 def window(degree: int, levels: np.ndarray, tilt: np.ndarray) -> np.ndarray:
     """The rows outside which each rotated level has a weight below `WINDOW_TAIL`.
 
-    Level r is at most k + 1 times a product state with r/k ones on average. After the rotation
-    that state's ones are binomial, and Bernstein's inequality bounds their tails.
+    Level r is at most k + 1 times the even mixture of the product states at its latitude. After
+    the rotation, the ones of each such state are binomial, with a mean between those of the two
+    that end up nearest the poles. Bernstein's inequality bounds the tails of these two.
     """
-    share = levels / max(degree, 1)
-    ones = share * (1 - tilt) + (1 - share) * tilt
+    latitude, turn = np.arcsin(np.sqrt(levels / max(degree, 1))), np.arcsin(np.sqrt(tilt))
+    ones = np.sin([turn - latitude, turn + latitude]) ** 2
     rarity = np.log(2 * (degree + 1) / WINDOW_TAIL)
     spread = rarity / 3 + np.sqrt(rarity**2 / 9 + 2 * rarity * degree * ones * (1 - ones))
-    first = np.clip(np.ceil(degree * ones - spread), 0, degree).astype(int)
-    last = np.clip(np.floor(degree * ones + spread), 0, degree).astype(int)
+    first = np.clip(np.ceil(degree * ones - spread).min(axis=0), 0, degree).astype(int)
+    last = np.clip(np.floor(degree * ones + spread).max(axis=0), 0, degree).astype(int)
     size = last.max() + 2
     opened = np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size)
     return np.flatnonzero(np.cumsum(opened))

@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fapure_jax.compiling import compiled
 from fapure_jax.protocols.classes.none import KeepFirst
 from fapure_jax.protocols.classes.recovery.full import full_bytes, solve_full
 from fapure_jax.protocols.classes.recovery.truncated import solve_truncated
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
 from fapure_jax.quantum.sector_maps import IntoFirstCopy, SchurMap, SectorMap, SpinMap
-from fapure_jax.runtime import is_abstract
+from fapure_jax.runtime import is_abstract, is_traced
 from fapure_jax.solvers.choice import COMPILED
 from fapure_sdp.arrays import inner, trace
 from fapure_sdp.checks import Certificate
@@ -34,7 +35,8 @@ class _RecoveryClass(ProtocolClass):
     def evaluate(self, problem: Problem) -> Evaluation:
         settings, success = problem.settings, problem.success
         copies, tol, solver = settings.copies, settings.tol, settings.solver
-        recovery = self.recovery(problem.instance())
+        is_live = is_traced((problem.task, problem.pre))
+        recovery = (_compiled_recovery if is_live else _recovery)(problem, self)
         if _truncates(recovery, problem):
             reduction = "spin"
             value, upper, points, used = solve_truncated(recovery, success, copies, tol, solver)
@@ -95,6 +97,14 @@ class PreProcessing(_RecoveryClass):
         first, by_state = self.best_map(problem, certificate)
         post = KeepFirst(first.copy_dims[1], first.copies)
         return {"encoder": IntoFirstCopy(first), "post": post, "by_state": by_state}
+
+
+def _recovery(problem: Problem, implementation: _RecoveryClass) -> Recovery:
+    return implementation.recovery(problem.instance())
+
+
+# Under `jax.grad` alone, each small operation would otherwise be compiled apart.
+_compiled_recovery = compiled("implementation")(_recovery)
 
 
 def _truncates(recovery: Recovery, problem: Problem) -> bool:

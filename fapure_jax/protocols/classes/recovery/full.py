@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from fapure_jax.compiling import compiled
 from fapure_jax.operators.sectors import restack, stack_layout, stacked_blocks, unstack
 from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.channels import best_channels, solver_bytes
@@ -96,6 +97,7 @@ def _solve_concrete(
     )
 
 
+@compiled("copies")
 def _lagrangian(data: tuple[Recovery, Tensor], solution: _Solution, copies: int) -> Tensor:
     recovery, success = data
     program = recovery_program(lambda r: stacked_blocks(r, copies), recovery, success)

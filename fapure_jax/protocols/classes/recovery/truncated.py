@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from fapure_jax.compiling import compiled
 from fapure_jax.runtime import is_abstract, is_traced
 from fapure_jax.solvers.channels import best_channels, solver_bytes
 from fapure_jax.solvers.envelope import optimum
@@ -116,6 +117,7 @@ def _bytes(
     return choosing + building + solving
 
 
+@compiled("copies")
 def _lagrangian(data: tuple[Recovery, Tensor], solution: _Solution, copies: int) -> Tensor:
     """The Lagrangian, to first order in the states."""
     (states, rewards, weights), success = data
