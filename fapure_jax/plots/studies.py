@@ -94,8 +94,10 @@ def _place(axis: Any, coordinate: xr.DataArray) -> np.ndarray:
         slanted = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" else {}
         axis.set_ticks(ticks, labels, **slanted)
         return np.arange(coordinate.size)
-    if coordinate.dtype.kind != "f":
-        axis.set_major_locator(MaxNLocator(integer=True))
+    if coordinate.size <= 5:
+        axis.set_ticks(coordinate.values, [f"{value:.4g}" for value in coordinate.values])
+    elif coordinate.dtype.kind != "f":
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return coordinate.values
 
 
@@ -168,7 +170,7 @@ def _heat_maps(study: xr.Dataset, axes: list[str], x: str, y: str) -> Figure:
 
 def _distributions(study: xr.Dataset, axes: list[str]) -> Figure:
     figure, panels = _panels(
-        study, axes, f"Gain of random pre-processing over\n{study.baseline_is}"
+        study, axes, f"Gain of random pre-processing\nThe baseline is {study.baseline_is}"
     )
     # A solve that stopped at the sign leaves the gain itself unknown.
     signs_only = bool((study.status == "sign only").any())

@@ -18,7 +18,7 @@ from fapure_sdp.limits import MAX_STUDY_AXES, MAX_STUDY_POINTS
 _RESERVED = re.compile(
     "fidelity|upper|success_probability|status|message|gain(_lower|_upper)?|verdict|loss|undecided"
     "|unsolved|baseline(_upper)?|counts|outcome|sample|rank|format_version|refined_.*"
-    "|pre_([ab]_)?(angles?|real|imag)(_[0-9]+)*"
+    "|pre_([ab]_)?(angles?|real|imag|factor)(_[0-9]+)*"
 )
 
 

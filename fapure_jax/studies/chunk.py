@@ -5,10 +5,10 @@ import threading
 import time
 from typing import Any, Self
 
-import equinox as eqx
 import jax
 import numpy as np
 
+from fapure_jax.compiling import compiled
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.search import search
 from fapure_jax.protocols.solve import evaluate, is_certified
@@ -60,8 +60,10 @@ class Chunk:
                     take_rows(self.problems, np.resize(rows, self.width)), self.starts
                 )
                 found = take_rows(jax.device_get(found), slice(len(rows)))
-            except Exception:  # Solving the points one by one shows which is at fault, and why.
+            except jax.errors.JaxRuntimeError:  # Solved one by one, the point at fault shows why.
                 continue
+            except Exception:  # The problem cannot be traced, as where a limit is lower under jit.
+                break
             record(outcomes, rows, self._judged(found))
         # A point that its batch left open gets all that `solve` would try.
         settled = np.isin(outcomes["status"], (Status.OPTIMAL, Status.BEST_FOUND, Status.SIGN_ONLY))
@@ -119,9 +121,9 @@ def _measure(problem: Problem, starts: int) -> dict[str, Tensor]:
     }
 
 
-@eqx.filter_jit
+@compiled("starts")
 def _measure_batch(problems: Problem, starts: int) -> dict[str, Tensor]:
-    return eqx.filter_vmap(lambda problem: _measure(problem, starts))(problems)
+    return jax.vmap(lambda problem: _measure(problem, starts))(problems)
 
 
 def _parameters(pre: Any) -> dict[str, Tensor]:

@@ -1,6 +1,7 @@
 """A study's outcomes as a labelled xarray Dataset."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,9 @@ def _labelled(table: Columns, sizes: dict[str, int]) -> xr.Dataset:
     variables = {}
     for name in order + sorted(columns.keys() - order):
         own = columns[name].shape[1:]
-        dims = [*sizes, *(f"{name}_{index}" for index in range(len(own)))]
+        # The two parts of a ChoiChannel's factor share dimensions, so that they add.
+        stem = re.sub("(real|imag)$", "factor", name)
+        dims = [*sizes, *(f"{stem}_{index}" for index in range(len(own)))]
         variables[name] = dims, columns[name].reshape((*sizes.values(), *own))
     return xr.Dataset(variables)
 

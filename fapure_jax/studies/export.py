@@ -1,6 +1,8 @@
 """A finished study as CSV and netCDF files."""
 
+import contextlib
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +24,11 @@ def export(study: xr.Dataset, directory: Path) -> None:
         _write_csv(counts, counts.gain, directory / CSV_FILES["counts"])
     if refined:
         _write_csv(study[refined], study.refined_status, directory / CSV_FILES["refined"])
-    # Built in memory, since HDF5 does not recover from a full disk.
-    image = study.to_netcdf(engine="h5netcdf")
+    # Built in memory, since HDF5 does not recover from a full disk. While a Dask client is open,
+    # xarray would ask its scheduler for a lock on that memory, and fail.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        image = study.to_netcdf(engine="h5netcdf")
     with write_atomically(directory / NETCDF) as file:
         file.write(image)
 

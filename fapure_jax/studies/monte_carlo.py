@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from fapure_jax.arguments import as_count
+from fapure_jax.compiling import compiled
 from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.task import Task
 from fapure_jax.quantum.preprocessing import ChoiChannel
@@ -139,7 +140,7 @@ def _draw(seed: int, arguments: dict[str, Any], samples: np.ndarray) -> Any:
     return jax.tree.map(joined, *parts)
 
 
-@functools.partial(jax.jit, static_argnames=("dim", "shared"))
+@compiled("dim", "shared")
 def _draw_batch(seed: jax.Array, samples: jax.Array, dim: int, shared: bool) -> Any:
     def draw(sample: jax.Array) -> Any:
         key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), sample)
