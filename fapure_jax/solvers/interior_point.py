@@ -7,7 +7,7 @@ a factor, so that it stays positive whatever the rounding.
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,8 @@ _MOST_STEPS = 100
 # The steps in a row that may fail to narrow the gap.
 _PATIENCE = 4
 _MOST_REFINEMENTS = 40
+# With more variables than this, a direction is so much cheaper than a step that a third one pays.
+_SECOND_CORRECTOR_FROM = 500
 # Rounding can leave the Newton matrix indefinite. Its diagonal is raised by a fraction that starts
 # here, and grows each time that a step fails.
 _FIRST_SHIFT = np.float64(2e-15)
@@ -58,6 +60,15 @@ class _Direction(NamedTuple):
     duals: Matrices
 
 
+class _Attempt(NamedTuple):
+    """A direction, its `_reach`, and the targets that correct it towards S Z = level · 1."""
+
+    direction: _Direction
+    reach: Tensor
+    level: Tensor
+    targets: Matrices
+
+
 def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracket:
     """Iterate until the certified bounds meet `stop`, or have ceased to improve."""
     room = headroom(form, goal)
@@ -72,8 +83,8 @@ def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracke
         # While the gap is mostly complementarity, more steps can narrow it, however slowly.
         is_idle = ~(best.gap < 0.9 * state.best.gap) & ~(complementarity > 0.01 * stop.tol)
         has_failed = ~jnp.isfinite(x.sum() + dual.sum())
-        x, factors, shift = jax.tree.map(
-            functools.partial(jnp.where, has_failed),
+        x, factors, shift = _either(
+            has_failed,
             (state.x, state.dual_factors, state.shift * _SHIFT_GROWTH),
             (x, factors, state.shift),
         )
@@ -126,26 +137,27 @@ def _step(
     inverse = factorise(tables, [g @ dagger(g) for g in scalings], state.shift)
     newton = _newton_solver(form, inverse, goal, state.x, scalings, harmless / form.radius)
 
-    def improve(_: Tensor, carry: tuple) -> tuple:
-        """Find a direction, how far it can go, and the targets that would correct it."""
-        change, cones, duals = newton(carry[0])
+    def improve(count: Tensor, last: _Attempt) -> _Attempt:
+        change, cones, duals = newton(last.targets)
         direction = _Direction(change, cones, _combined(duals, -1, diagonals))
         reach = _reach(spectra, direction)
         primal, dual = jnp.minimum(reach, 1)
         after = _combined(diagonals, primal, cones), _combined(diagonals, dual, direction.duals)
-        exponent = jnp.maximum(1, 2 * jnp.minimum(primal, dual) ** 2)
-        level = (_inner(*after) / complementarity).clip(0, 1) ** exponent * complementarity / degree
+        left = (_inner(*after) / complementarity).clip(0, 1)
+        level = jnp.where(count == 0, left**2 * complementarity / degree, last.level)
         targets = [
             (level * jnp.eye(s.shape[-1]) - hermitian_part(ds @ dz))
             * (2 / (s[..., None] + s[..., None, :]))
             for s, ds, dz in zip(spectra, cones, direction.duals, strict=True)
         ]
-        return targets, direction, reach
+        is_worse = (count > 1) & (reach.clip(0, 1.1).sum() < last.reach.clip(0, 1.1).sum())
+        return _either(is_worse, last, _Attempt(direction, reach, level, targets))
 
-    # The predictor aims at zero. It is the same code as the corrector, and compiled once.
+    # The predictor aims at zero. It is the same code as the correctors, and compiled once.
     zeros = [jnp.zeros_like(scaling) for scaling in scalings]
-    blank = zeros, _Direction(state.x, zeros, zeros), jnp.zeros(2)
-    _, direction, reach = lax.fori_loop(0, 2, improve, blank)
+    blank = _Attempt(_Direction(state.x, zeros, zeros), jnp.zeros(2), jnp.zeros(()), zeros)
+    attempts = 3 if state.x.size > _SECOND_CORRECTOR_FROM else 2
+    direction, reach, *_ = lax.fori_loop(0, attempts, improve, blank)
     primal, dual = jnp.minimum((0.9 + 0.09 * jnp.minimum(reach.min(), 1)) * reach, 1)
     duals = _combined(diagonals, dual, direction.duals)
     factors = [g @ lapack.cholesky(z) for g, z in zip(scalings, duals, strict=True)]
@@ -212,6 +224,10 @@ def _newton_solver(
         return change, cones, _combined(targets, -1, cones)
 
     return direction
+
+
+def _either(condition: Tensor, if_true: Any, if_false: Any) -> Any:
+    return jax.tree.map(functools.partial(jnp.where, condition), if_true, if_false)
 
 
 def _combined(first: Matrices, factor: Tensor, second: Matrices) -> Matrices:

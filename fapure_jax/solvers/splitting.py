@@ -22,8 +22,11 @@ from fapure_sdp.stacked import Stacked, pack
 
 _RELAXATION = 1.6
 _MEMORY = 25
-# A certificate costs two steps. The steps between certificates grow from the first to the second.
-_ROUND_STEPS = (10, 20)
+# A certificate costs two steps, so the rounds between certificates grow. A threshold is often
+# decided by the first few steps.
+_FIRST_ROUND = 10
+_FIRST_ROUND_WITH_THRESHOLD = 2
+_LONGEST_ROUND = 20
 # The penalty changes only by more than this factor, since a change empties the history.
 _PENALTY_BAND = 2.0
 _ROUNDING = 1e-13
@@ -112,7 +115,8 @@ def solve(form: Stacked, metric: Metric, goal: Goal, stop: Stop, most_steps: Ten
             last = step(point, state.penalty)
             return *anderson.extrapolate(history, point, _RELAXATION * last.residual), last
 
-        length = jnp.clip(state.steps // 2, *_ROUND_STEPS)
+        shortest = jnp.where(jnp.isnan(stop.threshold), _FIRST_ROUND, _FIRST_ROUND_WITH_THRESHOLD)
+        length = jnp.clip(state.steps // 2, shortest, _LONGEST_ROUND)
         start = state.point, state.history, _Step(inside, at_centre, at_centre, at_centre)
         point, history, last = lax.fori_loop(0, length, advance, start)
         factor = rebalancing(last)
