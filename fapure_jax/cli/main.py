@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fapure_jax import __version__
+from fapure_jax.cli import saved, solving, studies
 from fapure_jax.cli.cache import enable_compilation_cache
 from fapure_jax.cli.parser import Parser
 from fapure_jax.text import one_line
@@ -50,7 +51,7 @@ def _run(words: list[str]) -> int:
     parser = Parser(prog="fapure", description=_DESCRIPTION, epilog=_EPILOG)
     parser.add_argument("--version", action="version", version=f"fapure {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in _command_modules():
+    for module in (solving, studies, saved):
         module.add_commands(commands)
     if not words:
         parser.print_help(sys.stderr)
@@ -66,14 +67,6 @@ def _run(words: list[str]) -> int:
     args = parser.parse_args(words)
     enable_compilation_cache()
     return args.run(args) or 0
-
-
-def _command_modules() -> list[Any]:
-    import importlib
-    import importlib.util
-
-    names = [f"fapure_jax.cli.{name}" for name in ("solving", "studies", "saved")]
-    return [importlib.import_module(name) for name in names if importlib.util.find_spec(name)]
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

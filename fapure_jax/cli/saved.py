@@ -11,7 +11,7 @@ from fapure_sdp.errors import InputError, VerificationError
 _PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel")
 _ARRAYS = (".npy", ".npz", ".mat", ".json")
 # The suffixes that each format may be written under.
-_FORMATS = dict.fromkeys(("kraus", "choi", "stinespring"), _ARRAYS)
+_FORMATS: dict[str, tuple[str, ...]] = dict.fromkeys(("kraus", "choi", "stinespring"), _ARRAYS)
 _FORMATS |= dict.fromkeys(("qiskit", "qutip"), (".npy",))
 _FORMATS |= dict.fromkeys(("qasm", "qasm3"), (".qasm", ".qasm3", ".txt"))
 

@@ -207,7 +207,7 @@ def _numbers(value: Any, where: str) -> Any:
     if isinstance(value, dict):
         fields = as_fields(value)
         if list(fields) in ([""], ["real"], ["re"]):
-            return as_array(*fields.values(), where)
+            return as_array(fields.popitem()[1], where)
     number = to_number(value) if isinstance(value, str) else value
     if number is None or isinstance(number, bool | dict):
         raise InputError(f"{where} must hold numbers, got {value!r:.60}.")

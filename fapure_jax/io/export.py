@@ -62,7 +62,7 @@ def _export_for_package(part: Operation, package: str, path: Any) -> dict[str, A
 def _write_array(path: Any, name: str, array: np.ndarray, beside: dict[str, Any]) -> None:
     suffix = as_path(path).suffix.lower()
     if suffix == ".json":
-        parts = {"real": array.real.tolist(), "imag": array.imag.tolist()}
+        parts = {"real": np.real(array).tolist(), "imag": np.imag(array).tolist()}
         write_text(path, json.dumps({name: parts} | beside))
         return
     with atomic_writer(path) as file:

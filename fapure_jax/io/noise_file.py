@@ -97,7 +97,7 @@ def _same_channel(left: np.ndarray, right: np.ndarray) -> bool:
 
 
 def _whole_numbers(array: np.ndarray) -> Any:
-    if array.size > 2 or (array != array.real.round()).any():
+    if array.size > 2 or (array != np.real(array).round()).any():
         raise InputError("dims must be two whole numbers: the input and output dimensions.")
-    numbers = [int(number) for number in array.real.ravel()]
+    numbers = [int(number) for number in np.real(array).ravel()]
     return numbers if len(numbers) == 2 else numbers[0]

@@ -24,20 +24,27 @@ def to_kets(rows: np.ndarray, form: str | None, dim: int | None) -> np.ndarray:
     if form == "amplitudes":
         return rows
     columns = 3 if form == "bloch" else 2
-    if rows.shape[1] != columns or rows.imag.any():
+    if rows.shape[1] != columns or np.imag(rows).any():
         raise InputError(
             f"States in the form {form!r} are {columns} real numbers each, got {rows.shape[1]} "
-            f"{'complex ' * bool(rows.imag.any())}numbers. {_NAME_THEM}"
+            f"{'complex ' * bool(np.imag(rows).any())}numbers. {_NAME_THEM}"
         )
     if form == "bloch":
-        return from_bloch(rows.real)
-    return from_angles(np.radians(rows.real) if form == "degrees" else as_radians(rows.real))
+        return from_bloch(np.real(rows))
+    return from_angles(
+        np.radians(np.real(rows)) if form == "degrees" else as_radians(np.real(rows))
+    )
 
 
 def _evident_form(rows: np.ndarray, dim: int | None) -> str:
     count = rows.shape[1]
-    if count == 3 and dim in (None, 2) and not rows.imag.any() and norm_error(rows) <= TYPED_NORM:
-        weighted = (rows.real[:, 2] > 0).all() and norm_error(rows[:, :2]) <= TYPED_NORM
+    if (
+        count == 3
+        and dim in (None, 2)
+        and not np.imag(rows).any()
+        and norm_error(rows) <= TYPED_NORM
+    ):
+        weighted = (np.real(rows)[:, 2] > 0).all() and norm_error(rows[:, :2]) <= TYPED_NORM
         if dim is None or weighted:
             other = "qutrit amplitudes" if dim is None else "two amplitudes and a weight"
             raise InputError(
@@ -53,7 +60,7 @@ def _evident_form(rows: np.ndarray, dim: int | None) -> str:
         raise InputError(
             f"The {count} columns are ambiguous: one may be an index or a weight. {_NAME_THEM}"
         )
-    if count == 2 and not rows.imag.any() and _look_like_angles(rows.real):
+    if count == 2 and not np.imag(rows).any() and _look_like_angles(np.real(rows)):
         raise InputError(f"Two columns are ambiguous: amplitudes, or angles. {_NAME_THEM}")
     return "amplitudes"
 
@@ -78,7 +85,7 @@ def from_angles(angles: np.ndarray) -> np.ndarray:
     theta, phi = angles.T
     kets = np.stack([np.cos(theta / 2), np.exp(1j * phi) * np.sin(theta / 2)], axis=1)
     # sin π is 1e-16 in floating point, which would rule out the real programs.
-    return kets.real if abs(kets.imag).max() < 1e-15 else kets
+    return np.real(kets) if abs(np.imag(kets)).max() < 1e-15 else kets
 
 
 def from_bloch(vectors: np.ndarray) -> np.ndarray:

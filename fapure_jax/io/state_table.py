@@ -11,7 +11,7 @@ from fapure_jax.io.state_header import Column, column_named, find_header
 from fapure_jax.io.table import Row, Table, split_table, used_columns
 from fapure_jax.quantum.states import TYPED_NORM, x_states
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.limits import MAX_STATES
+from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
 
 _AMPLITUDES = ("amplitude", "real", "imag")
 _TEXTS = ("label", "index")
@@ -36,6 +36,7 @@ def parse_state_table(
     numeric = [k for k, column in columns.items() if column.role not in _TEXTS]
     if not set(numeric) - {places.get("weight")}:
         raise InputError("No column holds amplitudes, a Bloch vector or angles.")
+    as_count(len(numeric), "The number of columns", most=2 * MAX_DIMENSION + 1)
     values = dict(zip(numeric, table.numbers(rows, numeric).T, strict=True))
     weights = values.pop(places["weight"]) if "weight" in places else None
     named = {k: columns[k] for k in values}
@@ -120,7 +121,7 @@ def _amplitudes(columns: list[Column], values: list[np.ndarray]) -> np.ndarray:
         name = column.detail or str(len(part))
         if name in part:
             raise InputError(f"Two columns hold amplitude {name}.")
-        if column.role != "amplitude" and value.imag.any():
+        if column.role != "amplitude" and np.imag(value).any():
             raise InputError(f"The {column.role} part of amplitude {name} is not a real number.")
         part[name] = value
     names = sorted({*parts["real"], *parts["imag"]}, key=int)
@@ -134,9 +135,9 @@ def _amplitudes(columns: list[Column], values: list[np.ndarray]) -> np.ndarray:
 def _radians(
     angles: np.ndarray, rows: list[Row], units: dict[int, str], form: str | None
 ) -> np.ndarray:
-    if angles.imag.any():
+    if np.imag(angles).any():
         raise InputError("Angles must be real.")
-    angles = angles.real
+    angles = np.real(angles)
     radians = np.array([unit == "rad" for unit in units.values()])
     degrees = np.array([[split_degrees(row.cell(k))[1] for k in units] for row in rows])
     degrees |= [unit == "deg" or (not unit and form == "degrees") for unit in units.values()]

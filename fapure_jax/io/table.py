@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fapure_jax.arguments import as_count
 from fapure_jax.io.numbers import split_degrees, to_number
 from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.limits import MAX_TABLE_CELLS, MAX_TABLE_LINES
+from fapure_sdp.limits import MAX_DIMENSION, MAX_TABLE_CELLS, MAX_TABLE_LINES
 
 _SAMPLE = 40
 _SPACED_SUM = re.compile(r"(?<=[\d.)]) +([+-]) +(?=[\d.ij])")
@@ -82,15 +83,16 @@ class Table(NamedTuple):
         """The numbers in these rows and columns."""
         matrix = np.array([[self._number(row, k) for k in columns] for row in rows])
         self._require_one_decimal_mark(rows, columns)
-        return matrix if matrix.imag.any() else matrix.real
+        return matrix if np.imag(matrix).any() else np.real(matrix)
 
     def stacked_matrices(self) -> np.ndarray:
         """The table as one square matrix, or as several, one under another."""
         rows = self.body()
-        matrix = self.numbers(rows, used_columns(rows))
-        height, width = matrix.shape
+        columns = used_columns(rows)
+        height, width = len(rows), as_count(len(columns), "The matrix size", most=MAX_DIMENSION**2)
         if height % width:
             raise InputError(f"{height} rows of {width} numbers do not make square matrices.")
+        matrix = self.numbers(rows, columns)
         return matrix if height == width else matrix.reshape(-1, width, width)
 
 

@@ -25,20 +25,25 @@ _FILL_SECONDS, _FILL_POINTS = 12.0, 9
 
 def plot_states(result: Result, rows: Sequence[Mapping[str, Any]]) -> Figure:
     """Each state's "fidelity" beside its "unpurified" one, under its "label"."""
-    figure, axes = _figure(f"{result.protocol}, {count_copies(result.copies)}", "state")
-    places = np.arange(1, len(rows) + 1)
+    title = f"{result.protocol}, {count_copies(result.copies)}: average {result.fidelity:.6f}"
     before, after = ([row[name] for row in rows] for name in ("unpurified", "fidelity"))
-    few = len(rows) <= _MOST_LABELS
-    style = {"linestyle": "", "marker": "o", "markersize": 7 if few else 2}
-    axes.plot(places, before, color=_GREY, fillstyle="none", label="unpurified", **style)
-    axes.plot(places, after, color=_BLUE, label="purified", **style)
-    axes.axhline(result.fidelity, color=_BLUE, ls=":", label=f"average {result.fidelity:.6f}")
-    if few:
-        labels = [plot_label(row["label"], 24) for row in rows]
-        slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 45 else {}
-        axes.vlines(places, before, after, color=_GREY, linewidth=0.8, zorder=1)
-        axes.set_xticks(places, labels, **slanted)
+    if len(rows) > _MOST_LABELS and np.isfinite(before).all():
+        figure, axes = _figure(title, "each state's fidelity, unpurified", "purified")
+        ends = [min(before), max(before)]
+        axes.plot(ends, ends, ":", color=_GREY, label="no change")
+        axes.plot(before, after, ".", color=_BLUE, markersize=3, rasterized=True)
+    else:
+        figure, axes = _figure(title, "state")
+        places = np.arange(1, len(rows) + 1)
+        axes.vlines(places, before, after, color=_GREY, linewidth=0.8)
+        axes.plot(places, before, "o", color=_GREY, mfc="white", label="unpurified")
+        axes.plot(places, after, "o", color=_BLUE, label="purified")
+        axes.axhline(result.fidelity, color=_BLUE, linestyle=":", label="average")
         axes.set_xlim(0.5, len(rows) + 0.5)
+        if len(rows) <= _MOST_LABELS:
+            labels = [plot_label(row["label"], 24) for row in rows]
+            slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 45 else {}
+            axes.set_xticks(places, labels, **slanted)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
@@ -107,13 +112,12 @@ def plot_comparison(found: Comparison) -> Figure:
     axes.axvline(found.baseline, color=_GREY, linestyle=":", label="no purification")
     label = "not ruled out"
     for place, result in enumerate(results):
-        if result.gap > 1e-6:
+        if result.gap > max(result.tol, 1e-6):
             ends = [result.fidelity, result.upper]
             axes.plot(ends, [place] * 2, "|-", color=_ORANGE, markevery=[1], label=label)
             label = None
     numbers = axes.secondary_yaxis("right")
     numbers.set_yticks(range(len(results)), [f"{result.fidelity:.6f}" for result in results])
-    axes.use_sticky_edges = False
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
@@ -123,6 +127,7 @@ def plot_comparison(found: Comparison) -> Figure:
 def _figure(title: str, across: str, up: str = "fidelity") -> tuple[Figure, Any]:
     figure = new_figure()
     axes = figure.add_subplot(title=title, xlabel=across, ylabel=up, axisbelow=True)
+    axes.use_sticky_edges = False
     axes.ticklabel_format(useOffset=False)
     axes.grid(alpha=0.3)
     return figure, axes

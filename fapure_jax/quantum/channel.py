@@ -135,7 +135,8 @@ class Channel(Operation):
             self.shape = _as_dims(operators.shape[:0:-1])
             columns = operators.mT.reshape(len(operators), -1)
             choi = columns.T @ columns.conj()
-        self.parameters = _physical(as_numbers(choi, "The channel"), self.shape, "Σ K†K", project)
+        choi = as_numbers(choi, "The channel")
+        self.parameters = _physical(choi, self.shape, project, not foreign.package_of(kraus))
 
     @staticmethod
     def from_choi(
@@ -173,7 +174,7 @@ class Channel(Operation):
         scale = scale or tomography.likely_trace(matrix, dims)
         first = first or tomography.only_order(matrix, dims, scale, project)
         matrix = tomography.in_our_convention(matrix, dims, first, scale)
-        return Channel._unchecked(_physical(matrix, dims, "Tr_out J", project), dims)
+        return Channel._unchecked(_physical(matrix, dims, project, kraus=False), dims)
 
     @classmethod
     def _unchecked(cls, parameters: Tensor, dims: tuple[int, int]) -> Self:
@@ -237,16 +238,16 @@ def _as_kraus(kraus: Any) -> Tensor:
     return operators
 
 
-def _physical(choi: Tensor, dims: tuple[int, int], marginal: str, project: bool) -> Tensor:
+def _physical(choi: Tensor, dims: tuple[int, int], project: bool, kraus: bool) -> Tensor:
     traced = is_traced(choi)
     if project and traced:
         raise InputError("project takes concrete values, outside jit, vmap and grad.")
     if project:
         choi = tomography.project_choi(choi, dims)
-    for problem, size in tomography.violations(choi, dims, marginal).items():
+    for problem, size in tomography.violations(choi, dims, kraus).items():
         detail = "."
         if not traced and not size <= CPTP_TOLERANCE:
-            detail = f", by {size:.3g}.{tomography.advice(choi, dims, size)}"
+            detail = f", by {size:.3g}.{tomography.advice(choi, dims, size, kraus)}"
         choi = require(choi, size <= CPTP_TOLERANCE, problem + detail)
     return hermitian_part(choi)
 

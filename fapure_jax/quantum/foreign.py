@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.limits import MAX_DIMENSION, MAX_NESTING
+from fapure_sdp.limits import MAX_DIMENSION
 
 Systems = tuple[int, ...]
 
@@ -47,10 +47,14 @@ def reversed_order(systems: Sequence[int]) -> np.ndarray:
     return np.arange(math.prod(systems)).reshape(tuple(systems)[::-1]).T.ravel()
 
 
-def plain_arrays(value: Any, name: str, depth: int = 0) -> Any:
+def plain_arrays(value: Any, name: str) -> Any:
     """States or operators with each foreign one as an array, in our order of subsystems."""
-    if isinstance(value, list | tuple) and is_foreign(value) and depth < MAX_NESTING:
-        return [plain_arrays(item, name, depth + 1) for item in value]
+    if isinstance(value, list | tuple) and is_foreign(value):
+        return [_plain_array(item, name) for item in value]
+    return _plain_array(value, name)
+
+
+def _plain_array(value: Any, name: str) -> Any:
     package = package_of(value)
     if package == "qutip" and getattr(value, "type", None) in ("ket", "oper"):
         _require_small(value.shape, name)

@@ -58,29 +58,35 @@ def marginal_violation(choi: Tensor, dims: tuple[int, int]) -> Tensor:
     return abs(trace_output(choi, dims[1]) - np.eye(dims[0])).max()
 
 
-def violations(choi: Tensor, dims: tuple[int, int], marginal: str) -> dict[str, Tensor]:
-    """The ways in which a matrix can fail to be a channel, each with its size."""
+def violations(choi: Tensor, dims: tuple[int, int], kraus: bool = False) -> dict[str, Tensor]:
+    """The ways in which a matrix can fail to be a channel, each with its size.
+
+    One that was built from Kraus operators is positive already.
+    """
+    marginal = "Σ K†K" if kraus else "Tr_out J"
+    problem = f"The channel is not trace preserving (CPTP): {marginal} is not the identity"
+    sizes = {problem: marginal_violation(choi, dims)}
+    if kraus:
+        return sizes
     lowest = namespace(choi).linalg.eigvalsh(hermitian_part(choi))[0]
     return {
         "The Choi matrix is not Hermitian": abs(choi - dagger(choi)).max(),
         "The channel is not completely positive (CPTP): an eigenvalue is negative": -lowest,
-        f"The channel is not trace preserving (CPTP): {marginal} is not the identity": (
-            marginal_violation(choi, dims)
-        ),
-    }
+    } | sizes
 
 
 def unphysical(choi: np.ndarray, dims: tuple[int, int]) -> bool:
     """Whether any violation is more than rounding."""
-    return not all(size <= CPTP_TOLERANCE for size in violations(choi, dims, "").values())
+    return not all(size <= CPTP_TOLERANCE for size in violations(choi, dims).values())
 
 
-def advice(choi: np.ndarray, dims: tuple[int, int], violation: float) -> str:
+def advice(choi: np.ndarray, dims: tuple[int, int], violation: float, kraus: bool) -> str:
     """What may turn a refused Choi matrix into a channel."""
-    if dims[0] > 1 and abs(trace(choi) - 1) < 0.05:
+    if not kraus and dims[0] > 1 and abs(trace(choi) - 1) < 0.05:
         return " For a Choi matrix of trace 1, pass trace=1 (--choi-trace 1)."
     if not unphysical(in_our_convention(choi, dims, "output-first", "d"), dims):
-        return " It would be a channel with its input and output exchanged."
+        fix = "transposing each operator" if kraus else "order='output-first' (--choi-order)"
+        return f" It would be a channel with its input and output exchanged, by {fix}."
     if violation < FARTHEST:
         return f" If this comes from rounding or tomography, {_PROJECT} takes the nearest channel."
     return ""
