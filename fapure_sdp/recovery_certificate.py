@@ -7,13 +7,12 @@ bound is `ceiling`.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fapure_sdp.arrays import dagger, hermitian_part
 from fapure_sdp.channel_program import ChannelPoints, ChannelProgram, certify
-from fapure_sdp.checks import Certificate
 from fapure_sdp.errors import InputError
 from fapure_sdp.operators.recovery import Recovery, ceiling, full_blocks, recovery_program
 from fapure_sdp.operators.spin import TensorPowers
@@ -51,10 +50,16 @@ def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.nd
     return arrays
 
 
-def prove(recovery: Recovery, certificate: Certificate, copies: int, success: float) -> Proof:
+def prove(
+    recovery: Recovery,
+    layout: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    copies: int,
+    success: float,
+) -> Proof:
     """Rebuild the program from the problem, and bound it with the certificate's points."""
     try:
-        return _prove(recovery, certificate, copies, success)
+        return _prove(recovery, layout, arrays, copies, success)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError) as cause:
@@ -68,15 +73,21 @@ def final_bounds(
     return lower, min(upper if used == copies else np.inf, ceiling(recovery, copies, success))
 
 
-def _prove(recovery: Recovery, certificate: Certificate, copies: int, success: float) -> Proof:
-    arrays, used = certificate.points, certificate.layout["used"]
+def _prove(
+    recovery: Recovery,
+    layout: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    copies: int,
+    success: float,
+) -> Proof:
+    used = layout["used"]
     _expect(isinstance(used, int) and 1 <= used <= copies, "the number of copies used")
     duals = [hermitian_part(dual) for dual in _split("duals", arrays)]
     points = ChannelPoints(_split("factors", arrays), duals, float(arrays["multiplier"]))
     solved = success if used == copies else 1.0
     probability = None if solved == 1 else solved
     subspaces, projections = None, []
-    if certificate.layout["reduction"] == "full":
+    if layout["reduction"] == "full":
         entries = symmetric_dimension(recovery.states.shape[-1] ** 2, used)
         _expect(sum(dual.size for dual in duals) == entries, "the size of the blocks")
         program = recovery_program(lambda r: full_blocks(r, used), recovery, probability)

@@ -96,10 +96,15 @@ def compare(
         problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)
     baseline = solve_problem(pose(task, "none")).fidelity
 
-    costs = {name: protocol_class(task, name).seconds(problems[name]) for name in problems}
+    costs = {}
+    for name, problem in problems.items():
+        try:
+            costs[name] = protocol_class(task, name).seconds(problem)
+        except InputError as error:
+            skipped[name] = str(error)
     deadline = time.monotonic() + seconds
-    with progress_bar("comparing", len(problems), progress, "class") as bar:
-        for name in sorted(problems, key=costs.__getitem__):
+    with progress_bar("comparing", len(costs), progress, "class") as bar:
+        for name in sorted(costs, key=costs.__getitem__):
             bar.set_postfix(protocol=name)
             if protocols is None and name != "none" and time.monotonic() + costs[name] > deadline:
                 skipped[name] = (

@@ -1,6 +1,6 @@
 """A primal-dual interior-point method for the program of `fapure_sdp.channel_program`.
 
-It follows the HKM direction with Mehrotra's corrector, from a feasible start. The Newton system
+It follows the HKM direction with Mehrotra's corrector. The Newton system
 of a block is dY ↦ Σ J_ab dY (S⁻¹)_ba, over pairs of output levels, so it has inputs² unknowns.
 The success constraint adds one row that joins the blocks.
 """
@@ -55,9 +55,27 @@ def interior_point(
     success: Array | None = None,
 ) -> ChannelPoints:
     """Points within `tol` of optimal, or the best reached. Each objective is a stack of blocks."""
-    outcomes = jnp.full(levels, 1 / levels)
-    if success is not None:
-        outcomes = jnp.append(jnp.full(levels - 1, success / (levels - 1)), 1 - success)
+    if acceptances is None or success is None:
+        return _follow(_Program(objectives, None, None, levels), jnp.full(levels, 1 / levels), tol)
+    # A start that hardly ever fails would be too near the boundary to move from.
+    first = jnp.minimum(success, 0.9)
+    outcomes = jnp.append(jnp.full(levels - 1, first / (levels - 1)), 1 - first)
+    # Constrain the rarer of success and failure: the other nearly repeats Tr_out J = 1.
+    flip = success > 0.5
+    states = [trace_output(c, levels) / (levels - 1) for c in acceptances]
+    rarer = [
+        jnp.where(flip, kron(state, np.diag(np.arange(levels) == levels - 1)), c)
+        for state, c in zip(states, acceptances, strict=True)
+    ]
+    program = _Program(objectives, rarer, jnp.where(flip, 1 - success, success), levels)
+    factors, duals, multiplier = _follow(program, outcomes, tol)
+    duals = _moved(duals, flip * multiplier, states)
+    return ChannelPoints(factors, duals, jnp.where(flip, -multiplier, multiplier))
+
+
+def _follow(program: "_Program", outcomes: Array, tol: Array) -> ChannelPoints:
+    """Follow the central path, from the map that gives each output level with a fixed chance."""
+    objectives, levels = program.objectives, program.levels
     scale = 2 * jnp.max(jnp.concatenate([trace(stack) for stack in objectives])) + 1e-100
     identities = [
         jnp.broadcast_to(jnp.eye(size, dtype=stack.dtype), (len(stack), size, size))
@@ -69,7 +87,6 @@ def interior_point(
         [scale * identity for identity in identities],
         jnp.zeros(()),
     )
-    program = _Program(objectives, acceptances, success, levels)
 
     def unfinished(state: tuple) -> Array:
         _, _, least, idle, count = state
@@ -114,7 +131,10 @@ class _Program(NamedTuple):
     def error(self, iterate: _Iterate) -> Array:
         """The duality gap, plus about what repairing the primal point's drift will cost."""
         drift = _total([self.excess(choi) for choi in iterate.chois], iterate.duals)
-        return abs(_total(iterate.chois, self.slacks(iterate))) + abs(drift)
+        error = abs(_total(iterate.chois, self.slacks(iterate))) + abs(drift)
+        if self.acceptances is None:
+            return error
+        return error + abs(_total(self.acceptances, iterate.chois) - self.success)
 
     def step(self, iterate: _Iterate) -> _Iterate:
         chois, slacks = iterate.chois, self.slacks(iterate)

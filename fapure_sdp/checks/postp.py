@@ -9,4 +9,4 @@ from fapure_sdp.recovery_certificate import prove
 def check(
     instance: Instance, certificate: Certificate, copies: int, success: float
 ) -> tuple[float, float]:
-    return prove(after_noise(instance), certificate, copies, success)[:2]
+    return prove(after_noise(instance), certificate.layout, certificate.points, copies, success)[:2]

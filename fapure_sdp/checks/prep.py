@@ -9,4 +9,6 @@ from fapure_sdp.recovery_certificate import prove
 def check(
     instance: Instance, certificate: Certificate, copies: int, success: float
 ) -> tuple[float, float]:
-    return prove(before_noise(instance), certificate, copies, success)[:2]
+    return prove(before_noise(instance), certificate.layout, certificate.points, copies, success)[
+        :2
+    ]

@@ -193,6 +193,12 @@ def test_success_curve_rises_as_success_falls():
     assert (np.diff(values) > 1e-4).all()
 
 
+@pytest.mark.parametrize("failure", [1e-7, 1e-9, 1e-13])
+def test_nearly_certain_success_is_the_deterministic_optimum(failure):
+    result = fp.solve(COMPLEX, "postp", copies=2, success=1 - failure)
+    assert_brackets(result, 0.980007457, 2e-9 + failure)
+
+
 def test_probabilistic_at_many_copies():
     result = fp.solve(TEN, "postp", copies=300, success=0.3)
     images = np.array([result.post.on_copies(state) for state in noisy_states(TEN)])

@@ -56,7 +56,7 @@ class _RecoveryClass(ProtocolClass):
         """The map in a certificate, and the fidelity that it gives each state of the task."""
         recovery, copies = self.recovery(problem.instance()), problem.settings.copies
         success = 1.0 if problem.success is None else float(problem.success)
-        proof = prove(recovery, certificate, copies, success)
+        proof = prove(recovery, certificate.layout, certificate.points, copies, success)
         shape = recovery.states.shape[-1], recovery.outputs
         common = tuple(proof.chois), copies, proof.used, shape, success == 1
         found = SchurMap(*common) if proof.subspaces is None else SpinMap(*common, proof.subspaces)
