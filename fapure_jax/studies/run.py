@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import signal
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,7 +90,7 @@ def run_study(
     with contextlib.ExitStack() as stack:
         place = stack.enter_context(contextlib.closing(choose_workers(workers, client)))
         store = None if out is None else stack.enter_context(open_store(as_path(out), plan))
-        runner = _Runner(plan, store, place, chunk_size, progress)
+        runner = _Runner(plan, store, place, chunk_size, progress, stack.enter_context(_presses()))
         for name in plan.stages:
             runner.run(name, stages[name](runner.tables))
         study = as_dataset(plan, runner.tables, store.versions if store else [package_versions()])
@@ -98,6 +100,26 @@ def run_study(
     return study
 
 
+@contextlib.contextmanager
+def _presses() -> Iterator[list[int]]:
+    """A record of Ctrl-C, since Python drops its exception if a finaliser happens to be running."""
+    presses: list[int] = []
+
+    def press(number: int, _: Any) -> None:
+        presses.append(number)
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield presses
+        return
+    signal.signal(signal.SIGINT, press)
+    try:
+        yield presses
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 @dataclasses.dataclass
 class _Runner:
     plan: Plan
@@ -105,6 +127,7 @@ class _Runner:
     workers: Workers
     chunk_size: int | None
     progress: bool
+    presses: list[int]
     tables: dict[str, Columns] = dataclasses.field(default_factory=dict)
 
     def run(self, stage: str, grid: Grid) -> None:
@@ -126,6 +149,8 @@ class _Runner:
             for chunk, (outcomes, seconds) in self.workers.solve(backlog):
                 keep(chunk.points, outcomes)
                 backlog.finished(chunk, seconds)
+                if self.presses:
+                    raise KeyboardInterrupt
         self.tables[stage] = table
 
 

@@ -1,8 +1,10 @@
+import contextlib
 import csv
 import errno
 import json
 import os
 import shutil
+import signal
 
 import filelock
 import numpy as np
@@ -97,6 +99,19 @@ def test_other_settings_are_refused(changes, named, tmp_path):
     with pytest.raises(fp.InputError, match=f"other settings .*{named}"):
         run(tmp_path, **changes)
     xr.testing.assert_identical(fp.load_study(tmp_path), study)
+
+
+def test_a_ctrl_c_whose_exception_is_dropped_still_stops_the_study(tmp_path, monkeypatch):
+    def solve(chunk, solve=Chunk.solve):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return solve(chunk)
+
+    monkeypatch.setattr(Chunk, "solve", solve)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path)
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
 def test_a_second_run_is_refused_while_the_first_holds_the_directory(tmp_path):

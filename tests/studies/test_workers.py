@@ -20,10 +20,11 @@ from tests.studies.support import Faulty, chunk_files, damped, wait_until
 
 # Like many a user's script, this has no `__main__` guard.
 SCRIPT = """
-import os, sys, time
+import os, signal, sys, time
 import numpy as np
 import fapure_jax as fp
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 os.fsync = lambda _: time.sleep(0.05)  # a slow disk, so that the signal comes midway
 task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
 over = {"survival": np.linspace(0, 1, 60), "angle": np.linspace(-3, 3, 50)}
@@ -68,12 +69,14 @@ def test_a_killed_study_resumes_to_the_uninterrupted_one(tmp_path):
     xr.testing.assert_identical(resumed, fp.sweep(damped(), "none", over=OVER))
 
 
-def test_a_point_that_kills_its_worker_is_found_and_the_rest_go_on(tmp_path):
+def test_a_point_that_kills_its_worker_is_found_and_the_rest_go_on(tmp_path, monkeypatch):
     arguments = {"over": {"level": [0.0, 3.0]}, "pre": lambda level: Faulty(level), "out": tmp_path}
     with pytest.warns(UserWarning, match="worker process died"):
         study = fp.sweep(damped(), "none", workers=2, chunk_size=1, **arguments)
     assert study.status.values.tolist() == ["optimal", "crashed"]
     assert fp.load_study(tmp_path).status.values.tolist() == ["optimal", "crashed"]
+    monkeypatch.setattr(Faulty, "choi", lambda _: fp.bit_flip(error=0).choi())
+    assert (fp.sweep(damped(), "none", workers=1, **arguments).status == "optimal").all()
 
 
 def test_a_small_study_starts_no_process(monkeypatch):
