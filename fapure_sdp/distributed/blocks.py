@@ -1,5 +1,6 @@
 """The smallest blocks of an operator with more symmetry than permutations of the copies."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -24,11 +25,16 @@ def sectors_of(operator: np.ndarray) -> Sectors:
     Averaging a protocol over those gates, on each copy apart, keeps it PPT and keeps its value,
     and removes its entries between sectors. The gates tried are the powers of S.
     """
-    qubits = len(operator).bit_length() - 1
+    return _sectors((abs(operator) > ROUNDING).tobytes(), len(operator))
+
+
+@functools.lru_cache(maxsize=64)
+def _sectors(support: bytes, dim: int) -> Sectors:
+    qubits, is_zero = dim.bit_length() - 1, ~np.frombuffer(support, bool).reshape(dim, dim)
     bits = np.array(list(itertools.product(range(2), repeat=qubits)))
     phases = np.array(list(itertools.product(range(4), repeat=qubits))) @ bits.T % 4
     agree = phases[:, :, None] == phases[:, None, :]
-    linked = agree[(agree | (abs(operator) <= ROUNDING)).all(axis=(1, 2))].all(axis=0)
+    linked = agree[(agree | is_zero).all(axis=(1, 2))].all(axis=0)
     return tuple(sorted({tuple(np.flatnonzero(row).tolist()) for row in linked}))
 
 

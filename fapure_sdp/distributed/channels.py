@@ -11,7 +11,7 @@ from scipy import sparse
 from fapure_sdp.arrays import Tensor, projector
 from fapure_sdp.circuit import PAULIS
 from fapure_sdp.distributed.blocks import cones, distinct_blocks
-from fapure_sdp.distributed.program import ConvexProgram, Size, equal
+from fapure_sdp.distributed.program import ROUNDING, ConvexProgram, Size, equal
 from fapure_sdp.instance import Instance
 from fapure_sdp.limits import require_memory
 from fapure_sdp.sets.feasible import Cone, FeasibleSet
@@ -59,9 +59,9 @@ class PptChannels(ConvexProgram):
         )
         space = _space(copies)
         operator = _performance(space, instance)
-        paulis = tuple(
-            name for name in _PAULI_PAIRS if equal(_conjugation(copies, name) @ operator, operator)
-        )
+        images = (_conjugations(copies) @ operator).reshape(len(_PAULI_PAIRS), -1)
+        is_symmetry = abs(images - operator).max(axis=1) <= ROUNDING
+        paulis = tuple(itertools.compress(_PAULI_PAIRS, is_symmetry))
         return PptChannels(copies, *options, equal(operator.imag, 0), paulis)  # pyright: ignore
 
     def holds(self, instance: Instance) -> bool:
@@ -126,11 +126,16 @@ class PptChannels(ConvexProgram):
         return (self._embedding @ primal).reshape(4, 4, -1) @ power
 
 
+@functools.cache
 def _space(copies: int) -> OperatorSpace:
     return OperatorSpace.of(_OUTPUT, _PAIR, copies)
 
 
-@functools.lru_cache(maxsize=64)
+@functools.cache
+def _conjugations(copies: int) -> sparse.csr_array:
+    return sparse.csr_array(sparse.vstack([_conjugation(copies, name) for name in _PAULI_PAIRS]))
+
+
 def _conjugation(copies: int, name: str) -> sparse.csr_array:
     return _space(copies).conjugation(_PAULI_PAIRS[name], _PAULI_PAIRS[name])
 

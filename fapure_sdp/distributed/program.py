@@ -28,12 +28,14 @@ class Size(NamedTuple):
         entries: The sum of the squared sizes of the cones.
         largest: The size of the largest cone.
         nonzeros: The number of coefficients in the maps to the cones.
+        is_stiff: Whether it is too ill-conditioned for a first-order method.
     """
 
     variables: float
     entries: float
     largest: float
     nonzeros: float
+    is_stiff: bool = False
 
     def cone_sizes(self) -> list[int]:
         """Equal cones with as many entries; larger ones where there would be too many to list."""

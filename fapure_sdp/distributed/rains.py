@@ -73,7 +73,7 @@ class Rains(ConvexProgram):
         widest = max(map(len, self.sectors))
         wide = sum(len(sector) == widest for sector in self.sectors)
         largest = max(map(dimension, partitions(widest, -(-self.copies // wide)))) ** wide
-        return Size(variables, entries, largest, entries * (1 + largest / 4))
+        return Size(variables, entries, largest, entries * (1 + largest / 4), self.copies > 8)
 
     @functools.cached_property
     def _space(self) -> OperatorSpace:

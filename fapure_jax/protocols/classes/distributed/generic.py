@@ -25,8 +25,10 @@ _FAMILIES = NoiseModel, PauliChannel, Relaxation, RotationY
 _PARAMETERS = 0.2, 0.33
 
 
-def generic_instance(problem: Problem) -> Instance:
-    """The problem's own instance if that is concrete, and otherwise a stand-in for it."""
+def generic_instance(problem: Problem, instance: Instance) -> Instance:
+    """The problem's own `instance` if that is concrete, and otherwise a stand-in for it."""
+    if not is_traced(instance):
+        return instance
     task = problem.task
     assert isinstance(task, DistributedTask)
     draw = _Draws()

@@ -49,12 +49,13 @@ class PptPostProcessing(ProtocolClass):
     options = frozenset({"success", "ppt_failure"})
 
     def evaluate(self, problem: Problem) -> Evaluation:
-        program = _program(problem)
+        instance = problem.instance()
+        program = _program(problem, instance)
         if isinstance(program, Repetition):
-            value, primal = program.solve(problem.instance(), problem.success)
+            value, primal = program.solve(instance, problem.success)
             return Evaluation(value, value, {"primal": primal}, FORM, "exact", layout_of(program))
         assert isinstance(program, ConvexProgram)
-        found = solve_program(program, problem)
+        found = solve_program(program, problem, instance)
         if not program.is_optimal:
             _require_closed(problem, found)
         return found
@@ -69,14 +70,14 @@ class PptPostProcessing(ProtocolClass):
         return {"post": PptMap(program, instance, primal), "by_state": by_state}
 
     def seconds(self, problem: Problem) -> float:
-        program = _program(problem)
+        program = _program(problem, problem.instance())
         return 0.0 if isinstance(program, Repetition) else running_time(program.size())
 
 
-def _program(problem: Problem) -> Program:
+def _program(problem: Problem, instance: Instance) -> Program:
     settings = problem.settings
     options = problem.success is not None, settings.ppt_failure
-    return post_processing(generic_instance(problem), settings.copies, *options)
+    return post_processing(generic_instance(problem, instance), settings.copies, *options)
 
 
 def _require_closed(problem: Problem, found: Evaluation) -> None:

@@ -1,19 +1,20 @@
 """Solve a reduced distributed program with the general solvers."""
 
+import math
+
 from fapure_jax.protocols.problem import Evaluation, Problem
 from fapure_jax.solvers.general import maximise, memory_estimate
 from fapure_sdp.distributed.choice import layout_of
 from fapure_sdp.distributed.program import ConvexProgram, Size
+from fapure_sdp.instance import Instance
 
 FORM = "distributed"
 
 
-def solve_program(program: ConvexProgram, problem: Problem) -> Evaluation:
+def solve_program(program: ConvexProgram, problem: Problem, instance: Instance) -> Evaluation:
     """Refuse the program if it cannot fit; otherwise build and solve it."""
-    settings, instance = problem.settings, problem.instance()
-    program.require_room(
-        lambda size: memory_estimate(int(size.variables), size.cone_sizes(), settings.solver)
-    )
+    settings = problem.settings
+    program.require_room(lambda size: _memory(size, settings.solver))
     objective, acceptance = program.goal(instance)
     solved = maximise(
         program.feasible,
@@ -29,5 +30,13 @@ def solve_program(program: ConvexProgram, problem: Problem) -> Evaluation:
 
 
 def running_time(size: Size) -> float:
-    """Compilation, and some 30 steps that each factorise a dense Newton matrix."""
-    return 3 + 3e-10 * size.variables**3 + 1e-5 * size.entries * size.largest**0.5
+    """Compilation, building, and the cheaper of the interior-point and first-order methods."""
+    newton = 1e-6 * size.variables**2 + 1e-10 * size.variables**3
+    first_order = math.inf if size.is_stiff else 2e-4 * size.entries * size.largest**0.3
+    return 3 + 2e-6 * size.nonzeros + min(newton, first_order)
+
+
+def _memory(size: Size, solver: str) -> float:
+    needed = memory_estimate(int(size.variables), size.cone_sizes(), solver)
+    # The interior-point method holds about three copies of its Newton matrix.
+    return needed + 24 * size.variables**2 * size.is_stiff

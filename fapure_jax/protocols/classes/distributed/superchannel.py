@@ -15,13 +15,15 @@ from fapure_sdp.distributed.program import shared
 from fapure_sdp.distributed.superchannels import GateSuperchannels
 from fapure_sdp.distributed.twirl import can_twirl
 from fapure_sdp.errors import InputError
+from fapure_sdp.instance import Instance
 
 
 class DistributedSuperchannels(ProtocolClass):
     options = frozenset({"as_written"})
 
     def evaluate(self, problem: Problem) -> Evaluation:
-        return solve_program(_program(problem), problem)
+        instance = problem.instance()
+        return solve_program(_program(problem, instance), problem, instance)
 
     def realise(self, problem: Problem, certificate: Certificate) -> dict[str, Any]:
         copies = problem.settings.copies
@@ -42,11 +44,11 @@ class DistributedSuperchannels(ProtocolClass):
         }
 
     def seconds(self, problem: Problem) -> float:
-        return running_time(_program(problem).size())
+        return running_time(_program(problem, problem.instance()).size())
 
 
-def _program(problem: Problem) -> GateSuperchannels:
-    settings, instance = problem.settings, generic_instance(problem)
+def _program(problem: Problem, instance: Instance) -> GateSuperchannels:
+    settings, instance = problem.settings, generic_instance(problem, instance)
     if not can_twirl(instance):
         raise InputError(
             f"In a distributed task, {settings.protocol!r} takes one fixed, maximally entangled "
