@@ -84,7 +84,8 @@ def _solve(
 
 
 def _real(matrix: np.ndarray) -> np.ndarray:
-    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+    real, imag = np.real(matrix), np.imag(matrix)
+    return np.block([[real, -imag], [imag, real]])
 
 
 def _complex(matrix: np.ndarray) -> np.ndarray:

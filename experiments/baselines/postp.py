@@ -122,7 +122,7 @@ def _marginal(choi: cp.Variable, outputs: int) -> Any:
 
 
 def _overlap(operator: np.ndarray, matrix: Any) -> Any:
-    total = cp.sum(cp.multiply(operator.conj(), matrix))
+    total: Any = cp.sum(cp.multiply(operator.conj(), matrix))
     return cp.real(total) if total.is_complex() else total
 
 

@@ -92,7 +92,7 @@ def _qubit_stacks(recovery: Recovery, copies: int) -> list[Array]:
     power = jnp.zeros((len(states), copies + 1, copies + 1), states.dtype).at[:, 0, 0].set(1)
     if copies % 2:
         power = _add_qubit(power, states, jnp.ones(()))
-    degrees = copies - 2.0 * np.arange(sectors)
+    degrees = copies - 2.0 * jnp.arange(sectors)
     blocks = jax.lax.scan(emit, power, (degrees, weights), reverse=True)[1]
     stacks, start = [], 0
     for sizes in stack_layout(2, copies):

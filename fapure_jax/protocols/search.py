@@ -104,7 +104,7 @@ def _begin(pre: Any, key: Array, starts: int) -> climb.Climb:
     draws = jax.vmap(draw)(keys).reshape(starts + 1, _DRAWS, -1)
     spread = draws[1] / jnp.linalg.norm(draws[1], axis=-1, keepdims=True)
     draws = draws.at[0].set(origin).at[1].set(origin + _SHAKE * spread)
-    return jax.vmap(climb.begin)(draws, np.arange(starts + 1) > 0)
+    return jax.vmap(climb.begin)(draws, jnp.arange(starts + 1) > 0)
 
 
 @compiled()

@@ -29,8 +29,8 @@ class SectorMap(ManyCopyMap):
     the maximally mixed state, and a probabilistic one fails.
     """
 
-    blocks: tuple[np.ndarray, ...]
     copies: int = eqx.field(static=True)
+    blocks: tuple[np.ndarray, ...]
     used: int = eqx.field(static=True)
     shape: tuple[int, int] = eqx.field(static=True)
     deterministic: bool = eqx.field(static=True)

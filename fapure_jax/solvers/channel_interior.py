@@ -56,7 +56,7 @@ def interior_point(
 ) -> ChannelPoints:
     """Points within `tol` of optimal, or the best reached. Each objective is a stack of blocks."""
     if acceptances is None or success is None:
-        return _follow(_Program(objectives, None, None, levels), jnp.full(levels, 1 / levels), tol)
+        return _follow(_Program(objectives, None, 1.0, levels), jnp.full(levels, 1 / levels), tol)
     # A start that hardly ever fails would be too near the boundary to move from.
     first = jnp.minimum(success, 0.9)
     outcomes = jnp.append(jnp.full(levels - 1, first / (levels - 1)), 1 - first)
@@ -110,7 +110,7 @@ def _follow(program: "_Program", outcomes: Array, tol: Array) -> ChannelPoints:
 class _Program(NamedTuple):
     objectives: Sequence[Array]
     acceptances: Sequence[Array] | None
-    success: Array | None
+    success: Array | float
     levels: int
 
     def lift(self, duals: Sequence[Array], multiplier: Array) -> list[Array]:

@@ -97,7 +97,7 @@ def _solve_coupled(
     accuracy = tol * float(success)
     inputs = [len(objective) // levels for objective in objectives]
     sizes = [max(_padded(size), min(8, max(inputs))) for size in inputs]
-    groups = [np.flatnonzero(np.equal(sizes, size)) for size in sorted(set(sizes))]
+    groups = [[k for k in range(len(sizes)) if sizes[k] == size] for size in sorted(set(sizes))]
     stacks = [
         [np.stack([_pad(blocks[k], sizes[k] * levels) for k in group]) for group in groups]
         for blocks in (objectives, acceptances)

@@ -4,9 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from fapure_jax.runtime import is_traced
+
+# JAX copies a callback's argument of more than 100 kB on another thread, and on a single core
+# waits for it for ever. So arguments travel in pieces of this many numbers.
+_PIECE = 4096
 
 
 def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
@@ -22,4 +27,12 @@ def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
 
     if not is_traced(arguments):
         return call(*arguments)
-    return jax.pure_callback(call, shapes, *arguments, vmap_method="sequential")
+    leaves, structure = jax.tree.flatten(arguments)
+    forms = [jnp.shape(leaf) for leaf in leaves]
+    pieces = [jnp.split(jnp.ravel(leaf), range(_PIECE, jnp.size(leaf), _PIECE)) for leaf in leaves]
+
+    def rejoin(pieces: list[list[Any]]) -> Any:
+        whole = [np.concatenate(p).reshape(form) for p, form in zip(pieces, forms, strict=True)]
+        return call(*structure.unflatten(whole))
+
+    return jax.pure_callback(rejoin, shapes, pieces, vmap_method="sequential")

@@ -67,6 +67,8 @@ def see_saw(
 
     at_rest = _Motion(start, start, jnp.full((), -1.0, float), jnp.zeros(()))
     motion = jax.lax.while_loop(
-        lambda state: (state[1] > enough) & (state[2] < _MAX_ROUNDS), advance, (at_rest, jnp.inf, 0)
+        lambda state: (state[1] > enough) & (state[2] < _MAX_ROUNDS),
+        advance,
+        (at_rest, jnp.ones(()), 0),
     )[0]
     return motion.candidate, motion.value

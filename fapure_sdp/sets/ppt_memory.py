@@ -13,11 +13,9 @@ def ppt_memories(dim: int) -> FeasibleSet:
     """The set on `dim` levels. Its variables are the entries of Re J + Im J."""
     entries = np.arange(dim**4).reshape((dim,) * 4)
     unit = sparse.csr_array(sparse.eye(dim**4))
-    choi = (
-        sparse.csr_array((1 + 1j) * unit + (1 - 1j) * unit[entries.transpose(2, 3, 0, 1).ravel()])
-        / 2
-    )
-    transposed = choi[entries.transpose(0, 3, 2, 1).ravel()]
+    mirrored = unit[entries.transpose(2, 3, 0, 1).ravel()]
+    choi = sparse.csr_array((1 + 1j) / 2 * unit + (1 - 1j) / 2 * mirrored)
+    transposed = sparse.csr_array(choi[entries.transpose(0, 3, 2, 1).ravel()])
     marginal = sparse.csr_array(sum(unit[entries[:, k, :, k].ravel()] for k in range(dim)))
     zero = np.zeros((dim**2, dim**2), complex)
     return FeasibleSet(

@@ -31,8 +31,8 @@ def wigner_small(degree: int, rows: np.ndarray, levels: np.ndarray, tilt: np.nda
     far = tilt > 0.5
     tilt = np.where(far, 1 - tilt, tilt)
     seen = np.where(far, degree - rows[:, None], rows[:, None])
-    order = np.minimum(np.minimum(seen, levels), degree - np.maximum(seen, levels))
-    sines, cosines = abs(seen - levels), abs(degree - seen - levels)
+    order: np.ndarray = np.minimum(np.minimum(seen, levels), degree - np.maximum(seen, levels))
+    sines, cosines = np.abs([seen - levels, degree - seen - levels])
     table = log_factorials(degree)
     ratio = table[degree - order] - table[order + cosines] + table[order] - table[order + sines]
     exponent = ratio.astype(float) + xlogy(sines, tilt) + xlog1py(cosines, -tilt)

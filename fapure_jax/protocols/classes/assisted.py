@@ -78,7 +78,9 @@ class Assisted(ProtocolClass):
         instance, copies = problem.instance(), problem.settings.copies
         parts, wiring = read_parts(instance, certificate, copies)
         by_state = Network.of(instance, copies).by_state(instance, copies, parts, wiring)
-        memory = parts.memory if wiring.shared else ChoiMap(parts.memory, (wiring.memory,) * 2)
+        memory = (
+            parts.memory if wiring.shared else ChoiMap(parts.memory, (wiring.memory, wiring.memory))
+        )
         return {
             "encoder": ChoiMap(parts.encoder, wiring.encoder_dims),
             "memory": memory,

@@ -58,7 +58,7 @@ class _RecoveryClass(ProtocolClass):
         success = 1.0 if problem.success is None else float(problem.success)
         proof = prove(recovery, certificate.layout, certificate.points, copies, success)
         shape = recovery.states.shape[-1], recovery.outputs
-        common = tuple(proof.chois), copies, proof.used, shape, success == 1
+        common = copies, tuple(proof.chois), proof.used, shape, success == 1
         found = SchurMap(*common) if proof.subspaces is None else SpinMap(*common, proof.subspaces)
         if getattr(problem.task, "states", None) is None:
             return found, None
