@@ -29,7 +29,9 @@ def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
         return call(*arguments)
     leaves, structure = jax.tree.flatten(arguments)
     forms = [jnp.shape(leaf) for leaf in leaves]
-    pieces = [jnp.split(jnp.ravel(leaf), range(_PIECE, jnp.size(leaf), _PIECE)) for leaf in leaves]
+    pieces = [
+        jnp.split(jnp.ravel(leaf), [*range(_PIECE, jnp.size(leaf), _PIECE)]) for leaf in leaves
+    ]
 
     def rejoin(pieces: list[list[Any]]) -> Any:
         whole = [np.concatenate(p).reshape(form) for p, form in zip(pieces, forms, strict=True)]
