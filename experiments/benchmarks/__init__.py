@@ -1,0 +1,1 @@
+"""fapure's speed targets and peers. docs/performance.md gives the method."""

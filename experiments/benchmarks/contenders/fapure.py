@@ -1,0 +1,56 @@
+"""fapure, through its public interface and with its default solver."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from experiments.benchmarks.contenders import Call
+from experiments.benchmarks.contenders.tasks import angles, grid_axes, named_task
+from fapure_jax import RotationY, fidelity, monte_carlo, solve, sweep
+
+
+def single(task: str, protocol: str, copies: int) -> Call:
+    physics, pre = named_task(task)
+
+    def call(tol: float) -> dict[str, Any]:
+        result = solve(physics, protocol, copies=copies, pre=pre, tol=tol)
+        return {"values": result.fidelity, "upper": result.upper}
+
+    return call
+
+
+def gradients(task: str, count: int) -> Call:
+    physics, _ = named_task(task)
+
+    def value(angle: jax.Array, tol: float) -> jax.Array:
+        return fidelity(physics, "postp", pre=RotationY(angle), tol=tol)
+
+    batch = jax.jit(jax.vmap(jax.value_and_grad(value), (0, None)), static_argnums=1)
+
+    def call(tol: float) -> dict[str, Any]:
+        values, slopes = jax.device_get(batch(angles(count), tol))
+        # `fidelity` raises unless every gap is within tol, and tells no more than that.
+        return {"values": values, "upper": values + tol, "slopes": slopes}
+
+    return call
+
+
+def grid(task: str, shape: list[int]) -> Call:
+    physics, _ = named_task(task)
+    options: Any = {"pre": RotationY(0.0), "workers": 1, "progress": False}
+    return lambda tol: _settled(sweep(physics, over=grid_axes(shape), tol=tol, **options))
+
+
+def samples(task: str, copies: int, count: int, sign_only: bool = False, workers: int = 1) -> Call:
+    physics, _ = named_task(task)
+    options: Any = {"copies": copies, "sign_only": sign_only, "workers": workers, "progress": False}
+    return lambda tol: _settled(monte_carlo(physics, samples=count, tol=tol, **options))
+
+
+def _settled(study: Any) -> dict[str, Any]:
+    """A study's intervals. It records failed points, which must not pass for finished work."""
+    statuses = study.status.values.ravel()
+    if unsettled := [status for status in statuses if status not in ("optimal", "sign only")]:
+        raise RuntimeError(f"{len(unsettled)} points are unsettled, the first as {unsettled[0]!r}.")
+    return {"values": np.ravel(study.fidelity), "upper": np.ravel(study.upper)}
