@@ -1,0 +1,1 @@
+"""The paper's results, the benchmarks, and the dense programs that both are compared with."""
