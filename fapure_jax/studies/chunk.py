@@ -67,7 +67,7 @@ class Chunk:
             record(outcomes, rows, self._judged(found))
         # A point that its batch left open gets all that `solve` would try.
         settled = np.isin(outcomes["status"], (Status.OPTIMAL, Status.BEST_FOUND, Status.SIGN_ONLY))
-        for row in np.flatnonzero(~settled):
+        for row in np.flatnonzero(~settled).tolist():
             record(outcomes, np.array([row]), self._solve_alone(row))
         return outcomes, time.perf_counter() - began
 

@@ -129,16 +129,15 @@ class LocalWorkers(Workers):
             yield from self._solve_alone(half)
 
     def _submit(self, job: Job) -> Future[Solved]:
-        if self.pool is None:
-            self._start()
+        pool = self.pool or self._start()
         try:
-            return self.pool.submit(_solve_pickled, cloudpickle.dumps(job), __version__)
+            return pool.submit(_solve_pickled, cloudpickle.dumps(job), __version__)
         except BrokenExecutor as error:
             future: Future[Solved] = Future()
             future.set_exception(error)
             return future
 
-    def _start(self) -> None:
+    def _start(self) -> Any:
         import loky
 
         self.at_once = True
@@ -151,6 +150,7 @@ class LocalWorkers(Workers):
         )
         if self.pool.submit(os.getpid).exception() is not None:
             raise FapureError("Worker processes do not start here. Ask for one worker instead.")
+        return self.pool
 
     def close(self) -> None:
         if self.pool is not None:
