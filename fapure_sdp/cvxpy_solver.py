@@ -41,7 +41,7 @@ def run(problem: cp.Problem, solver: str, accuracy: float, **options: Any) -> bo
             raise
         except BaseException:  # A panic in Clarabel's Rust code is not an Exception.
             return False
-    values = [variable.value for variable in problem.variables()]
+    values: list[Any] = [variable.value for variable in problem.variables()]
     values += [constraint.dual_value for constraint in problem.constraints]
     return all(value is not None and np.isfinite(value).all() for value in values)
 
@@ -116,12 +116,12 @@ def _formulate(feasible: FeasibleSet, goal: Goal, x: cp.Variable) -> tuple[cp.Pr
 
 def _real_form(cone: Cone, x: cp.Variable) -> cp.Expression:
     """The cone's matrix H, or [[Re H, −Im H], [Im H, Re H]], through one sparse map."""
-    linear, offset, size = cone.linear.real, cone.offset.real, cone.size
+    linear, offset, size = cone.linear.real, np.real(cone.offset), cone.size
     if cone.is_complex:
         grid = np.arange(size**2).reshape(size, size)
         rows = np.block([[grid, grid + 2 * size**2], [grid + size**2, grid]]).ravel()
         linear = sparse.csr_array(sparse.vstack([linear, cone.linear.imag, -cone.linear.imag]))[
             rows
         ]
-        offset = np.block([[offset, -cone.offset.imag], [cone.offset.imag, offset]])
+        offset = np.block([[offset, -np.imag(cone.offset)], [np.imag(cone.offset), offset]])
     return cp.reshape(linear @ x, offset.shape, order="C") + offset

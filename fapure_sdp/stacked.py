@@ -134,7 +134,7 @@ def stacked(feasible: FeasibleSet) -> Stacked:
         radius=np.float64(feasible.radius),
         stored=stored,
         multiplicities=multiplicities,
-        traces=at_anchor + feasible.radius * np.sqrt(slopes.power(2).sum(axis=1)),
+        traces=at_anchor + feasible.radius * np.sqrt((slopes * slopes).sum(axis=1)),
         total_trace=multiplicities @ at_anchor + feasible.radius * np.linalg.norm(total_slope),
     )
 

@@ -62,8 +62,8 @@ def to_device(tree: Tree) -> Tree:
         order = np.argsort(
             np.arange(entries.nnz) - np.searchsorted(entries.row, entries.row), stable=True
         )
-        parts = entries.row[order], entries.col[order], entries.data[order]
-        return SparseMap(*map(convert, parts), leaf.shape[0])
+        rows, columns, values = (convert(part[order]) for part in (*entries.coords, entries.data))
+        return SparseMap(rows, columns, values, leaf.shape[0])
 
     # The result is cached, so it must be concrete even if the first call is traced.
     with jax.ensure_compile_time_eval():

@@ -20,8 +20,11 @@ from fapure_sdp.limits import memory_budget
 from fapure_sdp.sets.feasible import FeasibleSet
 from fapure_sdp.stacked import Stacked, stacked
 
-_NEWTON_COPIES = 4
-_MOST_NEWTON_BYTES = 10e9
+# Bytes for each entry of the Newton matrix. Large cones are first summed in a wider matrix.
+_NEWTON_BYTES = 24
+_NEWTON_BYTES_OF_LARGE_CONES = 64
+# Past this, the interior-point method is used only where the other one has no chance.
+_MOST_NEWTON_VARIABLES = 12_000
 _TYPICAL_NEWTON_STEPS = 15
 # The first-order method seldom needs fewer steps than this, and is not tried with fewer.
 _FEWEST_STEPS = 200
@@ -53,13 +56,14 @@ def plan(feasible: FeasibleSet) -> Plan:
     step = 4e-5 + 1.3 * spectra + 5e-9 * form.linear.nnz + 3e-8 * form.offset.size
 
     size = feasible.variables - form.normals.shape[0]
-    if 8 * _NEWTON_COPIES * size**2 > min(_MOST_NEWTON_BYTES, 0.8 * memory_budget()):
+    has_large_cones = max(side for _, side, _ in shapes) ** 2 > size / 10
+    newton_bytes = size**2 * (_NEWTON_BYTES_OF_LARGE_CONES if has_large_cones else _NEWTON_BYTES)
+    is_uneven = form.multiplicities.max() > _MULTIPLICITY_SPREAD * form.multiplicities.min()
+    if newton_bytes > memory_budget() or (size > _MOST_NEWTON_VARIABLES and not is_uneven):
         return Plan(min(_MOST_STEPS, int(_MOST_SECONDS / step)), interior_point=False)
     newton_step = 6 * spectra + (6e-8 if is_complex else 4e-8) * size**2 + 5e-12 * size**3
     steps = min(_MOST_STEPS, int(0.5 * _TYPICAL_NEWTON_STEPS * newton_step / step))
-    spread = form.multiplicities.max() / form.multiplicities.min()
-    is_promising = steps >= _FEWEST_STEPS and spread <= _MULTIPLICITY_SPREAD
-    return Plan(steps if is_promising else 0, interior_point=True)
+    return Plan(0 if is_uneven or steps < _FEWEST_STEPS else steps, interior_point=True)
 
 
 def solve(

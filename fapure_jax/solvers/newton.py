@@ -22,7 +22,6 @@ from fapure_sdp.stacked import stacked
 
 # Adding to scattered entries of H is about this many times slower than adding to all in order.
 _SCATTER_COST = 4
-_SHARED_DEPTH = 2
 # A dense product beats slots for a 1×1 cone that holds one variable in this many.
 _DENSE_SHARE = 10
 
@@ -133,20 +132,23 @@ def _twins(cones: list[_Terms], missing: int) -> np.ndarray:
 def _scalar_rows(cones: list[_Terms], size: int, missing: int) -> tuple[np.ndarray, np.ndarray]:
     rows = np.zeros((len(cones), size))
     for row, cone in zip(rows, cones, strict=True):
-        row[cone.variables] = 2 * cone.values.real
+        row[cone.variables] = 2 * np.real(cone.values)
     return _twins(cones, missing), rows
 
 
 def _shared_slots(cones: list[_Terms], size: int, missing: int) -> Slots:
-    extra = np.zeros(size, int)
+    last_ranks = np.zeros(size, int)
     for cone in cones:
-        np.maximum.at(extra, cone.variables, cone.ranks // _SHARED_DEPTH)
+        np.maximum.at(last_ranks, cone.variables, cone.ranks)
+    # Deeper slots are fewer, but each pair of them costs more, beside its trip through memory.
+    depth = min(1, 2, key=lambda d: (d**2 + 1.5) * (size + (last_ranks // d).sum()) ** 2)
+    extra = last_ranks // depth
     variables = np.concatenate([np.arange(size), np.repeat(np.arange(size), extra)])
     before_extra = size + np.cumsum(extra) - extra - 1
-    slots = _blank(cones, _SHARED_DEPTH, variables.size, missing)
+    slots = _blank(cones, depth, variables.size, missing)
     slots.variables[:] = variables
     for position, cone in enumerate(cones):
-        overflow, level = np.divmod(cone.ranks, _SHARED_DEPTH)
+        overflow, level = np.divmod(cone.ranks, depth)
         slot = np.where(overflow > 0, before_extra[cone.variables] + overflow, cone.variables)
         _fill(slots, (position, level, slot), cone)
     return slots
