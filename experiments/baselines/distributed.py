@@ -91,7 +91,7 @@ def _power(state: np.ndarray, copies: int) -> np.ndarray:
 
 
 def _variable(like: np.ndarray) -> cp.Variable:
-    real = abs(like.imag).max() < 1e-15
+    real = abs(np.imag(like)).max() < 1e-15
     return cp.Variable(like.shape, symmetric=real, hermitian=not real)
 
 
@@ -105,7 +105,7 @@ def _transpose(matrix: Any, qubits: Iterable[int]) -> Any:
     order = np.arange(matrix.size).reshape((2,) * 2 * count)
     for qubit in qubits:
         order = order.swapaxes(qubit, count + qubit)
-    moves = sparse.eye_array(matrix.size, format="csr")[order.ravel()]
+    moves = sparse.csr_array(sparse.eye_array(matrix.size))[order.ravel()]
     return cp.reshape(moves @ cp.vec(matrix, order="C"), matrix.shape, order="C")
 
 
@@ -121,7 +121,7 @@ def _vanishes(matrix: Any) -> Any:
 def _expectation(matrix: Any, operator: np.ndarray) -> Any:
     entries = cp.vec(matrix, order="C")
     if matrix.is_real():
-        return operator.real.ravel() @ entries
+        return np.real(operator).ravel() @ entries
     return cp.real(operator.T.ravel() @ entries)
 
 

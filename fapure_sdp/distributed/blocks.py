@@ -54,7 +54,7 @@ def distinct_blocks(
     eigenspaces of those that commute with it. Blocks are compared at one generic x: if their
     spectra agree there, they agree at every x.
     """
-    generic = linear @ np.sin(np.arange(1.0, linear.shape[1] + 1) ** 2)
+    generic = linear @ np.sin(np.arange(1.0, np.shape(linear)[1] + 1) ** 2)
     found: dict[tuple[int, int], list[tuple[np.ndarray, Block]]] = {}
     for block in space.blocks():
         sample, *unitaries = (

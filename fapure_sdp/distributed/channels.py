@@ -48,7 +48,9 @@ class PptChannels(ConvexProgram):
     most_copies = 4
 
     @staticmethod
-    def smallest(instance: Instance, copies: int, *options: bool) -> "PptChannels":
+    def smallest(
+        instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool
+    ) -> "PptChannels":
         """The program with every symmetry of a concrete instance."""
         PptChannels.require_copies(copies)
         states = len(instance.targets)
@@ -62,7 +64,7 @@ class PptChannels(ConvexProgram):
         images = (_conjugations(copies) @ operator).reshape(len(_PAULI_PAIRS), -1)
         is_symmetry = abs(images - operator).max(axis=1) <= ROUNDING
         paulis = tuple(itertools.compress(_PAULI_PAIRS, is_symmetry))
-        return PptChannels(copies, *options, equal(operator.imag, 0), paulis)  # pyright: ignore
+        return PptChannels(copies, probabilistic, ppt_failure, equal(operator.imag, 0), paulis)
 
     def holds(self, instance: Instance) -> bool:
         found = self.smallest(instance, self.copies, self.probabilistic, self.ppt_failure)
@@ -83,7 +85,7 @@ class PptChannels(ConvexProgram):
         inputs, tracing = space.partial_trace(*_OUTPUT)
         marginal = without_rounding(tracing @ embedding)
         every: list[Cone] = [*cones(self._blocks(space, embedding, both=True), 0.0)]
-        equalities, rhs = sparse.csr_array((0, embedding.shape[1])), np.zeros(0)
+        equalities, rhs = sparse.csr_array((0, np.shape(embedding)[1])), np.zeros(0)
         if self.probabilistic:
             every += cones(self._blocks(inputs, -marginal, both=self.ppt_failure), 1.0)
         else:

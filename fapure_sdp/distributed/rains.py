@@ -49,12 +49,14 @@ class Rains(ConvexProgram):
     most_copies = 24
 
     @staticmethod
-    def smallest(instance: Instance, copies: int, *options: bool) -> "Rains":
+    def smallest(
+        instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool
+    ) -> "Rains":
         """The program with every symmetry of a concrete instance."""
         state = instance.noisy[0]
         sectors = sectors_of(state)
         exchange = equal(state, _SWAP @ state @ _SWAP)
-        return Rains(copies, *options, sectors, equal(state.imag, 0), exchange)  # pyright: ignore
+        return Rains(copies, probabilistic, ppt_failure, sectors, equal(state.imag, 0), exchange)
 
     def holds(self, instance: Instance) -> bool:
         state = instance.noisy[0]

@@ -46,11 +46,12 @@ class GateSuperchannels(ConvexProgram):
     most_copies = 2
 
     @staticmethod
-    def smallest(instance: Instance, copies: int, *options: bool) -> "GateSuperchannels":
+    def smallest(
+        instance: Instance, copies: int, ppt: bool, as_written: bool
+    ) -> "GateSuperchannels":
         """The program with every symmetry of a concrete instance."""
         gate = _framed(instance.channel)
-        symmetry = sectors_of(gate), equal(gate.imag, 0)
-        return GateSuperchannels(copies, *options, *symmetry)  # pyright: ignore
+        return GateSuperchannels(copies, ppt, as_written, sectors_of(gate), equal(gate.imag, 0))
 
     def holds(self, instance: Instance) -> bool:
         if not can_twirl(instance) or np.shape(instance.channel) != (16, 16):
@@ -79,7 +80,7 @@ class GateSuperchannels(ConvexProgram):
         inputs, tracing = self._space.partial_trace("Alice's C", "Bob's C")
         extended = tracing.T @ hermitian_variables(inputs, real=self.real) / 2**self.copies
         marginal = without_rounding((self._embedding.conj().T @ extended).real)
-        count, more = marginal.shape
+        count, more = np.shape(marginal)
         accepted = sparse.hstack([sparse.csr_array((count, count)), marginal])
         return sparse.csr_array(sparse.eye_array(count, count + more)), sparse.csr_array(accepted)
 
@@ -105,7 +106,7 @@ class GateSuperchannels(ConvexProgram):
 
     def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
         power = self._power(instance.channel)
-        padding = np.zeros(self._maps[0].shape[1] - len(power))
+        padding = np.zeros(np.shape(self._maps[0])[1] - len(power))
         return namespace(power).concatenate([power, padding]), None
 
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:

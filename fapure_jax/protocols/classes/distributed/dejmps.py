@@ -29,6 +29,8 @@ class DejmpsCircuit(ManyCopyMap):
     def _on_copies(self, state: np.ndarray) -> np.ndarray:
         return KRAUS @ np.kron(state, state) @ dagger(KRAUS)
 
+    __repr__ = ManyCopyMap.__repr__
+
 
 class Dejmps(ProtocolClass):
     copies = 2

@@ -24,13 +24,10 @@ from fapure_sdp.instance import Instance
 class PptMap(ManyCopyMap):
     """A PPT map from A1 B1 A2 B2 ... to A B, kept as a point of its reduced program."""
 
+    copies: int = eqx.field(static=True)
     program: Program = eqx.field(static=True)
     instance: Instance
     primal: np.ndarray
-
-    @property
-    def copies(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
-        return self.program.copies
 
     @property
     def copy_dims(self) -> tuple[int, int]:
@@ -67,7 +64,7 @@ class PptPostProcessing(ProtocolClass):
         instance, primal = problem.instance(), certificate.points["primal"]
         outputs = np.array([program.output(instance, primal, state) for state in instance.noisy])
         by_state = given_success(instance._replace(noisy=outputs).unpurified(), trace(outputs))
-        return {"post": PptMap(program, instance, primal), "by_state": by_state}
+        return {"post": PptMap(program.copies, program, instance, primal), "by_state": by_state}
 
     def seconds(self, problem: Problem) -> float:
         program = _program(problem, problem.instance())
