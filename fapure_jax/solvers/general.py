@@ -16,9 +16,6 @@ from fapure_sdp.certificate import Goal, multiplier
 from fapure_sdp.sets.feasible import FeasibleSet
 from fapure_sdp.stacked import stacked
 
-# JAX copies a callback's argument of more than 100 kB on another thread, and on a single core
-# waits for it for ever.
-_CALLBACK_FLOATS = 8192
 _BASE_BYTES = 4e8
 _BYTES_PER_ENTRY = 4000
 
@@ -100,18 +97,11 @@ def _through_cvxpy(feasible: FeasibleSet, goal: Goal, solver: str, tol: float) -
 
     form, size = stacked(feasible), feasible.variables
 
-    def split(vector: Tensor) -> Any:
-        if vector is None:
-            return None
-        return [vector[k : k + _CALLBACK_FLOATS] for k in range(0, size, _CALLBACK_FLOATS)]
-
-    def solve(objective: Any, acceptance: Any, success: Any) -> tuple[Any, ...]:
-        acceptance = None if acceptance is None else np.concatenate(acceptance)
-        goal = Goal(np.concatenate(objective), acceptance, success)
+    def solve(goal: Goal) -> tuple[Any, ...]:
         lower, upper, primal, dual = cvxpy_solver.solve(feasible, goal, solver, tol)
-        price = 0.0 if acceptance is None else multiplier(form, goal, dual)
+        price = 0.0 if goal.acceptance is None else multiplier(form, goal, dual)
         return lower, upper, primal, dual[form.stored], price
 
     shapes = (), (), (size,), form.stored.shape, ()
     results = tuple(jax.ShapeDtypeStruct(shape, float) for shape in shapes)
-    return on_host(solve, results, split(goal.objective), split(goal.acceptance), goal.success)
+    return on_host(solve, results, goal)
