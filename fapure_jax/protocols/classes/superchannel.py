@@ -21,8 +21,9 @@ from fapure_sdp.operators.superchannel import fidelity_by_state, performance_ope
 from fapure_sdp.sets.invariant import to_variables
 from fapure_sdp.sets.superchannel import GlobalSuperchannels
 
-# Past this many coordinates no machine could build the set, so its diagrams are not even listed.
-_HOPELESS = 1e10
+# Past these no machine could build the set, so its diagrams are not even listed.
+_HOPELESS_COPIES = 1000
+_HOPELESS_COORDINATES = 1e10
 
 
 class Superchannels(ProtocolClass):
@@ -65,9 +66,14 @@ class Superchannels(ProtocolClass):
 
     def seconds(self, problem: Problem) -> float:
         program = _programs(problem)(problem.settings.copies)
-        if program.space.size > _HOPELESS:
+        if _is_hopeless(program):
             return math.inf
-        return 5.0
+        # Fitted to BB84 at one to three copies, with a few seconds for each compiled method.
+        variables, cones = program.sizes()
+        step = (3.5e-8 if program.real else 6e-8) * sum(size**2.3 for size in cones)
+        first_order = 4 + step * 13 / math.sqrt(problem.settings.tol)
+        interior_point = 8 + 8e-7 * variables**2 + 5e-11 * variables**3
+        return min(first_order, interior_point)
 
 
 def _programs(problem: Problem) -> Callable[[int], GlobalSuperchannels]:
@@ -85,7 +91,11 @@ def _programs(problem: Problem) -> Callable[[int], GlobalSuperchannels]:
     )
 
 
+def _is_hopeless(program: GlobalSuperchannels) -> bool:
+    return program.copies > _HOPELESS_COPIES or program.space.size > _HOPELESS_COORDINATES
+
+
 def _memory(program: GlobalSuperchannels, solver: str) -> float:
-    if program.space.size > _HOPELESS:
+    if _is_hopeless(program):
         return program.building_memory()
     return program.building_memory() + memory_estimate(*program.sizes(), solver)

@@ -1,0 +1,57 @@
+"""Gradients of the superchannel optima, against finite differences."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fapure_jax as fp
+from tests.support import central_difference, gaussian, random_kets
+
+STEP = 1e-3
+
+
+def assert_slope(value, atol=2e-5):
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(value)))(np.array([-STEP, 0, STEP]))
+    assert abs(slopes[1]) > 100 * atol
+    assert_allclose(slopes[1], (values[2] - values[0]) / (2 * STEP), rtol=0, atol=atol)
+
+
+@pytest.mark.parametrize("solver", ["jax", "scs"])
+def test_slope_in_complex_states_weights_noise_and_pre_processing(solver):
+    rng = np.random.default_rng(0)
+    kets, direction = random_kets(rng, 3), gaussian(rng, 3, 2)
+
+    def value(step):
+        noise = fp.amplitude_damping(survival=0.4 + step)
+        weights = np.array([1.0, 2, 3]) + step * np.array([3.0, -1, 0])
+        task = fp.GlobalTask(kets + step * direction, noise, weights=weights)
+        pre = fp.amplitude_damping(survival=0.8 - step / 2)
+        return fp.fidelity(task, "ppt-ns", pre=pre, solver=solver)
+
+    assert_slope(value)
+
+
+def test_slope_in_states_that_leave_their_span():
+    noise = fp.amplitude_damping(survival=0.1)
+
+    def value(step):
+        task = fp.GlobalTask(fp.x_states([0.3 + step, 0.9 - step / 2]), noise)
+        return fp.fidelity(task, "ns", copies=2)
+
+    expected = central_difference(value, 0.0, STEP)
+    assert abs(expected) > 1e-2
+    assert_allclose([jax.grad(value)(0.0), jax.jacfwd(value)(0.0)], expected, rtol=0, atol=2e-5)
+
+
+@pytest.mark.parametrize("mixture", [(1.0, 0.0), (0.6, 0.8)], ids=["repeated", "dependent"])
+def test_slope_where_the_states_lose_rank(mixture):
+    rng = np.random.default_rng(1)
+    pair, direction = rng.standard_normal((2, 4)), rng.standard_normal((3, 4))
+    kets = np.vstack([pair, mixture @ pair])
+    discard = fp.Channel(np.eye(4)[:, None, :])
+
+    def value(step):
+        return fp.fidelity(fp.GlobalTask(kets + step * direction, discard), "ppt", tol=1e-7)
+
+    assert_slope(value, atol=1e-4)
