@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from fapure_jax.arguments import as_count
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.optimize import optimize
@@ -19,6 +21,8 @@ from fapure_sdp.errors import InputError, LimitError, SolveError
 from fapure_sdp.limits import MAX_COPIES, count_copies
 
 _DEFAULT_LIMIT = 100_000
+# A solve of more seconds than this stops once it is on one side of an exact assisted value.
+_SLOW = 120.0
 # Bounds are in floating point, so a smaller difference between two of them proves nothing.
 _ROUNDING = 1e-13
 
@@ -204,7 +208,7 @@ class _Bracket:
         """Where the line through two results meets the target. Infidelity falls about
         exponentially, so the line is drawn through its logarithm."""
         start, end, target = (
-            math.log(max(1 - result.fidelity, 1e-16))
+            math.log(max(1 - (result.fidelity + result.upper) / 2, 1e-16))
             for result in (self.results[first], self.results[second], self.assisted)
         )
         if start - end < 1e-12:
@@ -218,6 +222,9 @@ class _Bracket:
     def solve(self, copies: int) -> Result:
         self.announce(copies)
         problem = self.posed(copies)
+        is_slow = protocol_class(problem.task, "postp").seconds(problem) > _SLOW
+        if is_slow and self.assisted.gap == 0:
+            problem = dataclasses.replace(problem, threshold=np.float64(self.assisted.fidelity))
         found = evaluate(problem)
         decisive = found.upper < self.assisted.fidelity or found.value > self.assisted.upper
         if decisive and found.value < found.upper and not is_certified(problem, found):
