@@ -33,7 +33,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         for name in chosen:
             results[name] = runner.run(cases[name])
-            report = write_report(cases, results, out, options.peers)
+            report = write_report(cases, results, out, options.peers, options.smoke)
     except KeyboardInterrupt:
         print("\nInterrupted. The same command resumes.", file=sys.stderr)
         return 130

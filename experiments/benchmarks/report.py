@@ -25,7 +25,9 @@ _LEGEND = (
 )
 
 
-def write_report(cases: dict[str, Case], results: Results, out: Path, peers: Path) -> str:
+def write_report(
+    cases: dict[str, Case], results: Results, out: Path, peers: Path, smoke: bool = False
+) -> str:
     """Write report.json and report.md, and return the Markdown."""
     machine, targets = _machine(peers), list(_targets(cases, results))
     losses = list(_losses(cases, results))
@@ -41,6 +43,7 @@ def write_report(cases: dict[str, Case], results: Results, out: Path, peers: Pat
     }
     document = {
         "format_version": _FORMAT_VERSION,
+        "smoke": smoke,
         "machine": machine,
         "targets": targets,
         "losses": losses,
@@ -48,7 +51,7 @@ def write_report(cases: dict[str, Case], results: Results, out: Path, peers: Pat
     }
     (out / "report.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
     sections = [
-        "# Benchmarks",
+        "# Smoke test: tiny sizes, so no verdict counts" if smoke else "# Benchmarks",
         "; ".join(f"{name} {value}" for name, value in machine.items()) + ".",
         _LEGEND,
         "## Targets",

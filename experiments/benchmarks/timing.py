@@ -23,8 +23,9 @@ SETUP_SECONDS = 60
 _SEARCH_LIMITS = 2.5
 _MOST_REPEATS = 9
 _REPEAT_SECONDS = 0.5
-# A baseline has been compiled before its first call, so a long call is as good as a warm one.
-_LONGEST_REPEATED = {"ours": 30.0, "baseline": 1.5}
+# Where the first call compiles nothing, one that takes this long is as good as a warm one.
+_LONG_SECONDS = 1.5
+_COMPILING_PEERS = ("qics", "cvxpylayers")
 
 
 @dataclasses.dataclass
@@ -40,6 +41,8 @@ class Timer:
 
     def run(self) -> None:
         module, name = self.contender.function.split(":")
+        if module == "programs":
+            _import_cvxpy_alone()
         prepare = getattr(importlib.import_module(f"{__package__}.contenders.{module}"), name)
         imported = time.time()
         call = prepare(**self.contender.arguments)
@@ -49,11 +52,11 @@ class Timer:
             return
         found.status, found.note, found.at_least, found.warm = "ok", "", None, seconds
         found.cold, found.first = ready - self.launched + seconds, ready - imported + seconds
-        longest = _LONGEST_REPEATED["ours" if self.contender.is_ours else "baseline"]
-        if self.contender.repeat and seconds < longest:
+        compiles = self.contender.is_ours or self.contender.peer in _COMPILING_PEERS
+        if self.contender.repeat and (compiles or seconds < _LONG_SECONDS):
             times: list[float] = []
             while len(times) < _MOST_REPEATS and sum(times) < _REPEAT_SECONDS:
-                times.append(self._timed(call, found.setting, found.limit)[1])
+                times.append(self._timed(call, found.setting, 2 * found.limit)[1])
             found.warm, found.repeats = statistics.median(times), len(times)
 
     def search(self, call: Call) -> float | None:
@@ -110,6 +113,13 @@ class Timer:
         draft = self.progress.with_suffix(".draft")
         draft.write_text(json.dumps(state))
         draft.replace(self.progress)
+
+
+def _import_cvxpy_alone() -> None:
+    """cvxpy imports JAX if it finds it, which would charge a baseline for our dependency."""
+    sys.modules["jax"] = None  # pyright: ignore[reportArgumentType]
+    importlib.import_module("cvxpy")
+    del sys.modules["jax"]
 
 
 def _peak_memory() -> float | None:
