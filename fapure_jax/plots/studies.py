@@ -124,6 +124,9 @@ def _curves(study: xr.Dataset, axes: list[str], x: str) -> Figure:
             baseline = part.baseline.broadcast_like(part[x])
             dashed = "k--" if _is_numeric(part[x]) else "k_"
             legend[label] = panel.plot(places, baseline, dashed, linewidth=1)[0]
+        if part.fidelity.isnull().all() and part.baseline.isnull().all():
+            panel.text(0.5, 0.5, "no value", ha="center", transform=panel.transAxes)
+            panel.set_yticks([])
         panel.set_ylabel("fidelity")
         panel.ticklabel_format(axis="y", useOffset=False)
         panel.grid(alpha=0.3)

@@ -14,6 +14,7 @@ import numpy as np
 from fapure_jax.arguments import as_count
 from fapure_jax.compiling import compiled
 from fapure_jax.protocols.distributed_task import DistributedTask
+from fapure_jax.protocols.problem import Settings
 from fapure_jax.protocols.task import Task
 from fapure_jax.quantum.preprocessing import ChoiChannel
 from fapure_jax.runtime import require_float64
@@ -97,6 +98,12 @@ def monte_carlo(
         settings={"sign_only": as_flag(sign_only, "sign_only"), "samples": samples},
     )
 
+    def reference(_: dict[str, Columns]) -> Grid:
+        # Every verdict rests on this solve, so a loose tolerance is tightened for it.
+        tight = min(tol, max(tol / 100, Settings.tol))
+        options = plain.options | {"tol": tight}
+        return baseline_grid(dataclasses.replace(plain, options=options), baseline)
+
     def points(tables: dict[str, Columns]) -> Grid:
         if not sign_only:
             return grid
@@ -111,7 +118,7 @@ def monte_carlo(
         return dataclasses.replace(best, starts=1)
 
     stages = {
-        "baseline": lambda _: baseline_grid(plain, baseline),
+        "baseline": reference,
         "points": points,
         "refined": refined,
     }
