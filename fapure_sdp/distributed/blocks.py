@@ -10,6 +10,7 @@ from scipy import sparse
 from fapure_sdp.arrays import dagger
 from fapure_sdp.distributed.program import ROUNDING
 from fapure_sdp.sets.feasible import Cone
+from fapure_sdp.sparse_blocks import SparseMatrix
 from fapure_sdp.symmetry.orbits import Block, without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
@@ -46,7 +47,7 @@ def are_sectors(sectors: Sectors, operator: np.ndarray) -> bool:
 
 
 def distinct_blocks(
-    space: OperatorSpace, linear: sparse.csr_array, symmetries: Sequence[np.ndarray] = ()
+    space: OperatorSpace, linear: SparseMatrix, symmetries: Sequence[np.ndarray] = ()
 ) -> list[Block]:
     """The inequivalent blocks of the operator with the coordinates `linear @ x`, as maps of x.
 
@@ -54,7 +55,7 @@ def distinct_blocks(
     eigenspaces of those that commute with it. Blocks are compared at one generic x: if their
     spectra agree there, they agree at every x.
     """
-    generic = linear @ np.sin(np.arange(1.0, np.shape(linear)[1] + 1) ** 2)
+    generic = linear @ np.sin(np.arange(1.0, linear.shape[1] + 1) ** 2)
     found: dict[tuple[int, int], list[tuple[np.ndarray, Block]]] = {}
     for block in space.blocks():
         sample, *unitaries = (
@@ -75,7 +76,7 @@ def distinct_blocks(
 
 
 def cones(
-    blocks: Iterable[Block], identity: float, change: sparse.csr_array | None = None
+    blocks: Iterable[Block], identity: float, change: SparseMatrix | None = None
 ) -> Iterator[Cone]:
     """The cones that say `identity · 1 + X ⪰ 0`, where X has these blocks at `change @ x`."""
     for block in blocks:
@@ -115,7 +116,7 @@ def _range(projector: np.ndarray) -> np.ndarray:
     return np.array(columns).T
 
 
-def _restricted(block: Block, basis: np.ndarray, linear: sparse.csr_array) -> Block:
+def _restricted(block: Block, basis: np.ndarray, linear: SparseMatrix) -> Block:
     entries = block.linear @ linear
     if basis.shape[1] < block.size:
         entries = sparse.kron(dagger(basis), sparse.csr_array(basis.T), "csr") @ entries

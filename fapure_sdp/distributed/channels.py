@@ -16,6 +16,7 @@ from fapure_sdp.instance import Instance
 from fapure_sdp.limits import require_memory
 from fapure_sdp.sets.feasible import Cone, FeasibleSet
 from fapure_sdp.sets.invariant import hermitian_variables, real_equalities, to_variables
+from fapure_sdp.sparse_blocks import SparseMatrix
 from fapure_sdp.symmetry.orbits import Block, without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
@@ -76,7 +77,7 @@ class PptChannels(ConvexProgram):
         return Size(entries * 0.53**self.real, 2.2 * entries, largest, entries * largest / 4)
 
     @functools.cached_property
-    def _embedding(self) -> sparse.csr_array:
+    def _embedding(self) -> SparseMatrix:
         symmetries = [_conjugation(self.copies, name) for name in self.paulis]
         return hermitian_variables(_space(self.copies), real=self.real, symmetries=symmetries)
 
@@ -85,7 +86,7 @@ class PptChannels(ConvexProgram):
         inputs, tracing = space.partial_trace(*_OUTPUT)
         marginal = without_rounding(tracing @ embedding)
         every: list[Cone] = [*cones(self._blocks(space, embedding, both=True), 0.0)]
-        equalities, rhs = sparse.csr_array((0, np.shape(embedding)[1])), np.zeros(0)
+        equalities, rhs = sparse.csr_array((0, embedding.shape[1])), np.zeros(0)
         if self.probabilistic:
             every += cones(self._blocks(inputs, -marginal, both=self.ppt_failure), 1.0)
         else:
@@ -94,7 +95,7 @@ class PptChannels(ConvexProgram):
         # Tr J ≤ 4^n, and no eigenvalue of J exceeds the output dimension.
         return FeasibleSet(tuple(every), equalities, rhs, interior, 2.0 ** (self.copies + 1))
 
-    def _blocks(self, space: OperatorSpace, linear: sparse.csr_array, both: bool) -> list[Block]:
+    def _blocks(self, space: OperatorSpace, linear: SparseMatrix, both: bool) -> list[Block]:
         """The blocks of an operator, and those of its partial transpose if `both`."""
         has_output = space.fixed_dim > 1
         symmetries = []
@@ -134,11 +135,11 @@ def _space(copies: int) -> OperatorSpace:
 
 
 @functools.cache
-def _conjugations(copies: int) -> sparse.csr_array:
+def _conjugations(copies: int) -> SparseMatrix:
     return sparse.csr_array(sparse.vstack([_conjugation(copies, name) for name in _PAULI_PAIRS]))
 
 
-def _conjugation(copies: int, name: str) -> sparse.csr_array:
+def _conjugation(copies: int, name: str) -> SparseMatrix:
     return _space(copies).conjugation(_PAULI_PAIRS[name], _PAULI_PAIRS[name])
 
 

@@ -18,6 +18,7 @@ from fapure_sdp.distributed.twirl import POSITIVE, PPT, can_twirl, constraints, 
 from fapure_sdp.instance import Instance
 from fapure_sdp.sets.feasible import FeasibleSet
 from fapure_sdp.sets.invariant import hermitian_variables, to_variables
+from fapure_sdp.sparse_blocks import SparseMatrix
 from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
@@ -71,16 +72,16 @@ class GateSuperchannels(ConvexProgram):
         return OperatorSpace.of({}, _GATE, self.copies, self.sectors)
 
     @functools.cached_property
-    def _embedding(self) -> sparse.csr_array:
+    def _embedding(self) -> SparseMatrix:
         return hermitian_variables(self._space, real=self.real)
 
     @functools.cached_property
-    def _maps(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def _maps(self) -> tuple[SparseMatrix, SparseMatrix]:
         """The isometries from x to the variables of W and to those of S."""
         inputs, tracing = self._space.partial_trace("Alice's C", "Bob's C")
         extended = tracing.T @ hermitian_variables(inputs, real=self.real) / 2**self.copies
         marginal = without_rounding((self._embedding.conj().T @ extended).real)
-        count, more = np.shape(marginal)
+        count, more = self._embedding.shape[1], extended.shape[1]
         accepted = sparse.hstack([sparse.csr_array((count, count)), marginal])
         return sparse.csr_array(sparse.eye_array(count, count + more)), sparse.csr_array(accepted)
 
@@ -106,7 +107,7 @@ class GateSuperchannels(ConvexProgram):
 
     def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
         power = self._power(instance.channel)
-        padding = np.zeros(np.shape(self._maps[0])[1] - len(power))
+        padding = np.zeros(self._maps[0].shape[1] - len(power))
         return namespace(power).concatenate([power, padding]), None
 
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
