@@ -1,6 +1,7 @@
 """How far an optimised pair of channels beats the best pair of rotations, for the Bell states."""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -8,7 +9,7 @@ import fapure_jax as fp
 from experiments.drawing import SURVIVAL, legend, panels, zero_line
 from experiments.intervals import interval
 from experiments.run import Row, Run
-from experiments.tasks import BELL_CONSTRUCTIONS, BELL_SURVIVALS, ROTATIONS, bell_states
+from experiments.tasks import BELL_CONSTRUCTIONS, BELL_SURVIVALS, REGIMES, ROTATIONS, bell_states
 
 FAMILIES = {"rotations": "o-", "channels": "x--"}
 
@@ -16,40 +17,49 @@ FAMILIES = {"rotations": "o-", "channels": "x--"}
 def main(run: Run) -> None:
     constructions = run.choose(quick=BELL_CONSTRUCTIONS[:1], full=BELL_CONSTRUCTIONS)
     survivals = run.choose(quick=BELL_SURVIVALS[:2], full=BELL_SURVIVALS)
-    title = "Best deterministic two-copy gain found"
+    successes = run.choose(quick=[1.0], full=list(REGIMES.values()))
     figure, grid = panels(
-        title, 1, len(constructions), x=SURVIVAL, y="gain over the no-go value", size=(4.6, 3.4)
+        "The best two-copy gain found",
+        len(successes),
+        len(constructions),
+        x=SURVIVAL,
+        y="gain over the no-go value",
+        size=(4.4, 3.0),
     )
     table = []
-    for axes, targets in zip(grid[0], constructions, strict=True):
-        rows = [
-            run.checkpoint(f"{targets}-{p}", functools.partial(search, run, targets, p))
-            for p in survivals
-        ]
+    cases = itertools.product(successes, constructions)
+    for axes, (success, targets) in zip(grid.flat, cases, strict=True):
+        rows = []
+        for survival in survivals:
+            name = f"{targets}-survival-{survival}-success-{success:g}"
+            compute = functools.partial(search, run, name, targets, survival, success)
+            rows.append(run.checkpoint(name, compute))
         for family, style in FAMILIES.items():
             gains = [row[f"{family}_lower"] - row["no_go"] for row in rows]
             axes.plot(survivals, gains, style, label=f"best {family}")
         zero_line(axes)
-        axes.set(title=targets, xticks=survivals)
+        axes.set(title=f"{targets}, success probability {success:g}", xticks=survivals)
         table += rows
     run.table("channels", table)
     legend(figure, grid[0, 0])
     run.plot("channels", figure)
 
 
-def search(run: Run, targets: str, survival: float) -> Row:
+def search(run: Run, name: str, targets: str, survival: float, success: float) -> Row:
     """The best rotations, and then the best channels, with those rotations as one start."""
     task = bell_states(targets, survival)
     starts = run.choose(quick=2, full=4)
-    rotations = fp.optimize(task, "postp", copies=2, pre=ROTATIONS, starts=2 * starts, tol=1e-6)
+    optimize = functools.partial(fp.optimize, task, "postp", copies=2, success=success)
+    rotations = optimize(pre=ROTATIONS, starts=2 * starts, tol=1e-6)
     start = tuple(fp.ChoiChannel.from_channel(side) for side in rotations.pre)
-    channels = fp.optimize(task, "postp", copies=2, pre=start, starts=starts, tol=1e-5)
-    fp.save_result(channels, run.directory / f"{targets}-{survival}.npz")
+    channels = optimize(pre=start, starts=starts, tol=1e-5)
+    fp.save_result(channels, run.directory / f"{name}.npz")
     # The purity of the normalised Choi matrix is 1 for a unitary, and for nothing else.
     purities = [float(np.linalg.norm(side.choi()) ** 2 / 4) for side in channels.pre]
     return {
         "targets": targets,
         "survival": survival,
+        "success": success,
         "no_go": fp.solve(task, "none").fidelity,
         "s": float(rotations.pre[0].angle),
         "t": float(rotations.pre[1].angle),

@@ -20,7 +20,7 @@ DAMPING = fp.amplitude_damping(error=0.0), fp.amplitude_damping(error=0.0)
 
 def main(run: Run) -> None:
     # The gradient vanishes at (0, 0), so a gain might hide at any small distance from it.
-    fine = np.r_[0, 0.005, 0.015, 0.04, np.linspace(0, np.pi / 2, 19)[1:]]
+    fine = np.r_[0, 0.005, 0.015, 0.04, np.linspace(0, np.pi / 2, 16)[1:]]
     angles = run.choose(quick=np.array([0.04, 0.4, 0.8, 1.2]), full=fine)
     errors = np.r_[0, 0.01, 0.03, np.linspace(0, 1, 9)[1:]]
     # Each case: the construction, the placement, the pre-processing, its axis, and that's values.

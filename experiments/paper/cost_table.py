@@ -26,9 +26,10 @@ def main(run: Run) -> None:
     rows = [fastest(case, method) for case in report["cases"].values() for method in METHODS]
     run.table("costs", rows)
 
-    title = "Post-processing of x = 0.3, 0.9 at p = 0.5; a missing point did not finish"
+    note = run.choose(quick="a trial at the smallest size", full="a missing point did not finish")
+    title = f"Post-processing of x = 0.3, 0.9 at p = 0.5; {note}"
     figure, [[time, memory]] = panels(
-        title, 1, 2, x="copies n", y="seconds for set-up and one solve", size=(4.2, 3.4)
+        title, 1, 2, x="copies n", y="seconds to build, compile and solve", size=(4.2, 3.4)
     )
     for method, style in METHODS.items():
         solved = [row for row in rows if row["method"] == method and row["status"] == "ok"]

@@ -12,7 +12,8 @@ PAIRS = {"copies": 2, "tol": 1e-5}
 PROTOCOLS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "a": ("no purification", "none", {}),
     "b": ("DEJMPS", "dejmps", {}),
-    "c": ("PPT post-processing", "postp", {"copies": 2}),
+    # At survival 0.95, c and d differ by less than 1e-7.
+    "c": ("PPT post-processing", "postp", {"copies": 2, "tol": 1e-9}),
     "d": ("rotations, 1 copy", "none", ROTATED),
     "e": ("rotations and DEJMPS", "dejmps", ROTATED),
     "f": ("PPT ∩ NS", "ppt-ns", PAIRS),

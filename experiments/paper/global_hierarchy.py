@@ -20,7 +20,7 @@ SUPERCHANNELS = {"ppt-ns": "PPT ∩ NS", "ppt": "PPT", "ns": "NS"}
 
 def main(run: Run) -> None:
     over = {"survival": run.choose(quick=[0.1, 0.5, 0.9], full=TABLE_SURVIVALS)}
-    tol = run.choose(quick=1e-3, full=1e-5)
+    tol = run.choose(quick=1e-4, full=1e-5)
     title = "Global purification under amplitude damping"
     figure, grid = panels(title, 2, 2, x=SURVIVAL, y="average fidelity", size=(4.4, 3.1))
     for (axes, detail), (name, case) in zip(grid.T, CASES.items(), strict=True):
