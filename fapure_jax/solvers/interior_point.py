@@ -33,14 +33,14 @@ Matrices = list[Tensor]
 
 _MOST_STEPS = 100
 # The steps in a row that may fail to narrow the gap.
-_PATIENCE = 4
-_MOST_REFINEMENTS = 40
+_PATIENCE = 8
+_MOST_REFINEMENTS = 300
 # With more variables than this, a direction is so much cheaper than a step that a third one pays.
 _SECOND_CORRECTOR_FROM = 500
 # Rounding can leave the Newton matrix indefinite. Its diagonal is raised by a fraction that starts
 # here, and grows each time that a step fails.
-_FIRST_SHIFT = np.float64(2e-15)
-_SHIFT_GROWTH = 30
+_FIRST_SHIFT = np.float64(2e-16)
+_SHIFT_GROWTH = 4
 
 
 class _State(NamedTuple):
