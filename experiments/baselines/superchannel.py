@@ -45,19 +45,19 @@ def superchannel_fidelity(
     def marginal(*traced: int) -> Any:
         return _trace_map(dims, traced) @ entries
 
-    def ignores(system: int, traced: int) -> Any:
+    def ignores(system: int, traced: int, implied: tuple[int, ...]) -> list[Any]:
         """With `traced` traced out, the Choi matrix is the identity on `system`."""
         left = tuple(1 if axis == traced else dim for axis, dim in enumerate(dims))
         rest = _trace_map(left, (system,)).T @ marginal(traced, system)
-        return _upper(marginal(traced) - rest / dims[system]) == 0
+        return _vanishes(marginal(traced) - rest / dims[system], left, implied)
 
     constraints = [
         choi >> 0,
-        ignores(C, D),
-        _upper(marginal(B, C, D) - dims[C] * np.eye(dims[A]).ravel()) == 0,
+        *ignores(C, D, implied=(C,)),
+        *_vanishes(marginal(B, C, D) - dims[C] * np.eye(dims[A]).ravel(), (dims[A],), ()),
     ]
     if "ns" in protocol:
-        constraints.append(ignores(A, B))
+        constraints += ignores(A, B, implied=(A, D))
     if "ppt" in protocol:
         halves = (dims[A] * dims[B], dims[C] * dims[D])
         order = np.arange(size**2).reshape(halves * 2).transpose(0, 3, 2, 1).ravel()
@@ -115,7 +115,21 @@ def _trace_map(dims: tuple[int, ...], traced: tuple[int, ...]) -> sparse.csr_arr
     return sparse.csr_array(entries, shape=(columns.shape[1], states.size**2))
 
 
-def _upper(entries: Any) -> Any:
-    """The upper triangle of a flattened Hermitian matrix, which spares repeated equalities."""
-    size = math.isqrt(entries.size)
-    return entries[np.ravel_multi_index(np.triu_indices(size), (size, size))]
+def _vanishes(entries: Any, dims: tuple[int, ...], implied: tuple[int, ...]) -> list[Any]:
+    """Independent equalities that make a flattened Hermitian matrix zero.
+
+    Its trace over each system in `implied` is known to be zero, which settles the last diagonal
+    entry of that system. Interior-point solvers fail on dependent equalities.
+    """
+    size = math.prod(dims)
+    rows, columns = np.triu_indices(size)
+    kept = np.ones(len(rows), bool)
+    for axis in implied:
+        is_last = np.unravel_index(np.arange(size), dims)[axis] == dims[axis] - 1
+        kept &= ~(is_last[rows] & is_last[columns])
+    places = rows * size + columns
+    if not entries.is_complex():
+        parts = [(entries, kept)]
+    else:
+        parts = [(cp.real(entries), kept), (cp.imag(entries), kept & (rows < columns))]
+    return [part[places[chosen]] == 0 for part, chosen in parts if chosen.any()]
