@@ -124,4 +124,4 @@ def _describe(pre: Any) -> Any:
         if hasattr(pre, name):
             return description | {name: np.asarray(getattr(pre, name)).tolist()}
     choi = np.asarray(pre.choi())
-    return description | {"choi": {"real": choi.real.tolist(), "imag": choi.imag.tolist()}}
+    return description | {"choi": {"real": np.real(choi).tolist(), "imag": np.imag(choi).tolist()}}

@@ -76,9 +76,10 @@ class GlobalTask(Task):
     @property
     def dim(self) -> int:
         """The dimension of the states."""
-        if self.states is None and self.noise is not None:
-            return self.noise.dims[0]
-        return self.states.shape[-1]
+        if self.states is not None:
+            return self.states.shape[-1]
+        assert self.noise is not None
+        return self.noise.dims[0]
 
     def check_pre(self, pre: Any) -> Operation | None:
         if pre is None:

@@ -12,7 +12,7 @@ def as_solver(solver: object) -> str:
     if name in COMPILED + _BUNDLED:
         return str(name)
     # cvxpy takes about a second to import, so the compiled path never does.
-    from cvxpy.constraints import PSD
+    from cvxpy.constraints.psd import PSD
     from cvxpy.reductions.solvers.defines import INSTALLED_CONIC_SOLVERS, SOLVER_MAP_CONIC
 
     known = [
