@@ -1,12 +1,10 @@
 """What `solve`, `optimize`, `crossover` and `compare` do. Importing this imports JAX."""
 
 import argparse
-import contextlib
 import math
 import re
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +35,7 @@ def run_solve(args: argparse.Namespace) -> None:
     task, labels = task_from(args)
     arguments, successes = _arguments(args, task), _successes(args, several=True)
     if len(successes) == 1:
-        with _stopwatch(args):
+        with progress_bar("solving", None, not args.quiet):
             result = solve(task, args.protocol, success=successes[0], **arguments)
         _report_result(args, result, labels)
         return
@@ -160,23 +158,3 @@ def _write(args: argparse.Namespace, saved: Any, rows: Rows, draw: Callable[[Any
         from fapure_jax.plots import figure, results
 
         figure.save_figure(draw(results), args.plot)
-
-
-@contextlib.contextmanager
-def _stopwatch(args: argparse.Namespace) -> Iterator[None]:
-    """Show that a single long solve is still running."""
-    done = threading.Event()
-    with progress_bar("solving", None, not args.quiet) as bar:
-        bar.bar_format = "{desc}: {elapsed}"
-
-        def tick() -> None:
-            while not done.wait(1):
-                bar.update()
-
-        ticker = threading.Thread(target=tick, daemon=True)
-        ticker.start()
-        try:
-            yield
-        finally:
-            done.set()
-            ticker.join()

@@ -137,7 +137,8 @@ class _Runner:
         else:
             table = unsolved(self.plan.count(stage), Status.PENDING)
         pending = table["status"] == Status.PENDING
-        with progress_bar(stage, int(pending.sum()), self.progress, "point") as bar:
+        done = int((~pending).sum())
+        with progress_bar(stage, len(pending), self.progress, "point", done) as bar:
 
             def keep(points: np.ndarray, outcomes: Columns) -> None:
                 if self.store:
