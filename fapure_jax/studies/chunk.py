@@ -10,12 +10,11 @@ import numpy as np
 
 from fapure_jax.compiling import compiled
 from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.search import search
+from fapure_jax.protocols.search import map_trainable, search
 from fapure_jax.protocols.solve import evaluate, is_certified
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.studies.catalogue import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
-from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import FapureError, InputError
 
 # cvxpy's cached programs are not thread safe, and a Dask worker may have several threads.
@@ -75,16 +74,17 @@ class Chunk:
         try:
             with _ONE_AT_A_TIME:
                 found = _measure(take_rows(self.problems, row), self.starts)
-            return self._judged({name: np.asarray(value)[None] for name, value in found.items()})
+            return self._judged(jax.tree.map(lambda value: np.asarray(value)[None], found))
         except Exception as error:
             status = Status.INVALID if type(error) is InputError else Status.FAILED
             cause = "" if isinstance(error, FapureError) else f"{type(error).__name__}: "
             return unsolved(1, status, f"{cause}{error!s:.400}")
 
-    def _judged(self, found: dict[str, np.ndarray]) -> Columns:
+    def _judged(self, found: dict[str, Any]) -> Columns:
         """Bounds as outcomes. Bounds that contradict each other are not kept."""
         certified, decided = found.pop("certified"), found.pop("decided")
         gap, tol = found["upper"] - found["fidelity"], self.problems.settings.tol
+        found |= _parameters(found.pop("searched"), len(gap))
         status = np.select(
             [certified & (gap <= tol) & (not self.starts), certified, ~(gap > 0), decided],
             [Status.OPTIMAL, Status.BEST_FOUND, Status.FAILED, Status.SIGN_ONLY],
@@ -103,16 +103,18 @@ class Chunk:
         return outcomes
 
 
-def _measure(problem: Problem, starts: int) -> dict[str, Tensor]:
-    parameters = {}
+def _measure(problem: Problem, starts: int) -> dict[str, Any]:
+    searched = {}
     if starts:
         best = search(problem, starts=starts, seed=problem.settings.seed)
         problem = dataclasses.replace(problem, pre=best)
-        parameters = _parameters(best)
+        sides = {"pre_a": best[0], "pre_b": best[1]} if isinstance(best, tuple) else {"pre": best}
+        searched = {name: side for name, side in sides.items() if isinstance(side, Trainable)}
     found = evaluate(problem)
     success = problem.success if found.success is None else found.success
     threshold = np.nan if problem.threshold is None else problem.threshold
-    return parameters | {
+    return {
+        "searched": searched,
         "fidelity": found.value,
         "upper": found.upper,
         "success_probability": np.ones(()) if success is None else success,
@@ -122,16 +124,17 @@ def _measure(problem: Problem, starts: int) -> dict[str, Tensor]:
 
 
 @compiled("starts")
-def _measure_batch(problems: Problem, starts: int) -> dict[str, Tensor]:
+def _measure_batch(problems: Problem, starts: int) -> dict[str, Any]:
     return jax.vmap(lambda problem: _measure(problem, starts))(problems)
 
 
-def _parameters(pre: Any) -> dict[str, Tensor]:
-    """The parameters of searched pre-processing, under names such as "pre_a_angle"."""
-    sides = zip(("pre_a", "pre_b"), pre, strict=True) if isinstance(pre, tuple) else [("pre", pre)]
+def _parameters(searched: dict[str, Trainable], count: int) -> Columns:
+    """The parameters of stacked modules in their usual range, under names like "pre_a_angle"."""
+    if not searched:
+        return {}
+    rows = [map_trainable(lambda m: m.canonical(), take_rows(searched, k)) for k in range(count)]
+    columns = jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
     return {
-        "_".join([prefix, jax.tree_util.keystr(path, simple=True, separator="_")]): leaf
-        for prefix, side in sides
-        if isinstance(side, Trainable)
-        for path, leaf in jax.tree.leaves_with_path(side)
+        jax.tree_util.keystr(path, simple=True, separator="_"): column
+        for path, column in jax.tree.leaves_with_path(columns)
     }

@@ -103,10 +103,10 @@ def test_functions_of_the_axes():
 def test_optimising_at_each_point(count):
     noise = fp.amplitude_damping(survival=1)
     over = {"error": np.linspace(0.1, 0.5, count)}
-    pre = fp.RotationY(), None
+    pre = fp.RotationY(4 * np.pi), None
     study = fp.sweep(fp.DistributedTask(noise, noise), "none", over=over, pre=pre, optimize=True)
     assert (study.status == "best found").all()
-    # The paper's closed form of the best angle.
+    # The paper's closed form of the best angle, whole turns from the start.
     np.testing.assert_allclose(study.pre_a_angle, np.arctan(study.error), atol=1e-5)
 
 
