@@ -15,7 +15,7 @@ from fapure_sdp.circuit import PLACEMENTS
 from fapure_sdp.errors import InputError
 
 if TYPE_CHECKING:
-    from fapure_jax.io.specs import LabelledTask
+    from fapure_jax.io.task_spec import LabelledTask
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
@@ -91,7 +91,7 @@ def file_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def task_from(args: argparse.Namespace) -> "LabelledTask":
     """The task that the flags describe, and its states' labels."""
-    from fapure_jax.io.specs import build_task
+    from fapure_jax.io.task_spec import build_task
 
     return build_task(
         args.states,

@@ -13,7 +13,7 @@ from fapure_jax.cli.options import file_options, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
-from fapure_jax.io.specs import build_pre
+from fapure_jax.io.task_spec import build_pre
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.compare import compare, success_curve
 from fapure_jax.protocols.crossover import crossover

@@ -115,7 +115,7 @@ def _sweep(args: argparse.Namespace) -> int:
 
 def _monte_carlo(args: argparse.Namespace) -> int:
     from fapure_jax.io.study_axes import read_axes
-    from fapure_jax.io.study_file import with_strength
+    from fapure_jax.io.study_file import ready_for_axes
     from fapure_jax.studies.monte_carlo import monte_carlo
 
     over = read_axes(dict(args.over), ())
@@ -125,8 +125,8 @@ def _monte_carlo(args: argparse.Namespace) -> int:
         if name.startswith(("noise", "states")):
             raise InputError(f"--over does not take {name}. Run one study for each.")
     if args.noise and len(args.noise) == 1:
-        alice = with_strength(args.noise[0], "", "_a", over)
-        bob = [with_strength(step, "", "_b", over) for step in args.noise_b or args.noise]
+        alice = ready_for_axes(args.noise[0], "", "_a", over)
+        bob = [ready_for_axes(step, "", "_b", over) for step in args.noise_b or args.noise]
         args.noise, args.noise_b = [alice], bob if args.noise_b or bob != [alice] else None
     names = "protocol copies success ppt_failure samples seed sign_only refine baseline tol solver"
     settings = {name: getattr(args, name) for name in names.split()}

@@ -58,12 +58,6 @@ def require_size(size: float, limit: float = MAX_FILE_BYTES) -> None:
         raise LimitError(f"The file's contents are past the size limit of {limit / 1e6:,.0f} MB.")
 
 
-def read_text(path: Any) -> str:
-    """The text of a file, however it was encoded, with `\\n` for every line end."""
-    with reading(path):
-        return decode(read_bytes(path))
-
-
 def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32; failing those, from Windows-1252, with a warning."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)

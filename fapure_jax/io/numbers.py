@@ -76,6 +76,22 @@ def parse_real(text: str, name: str) -> float:
     return value.real
 
 
+def parse_whole(text: str, name: str) -> int:
+    """`text` as a whole number."""
+    value = parse_real(text, name)
+    if not value.is_integer():
+        raise InputError(f"{name} must be a whole number, got {text!r:.60}.")
+    return int(value)
+
+
+def parse_flag(value: object, name: str) -> bool:
+    """A boolean, or "true", "yes", "false" or "no" in any letter case."""
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "false", "no"):
+        raise InputError(f"{name} must be true or false, got {value!r:.60}.")
+    return word in ("true", "yes")
+
+
 def split_degrees(text: str) -> tuple[str, bool]:
     """An angle without its unit, and whether that was degrees."""
     bare = re.sub(r"(?i)(°|º|deg(rees?)?)$", "", text.strip())

@@ -8,8 +8,10 @@ from typing import Any
 
 from fapure_jax.conventions import canonical
 from fapure_jax.io.decode import decode, read_bytes, reading
-from fapure_jax.io.specs import NOISE_MODELS, build_pre, build_task, split_spec
+from fapure_jax.io.numbers import parse_flag
+from fapure_jax.io.specs import with_strength
 from fapure_jax.io.study_axes import as_number, as_whole, by_key, read_axes
+from fapure_jax.io.task_spec import build_pre, build_task
 from fapure_jax.io.toml_text import parse_toml
 from fapure_jax.protocols.task import Task
 from fapure_jax.writing import as_path
@@ -36,26 +38,19 @@ def _as_name(value: Any, name: str) -> str:
     return canonical(_as_text(value, name))
 
 
-def _as_flag(value: Any, name: str) -> bool:
-    flags = {"true": True, "yes": True, "false": False, "no": False}
-    if canonical(value) not in flags:
-        raise InputError(f"{name} must be true or false, got {value!r:.60}.")
-    return flags[canonical(value)]
-
-
 def _as_weights(value: Any, name: str) -> list[float]:
     if not isinstance(value, list):
         raise InputError(f"{name} must be a list of numbers, got {value!r:.60}.")
     return [as_number(weight, "Each weight") for weight in value]
 
 
-_TASK_OPTIONS = {"weights": _as_weights, "distributed": _as_flag, "placement": _as_name}
+_TASK_OPTIONS = {"weights": _as_weights, "distributed": parse_flag, "placement": _as_name}
 _READERS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("title", *_TASK_SPECS, *_PRE_SPECS), _as_text),
     **dict.fromkeys(("protocol", "baseline"), _as_name),
     **dict.fromkeys(("format_version", "copies", "starts", "seed", "memory"), as_whole),
     **dict.fromkeys(("success", "tol"), as_number),
-    **dict.fromkeys(("optimize", "ppt_failure", "as_written"), _as_flag),
+    **dict.fromkeys(("optimize", "ppt_failure", "as_written"), parse_flag),
     **_TASK_OPTIONS,
     "solver": _as_text,
 }
@@ -100,7 +95,7 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
     def sides(stem: str, prefix: str, point: dict[str, Any]) -> tuple[Any, Any]:
         """Alice's spec, and Bob's if it differs."""
         alice, bob = (
-            with_strength(spec(stem + side, point) or spec(stem, point), prefix, side, axes)
+            ready_for_axes(spec(stem + side, point) or spec(stem, point), prefix, side, axes)
             for side in ("_a", "_b")
         )
         one_sided = {f"{stem}_a", f"{stem}_b"} & given
@@ -152,14 +147,12 @@ def _axes_used(names: Iterable[str], specs: dict[str, str], axes: dict[str, Any]
     return [name for name in axes if name in used]
 
 
-def with_strength(text: str | None, prefix: str, side: str, axes: dict[str, Any]) -> str | None:
-    """A bare noise model, given a strength where an axis is about to replace it."""
+def ready_for_axes(text: str | None, prefix: str, side: str, axes: dict[str, Any]) -> str | None:
+    """A party's spec, which may leave out a strength that an axis is about to set."""
     varied = any(
         prefix + stem + end in axes for stem in ("survival", "error") for end in ("", side)
     )
-    if varied and text and ":" not in text and split_spec(text)[0] in NOISE_MODELS:
-        return f"{text}:survival=1"
-    return text
+    return with_strength(text) if varied and text else text
 
 
 def _taking(names: list[str], function: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fapure_jax as fp
-from fapure_jax.io.decode import decode, parse_json, read_text
+from fapure_jax.io.decode import decode, parse_json
 from fapure_jax.io.numbers import to_number
 from fapure_jax.text import csv_text
 from fapure_jax.writing import atomic_writer, require_writable
@@ -75,7 +75,7 @@ def test_limits_on_size_and_nesting(tmp_path):
     with (tmp_path / "big").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(fp.LimitError, match="size limit"):
-        read_text(tmp_path / "big")
+        fp.read_states(tmp_path / "big")
     assert parse_json('["' + "[" * 99 + '"]') == ["[" * 99]
     with pytest.raises(fp.LimitError, match=f"{MAX_NESTING} levels"):
         parse_json("[" * 100_000)
