@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fapure_jax.conventions import as_choice, canonical
+from fapure_jax.conventions import STACKS, as_choice, canonical
 from fapure_jax.io.decode import decode, parse_json, read_bytes
-from fapure_jax.io.matlab import matlab_to_npz
+from fapure_jax.io.matlab import CELLS, matlab_to_npz
 from fapure_jax.io.numbers import to_number
 from fapure_jax.io.numpy_files import read_npy, read_npz
 from fapure_jax.writing import as_path
@@ -32,6 +32,10 @@ _FOREIGN = {
 }
 
 
+class _Cells(np.ndarray):
+    """The entries of a MATLAB cell array, which its first axis counts whatever else is said."""
+
+
 def load(path: Any) -> tuple[Fields | str, bool]:
     """A file's fields, or its text if it is a table; and whether it is a MATLAB file."""
     data, suffix = read_bytes(path), as_path(path).suffix.lower()
@@ -43,7 +47,11 @@ def load(path: Any) -> tuple[Fields | str, bool]:
     if data.startswith(b"PK\x03\x04"):
         return as_fields(read_npz(data)), False
     if data[124:128] in (b"\0\x01IM", b"\x01\0MI", b"\0\x02IM") or suffix == ".mat":
-        return as_fields(read_npz(matlab_to_npz(data))), True
+        variables = {
+            name.removesuffix(CELLS): array.view(_Cells) if name.endswith(CELLS) else array
+            for name, array in read_npz(matlab_to_npz(data)).items()
+        }
+        return as_fields(variables), True
     if suffix in (".npy", ".npz"):
         raise InputError(f"The file is damaged, or is not a {suffix} file.")
     text = decode(data)
@@ -90,16 +98,14 @@ def setting(fields: Fields, name: str, choices: Sequence[str], given: str | None
     return stated or given
 
 
-def _take_rest(fields: Fields, expected: str) -> np.ndarray:
-    """The only array left; or several whose names differ by a number, stacked in that order."""
-    arrays = {name: value for name, value in fields.items() if _is_array(value)}
-    if len(arrays) == 1:
-        [(name, value)] = arrays.items()
-        return as_array(value, name)
-    numbered = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in arrays]
+def _rest(fields: Fields, expected: str) -> list[str]:
+    """The name of the only array left; or several that differ by a number, in that order."""
+    names = [name for name, value in fields.items() if _is_array(value)]
+    if len(names) == 1:
+        return names
+    numbered = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in names]
     if all(numbered) and len({match[1] for match in numbered if match}) == 1:
-        names = [match[0] for match in sorted(filter(None, numbered), key=lambda m: int(m[2]))]
-        return as_array([arrays[name] for name in names], ", ".join(names))
+        return [match[0] for match in sorted(filter(None, numbered), key=lambda m: int(m[2]))]
     held = f"holds {', '.join(map(repr, fields)):.200}" if fields else "holds nothing"
     raise InputError(f"Expected an array named {expected}, but the file {held}.")
 
@@ -171,44 +177,56 @@ def join_pairs(array: np.ndarray, ndim: int) -> np.ndarray:
     return array
 
 
-def take_array(fields: Fields, names: Sequence[str], known: Collection[str]) -> tuple[str, Any]:
-    """The field with one of these names, or else the unnamed rest, under the name "".
+def take_array(
+    fields: Fields, names: Sequence[str], known: Collection[str], stack: str | None, matlab: bool
+) -> tuple[str, np.ndarray, str | None]:
+    """The array with one of these names, or else the unnamed rest, under the name "".
 
     A misspelt name among the others is an error, and any other array gets a warning.
+
+    Returns:
+        The name, the array, and what is known of the axis that counts its items, for `stacked`.
     """
-    found = take(fields, names)
+    stack, found = setting(fields, "stack", STACKS, stack), take(fields, names)
     others = {name: value for name, value in fields.items() if name not in known}
     for name in others:
         closest = difflib.get_close_matches(name, sorted(known), 1, 0.8)
         if closest and not name[-1].isdigit():
             raise InputError(f"Unknown name {name!r:.60}. Did you mean {closest[0]!r}?")
     if found is None:
-        return "", _take_rest(others, " or ".join(map(repr, names[:2])))
-    for name, value in others.items():
-        if _is_array(value):
-            warnings.warn(f"The array {name!r:.60} is not used.", stacklevel=4)
-    return found
+        rest = _rest(others, " or ".join(map(repr, names[:2])))
+        if len(rest) > 1:
+            return "", as_array([others[name] for name in rest], ", ".join(rest)), stack
+        name, value = rest[0], others[rest[0]]
+    else:
+        for name, value in others.items():
+            if _is_array(value):
+                warnings.warn(f"The array {name!r:.60} is not used.", stacklevel=4)
+        name, value = found
+    if isinstance(value, _Cells):
+        stack = "first"
+    return name if found else "", as_array(value, name), stack or ("either" if matlab else None)
 
 
 def stacked(
     array: np.ndarray,
     stack: str | None,
-    matlab: bool,
     miss: Callable[[np.ndarray], float],
     agree: Callable[[np.ndarray, np.ndarray], bool],
 ) -> np.ndarray:
     """The array with the axis that counts its items first.
 
-    Python counts along the first axis and MATLAB along the last, and either writes .mat files.
-
     Args:
+        stack: "first" or "last" if that is known. Otherwise `None`, for Python's habit of the
+            first; or "either" for a .mat file, since MATLAB counts along the last and Python
+            writes such files too.
         miss: How far a reading is from being valid.
         agree: Whether two readings mean the same.
     """
     first, last = array, np.moveaxis(array, -1, 0)
-    if stack is not None:
+    if stack in STACKS:
         return first if stack == "first" else last
-    misses = miss(first), miss(last)
+    misses, matlab = (miss(first), miss(last)), stack == "either"
     allowed = _ROUNDING if matlab and min(misses) < _ROUNDING else _NEARLY_VALID
     first_valid, last_valid = (size < allowed for size in misses)
     if not last_valid or (first_valid and (not matlab or agree(first, last))):

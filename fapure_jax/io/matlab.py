@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+CELLS = "{}"  # ends the name of an array that was a cell array
+
 _REFUSED, _TOO_LARGE = 3, 4
 
 
@@ -49,18 +51,15 @@ def _convert(data: bytes, limit: int) -> int:
             continue
         if getattr(value.dtype, "names", None) and value.size == 1:
             pending += [(field, value[field].item()) for field in value.dtype.names]
-        elif name in arrays:
+        elif name in arrays or name + CELLS in arrays:
             print(f"The name {name!r} appears twice.", file=sys.stderr)
             return _REFUSED
         else:
             try:
-                arrays[name] = _plain(value)
+                arrays[name + CELLS * (value.dtype == object)] = _plain(value)
             except ValueError:
                 print(f"{name!r} is not an array, or a cell array of one shape.", file=sys.stderr)
                 return _REFUSED
-            # The entries of a cell array are stacked along the first axis, with no ambiguity.
-            if value.dtype == object and arrays[name].dtype.kind != "U":
-                arrays["stack"] = np.array("first")
     packed = io.BytesIO()
     np.savez(packed, allow_pickle=False, **arrays)
     sys.stdout.buffer.write(packed.getvalue())

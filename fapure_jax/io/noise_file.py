@@ -16,7 +16,8 @@ from fapure_sdp.limits import MAX_DIMENSION
 
 _KRAUS = ("kraus", "kraus-operators", "kraus-ops", "unitary")
 _CHOI = ("choi", "choi-matrix")
-_SETTINGS = ("order", "trace", "dims", "stack")
+_NAMES = ("kraus", "choi", *_KRAUS, *_CHOI)
+_KNOWN = {*_NAMES, "order", "trace", "dims", "stack"}
 _OTHER_FORMS = ("chi", "chi-matrix", "ptm", "superop", "superoperator", "liouville", "stinespring")
 
 
@@ -49,14 +50,13 @@ def read_channel(
             fields = {"": split_table(fields).stacked_matrices()}
         order = arrays.setting(fields, "order", ORDERS, given[0])
         trace = arrays.setting(fields, "trace", TRACES, given[1])
-        stack = arrays.setting(fields, "stack", STACKS, stack)
-        if "dims" in fields and dims is None:
-            dims = _whole_numbers(arrays.as_array(fields["dims"], "dims"))
-        name, array = _find_array(fields)
+        dims = _dims(fields, dims)
+        _refuse_other_forms(fields)
+        name, array, stack = arrays.take_array(fields, _NAMES, _KNOWN, stack, matlab)
         if name in _KRAUS or (name not in _CHOI and _is_kraus(array)):
-            kraus = arrays.join_pairs(array, 3)
+            kraus = arrays.join_pairs(array, 2 if name == "unitary" else 3)
             if kraus.ndim == 3:
-                kraus = arrays.stacked(kraus, stack, matlab, _incompleteness, _same_channel)
+                kraus = arrays.stacked(kraus, stack, _incompleteness, _same_channel)
             return Channel(kraus, project=project)
         choi = arrays.join_pairs(array, 2)
         return Channel.from_choi(
@@ -64,13 +64,10 @@ def read_channel(
         )
 
 
-def _find_array(fields: arrays.Fields) -> tuple[str, np.ndarray]:
+def _refuse_other_forms(fields: arrays.Fields) -> None:
     other = [name for name in fields if name in _OTHER_FORMS]
-    if other and not any(name in fields for name in _KRAUS + _CHOI):
+    if other and not any(name in fields for name in _NAMES):
         raise InputError(f"{other[0]!r} is not read. Save Kraus operators or a Choi matrix.")
-    names = ("kraus", "choi", *_KRAUS, *_CHOI)
-    name, value = arrays.take_array(fields, names, {*names, *_SETTINGS})
-    return name, arrays.as_array(value, name)
 
 
 def _is_kraus(array: np.ndarray) -> bool:
@@ -96,8 +93,14 @@ def _same_channel(left: np.ndarray, right: np.ndarray) -> bool:
     )
 
 
-def _whole_numbers(array: np.ndarray) -> Any:
+def _dims(fields: arrays.Fields, given: Any) -> Any:
+    """The dimensions that the file states or the caller gives. The two must not conflict."""
+    if "dims" not in fields:
+        return given
+    array = arrays.as_array(fields["dims"], "dims")
     if array.size > 2 or (array != np.real(array).round()).any():
         raise InputError("dims must be two whole numbers: the input and output dimensions.")
-    numbers = [int(number) for number in np.real(array).ravel()]
-    return numbers if len(numbers) == 2 else numbers[0]
+    stated = [int(number) for number in np.resize(np.real(array), 2)]
+    if given is not None and np.resize(given, 2).tolist() != stated:
+        raise InputError(f"The file says that its dims are {stated}, but {given} was given.")
+    return stated

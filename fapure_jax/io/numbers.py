@@ -21,6 +21,7 @@ def to_number(text: str) -> complex | None:
     text = text.strip().lower()
     if not text.isascii():
         text = "".join(map(_plain_character, text[: _LONGEST + 1])).translate(_SPELLINGS)
+        text = re.sub(r"√([\d.]+)", r"√(\1)", text).replace("√", "sqrt")
     if len(text) > _LONGEST or re.search(r"[\d.]\s+[\d.]", text):
         return None
     text = "".join(text.split())

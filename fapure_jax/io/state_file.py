@@ -86,13 +86,12 @@ def read_density_matrices(
         if isinstance(content, str):
             content = {"": split_table(content).stacked_matrices()}
         fields = _by_field(content)
-        stack = arrays.setting(fields, "stack", STACKS, stack)
         if not any(name in fields for name in _NOISY) and "states" in fields:
             fields["noisy"] = fields.pop("states")
-        name, value = arrays.take_array(fields, _NOISY, _KNOWN)
-        matrices = arrays.join_pairs(arrays.as_array(value, name), 3)
+        _, array, stack = arrays.take_array(fields, _NOISY, _KNOWN, stack, matlab)
+        matrices = arrays.join_pairs(array, 3)
         if matrices.ndim == 3:
-            matrices = arrays.stacked(matrices, stack, matlab, _state_error, np.array_equal)
+            matrices = arrays.stacked(matrices, stack, _state_error, np.array_equal)
         matrices = matrices[None] if matrices.ndim == 2 else matrices
         if project and _state_error(matrices) < math.inf:
             as_count(len(matrices), "The number of states", most=MAX_STATES)
@@ -136,15 +135,15 @@ def _from_fields(
             stack = "first"
     if "x" in fields and not any(name in fields for name in ("y", "z", *_STATES)):
         fields["kets"], stack = x_states(arrays.as_array(fields.pop("x"), "x").ravel()), "first"
-    name, value = arrays.take_array(fields, list(_STATES), _KNOWN)
+    name, array, stack = arrays.take_array(fields, list(_STATES), _KNOWN, stack, matlab)
     implied = _STATES.get(name)
     form = "degrees" if (implied, form) == ("angles", "degrees") else implied or form
-    rows = _as_rows(arrays.as_array(value, name))
+    rows, stack = _as_rows(array, stack)
     if form in ("angles", "degrees"):
         # Angles have no norm to go by, so only the shape can rule a reading out.
-        rows = arrays.stacked(rows, stack, matlab, lambda r: r.shape[1] != 2, np.array_equal)
+        rows = arrays.stacked(rows, stack, lambda r: r.shape[1] != 2, np.array_equal)
     else:
-        rows = arrays.stacked(rows, stack, matlab, norm_error, _same_kets)
+        rows = arrays.stacked(rows, stack, norm_error, _same_kets)
     as_count(len(rows), "The number of states", most=MAX_STATES)
     return (
         to_kets(rows, form, dim),
@@ -153,16 +152,22 @@ def _from_fields(
     )
 
 
-def _as_rows(array: np.ndarray) -> np.ndarray:
-    """One row for each state, from kets, column vectors, pairs or pure density matrices."""
+def _as_rows(array: np.ndarray, stack: str | None) -> tuple[np.ndarray, str | None]:
+    """A matrix of kets, from column vectors, pairs or pure density matrices; and its `stack`."""
     if array.ndim == 3 and 1 in array.shape[1:]:
-        return array.reshape(len(array), -1)
-    if array.ndim == 3 and _state_error(array) < 1e-3:
-        return np.array([pure_ket(matrix, f"State {k + 1}") for k, matrix in enumerate(array)])
+        return array.reshape(len(array), -1), stack
+    if array.ndim == 3:
+        first, last = _state_error(array), _state_error(np.moveaxis(array, -1, 0))
+        if {"last": last, "either": min(first, last)}.get(stack or "", first) < 1e-3:
+            matrices = arrays.stacked(array, stack, _state_error, np.array_equal)
+            kets = [pure_ket(matrix, f"State {k + 1}") for k, matrix in enumerate(matrices)]
+            return np.array(kets), "first"
     array = arrays.join_pairs(array, 2)
     if array.ndim not in (1, 2):
         raise InputError(f"States must have shape (states, dimension), got {array.shape}.")
-    return array.reshape(1, -1) if array.ndim == 1 or array.shape[1] == 1 else array
+    if array.ndim == 1 or array.shape[1] == 1:
+        return array.reshape(1, -1), "first"
+    return array, stack
 
 
 def _same_kets(left: np.ndarray, right: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from fapure_jax.io.table import Row, Table
+from fapure_jax.io.table import Row, Table, counts_up
 
 _LONGEST_TITLE = 100
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "θ": "theta", "°": "deg"}
@@ -75,11 +75,17 @@ def find_header(table: Table) -> int | None:
     return None
 
 
+def basis_names(count: int) -> list[str]:
+    """The basis states of qubits in binary, such as 00, 01, 10 and 11."""
+    return [f"{k:0{(count - 1).bit_length()}b}" for k in range(count)]
+
+
 def _numbers_its_columns(row: Row, below: list[Row]) -> bool:
-    """Whether this is a header such as `label,0,1` or, from pandas, `,0,1`."""
+    """Whether this is a header such as `label,0,1`, `00,01,10,11` or, from pandas, `,0,1`."""
     digits = [cell for cell in row.cells if cell.isdigit()]
     names = [cell for cell in row.cells if not cell.isdigit()]
-    if not names or not below or digits != [str(k) for k in range(len(digits))]:
+    binary = len(digits) > 2 and digits == basis_names(len(digits))
+    if not below or not (binary or (names and counts_up(digits))):
         return False
     if names == [""] and not row.cells[0]:
         return all(other.cells[0] for other in below)

@@ -7,14 +7,16 @@ import numpy as np
 from fapure_jax.arguments import as_count
 from fapure_jax.io.numbers import split_degrees
 from fapure_jax.io.state_forms import as_radians, from_angles, norm_error, to_kets
-from fapure_jax.io.state_header import Column, column_named, find_header
-from fapure_jax.io.table import Row, Table, split_table, used_columns
+from fapure_jax.io.state_header import Column, basis_names, column_named, find_header
+from fapure_jax.io.table import Row, Table, counts_up, split_table, used_columns
 from fapure_jax.quantum.states import TYPED_NORM, x_states
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
 
 _AMPLITUDES = ("amplitude", "real", "imag")
 _TEXTS = ("label", "index")
+# A number as Python writes it, and as people seldom type it.
+_PYTHON = re.compile(r"-?\d\.(0|\d{16,})|\(.*j\)")
 _SUGGESTIONS = ("label", "weight", "a0", "a1", "re0", "im0", "x", "y", "z", "theta", "phi")
 
 
@@ -25,7 +27,7 @@ def parse_state_table(
     table = split_table(text)
     position = find_header(table)
     if position is None:
-        rows = table.body()
+        rows = _without_column_numbers(table.body())
         as_count(len(rows), "The number of states", most=MAX_STATES)
         columns = _unnamed_columns(table, rows)
     else:
@@ -58,6 +60,21 @@ def _rows_under(table: Table, position: int) -> list[Row]:
                 f"{table.rows[position].line}."
             )
     return rows
+
+
+def _without_column_numbers(rows: list[Row]) -> list[Row]:
+    """The rows, less the 0,1,… that pandas writes above its floats when it writes no index."""
+    cells = [cell for row in rows[1:] for cell in row.cells]
+    if len(rows[0].cells) < 2 or not counts_up(rows[0].cells):
+        return rows
+    if any(cell.lstrip("-").isdigit() for cell in cells) or not any(map(_PYTHON.fullmatch, cells)):
+        return rows
+    if len(rows[0].cells) > 2:
+        return rows[1:]
+    raise InputError(
+        f"Line {rows[0].line} is ambiguous: 0,1 may be a state, or may number the columns. "
+        "Name the columns in a header, such as a0,a1 or theta,phi."
+    )
 
 
 def _unnamed_columns(table: Table, rows: list[Row]) -> dict[int, Column]:
@@ -126,8 +143,10 @@ def _amplitudes(columns: list[Column], values: list[np.ndarray]) -> np.ndarray:
         part[name] = value
     names = sorted({*parts["real"], *parts["imag"]}, key=int)
     count, numbers = len(names), [int(name) for name in names]
-    binary = [f"{k:0{(count - 1).bit_length()}b}" for k in range(count)]
-    if names != binary and numbers not in (list(range(count)), list(range(1, count + 1))):
+    if names != basis_names(count) and numbers not in (
+        list(range(count)),
+        list(range(1, count + 1)),
+    ):
         raise InputError(f"The amplitudes {', '.join(names):.200} leave some out.")
     return np.stack([parts["real"].get(k, 0) + 1j * parts["imag"].get(k, 0) for k in names], 1)
 

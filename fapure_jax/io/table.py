@@ -19,6 +19,7 @@ _SPACED_SUM = re.compile(r"(?<=[\d.)]) +([+-]) +(?=[\d.ij])")
 _WORD = re.compile(r'"[^"]*"|\([^()]*\)(?!\S)|\S+(?: \((?:deg|rad)\w*\))?')
 # A label such as #1 does not start a comment.
 _COMMENT = re.compile(r"#(?!\d)|%|//")
+_TITLE_WORD = re.compile(r"[^\W\d]{3,}[:.]?")
 _UNSPLIT = re.compile(r"[;\t]|(?:^|\s)[-+(]?[\d.]+[ij)]*\s+[-+(.]?\d")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -57,13 +58,20 @@ class Table(NamedTuple):
             raise InputError(f"Line {row.line}, column {column + 1}: {problem}.")
         return value
 
+    def _is_heading(self, row: Row) -> bool:
+        """Whether a row holds no number, or is words with one among them, such as "Run 7"."""
+        count = self.count_numbers(row)
+        return not count or (count == 1 and _TITLE_WORD.fullmatch(row.cells[0]) is not None)
+
     def body(self) -> list[Row]:
-        """The rows from the first that holds a number. Any above it are a title or a header."""
+        """The rows from the first that holds numbers. Any above it are a title or a header."""
         rows = [row for row in self.rows if not row.commented]
         first = next((k for k, row in enumerate(rows) if self.count_numbers(row)), None)
         if first is None:
             raise InputError("The file holds no rows of numbers.")
-        return rows[first:]
+        below = next((k for k, row in enumerate(rows) if not self._is_heading(row)), first)
+        # Among labelled rows, what looks like a title may be a state with a mistyped number.
+        return rows[first if self.value(rows[below].cells[0]) is None else below :]
 
     def _require_one_decimal_mark(self, rows: list[Row], columns: list[int]) -> None:
         """Refuse a cell such as 1,234 unless the other cells show what its mark means."""
@@ -86,14 +94,24 @@ class Table(NamedTuple):
         return matrix if np.imag(matrix).any() else np.real(matrix)
 
     def stacked_matrices(self) -> np.ndarray:
-        """The table as one square matrix, or as several, one under another."""
-        rows = self.body()
+        """The table as one square matrix, or as several, each perhaps under a heading."""
+        rows = [row for row in self.body() if not self._is_heading(row)] or self.body()
         columns = used_columns(rows)
+        # pandas numbers the columns, and by default the rows too, under an empty corner.
+        indexed = rows[0].cells[:1] == [""] and columns[0] == 0
+        surplus = len(rows) > 1 and len(rows) % max(len(columns) - indexed, 1) == 1
+        if surplus and counts_up(rows[0].cells[indexed:]):
+            rows, columns = rows[1:], columns[indexed:]
         height, width = len(rows), as_count(len(columns), "The matrix size", most=MAX_DIMENSION**2)
         if height % width:
             raise InputError(f"{height} rows of {width} numbers do not make square matrices.")
         matrix = self.numbers(rows, columns)
         return matrix if height == width else matrix.reshape(-1, width, width)
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, …"""
+    return cells == [str(k) for k in range(len(cells))]
 
 
 def used_columns(rows: list[Row]) -> list[int]:

@@ -46,6 +46,25 @@ def test_other_layouts(tmp_path):
     erasure = [np.eye(3, 2) * 0.8, *(0.6 * np.outer([0, 0, 1], bra) for bra in np.eye(2))]
     path = write(tmp_path, ".npz", choi=choi_of(erasure, "output-first"), dims=[2, 3])
     assert_channel(fp.read_channel(path), erasure)
+    with pytest.raises(fp.InputError, match=r"dims are \[2, 3\], but \(3, 2\) was given"):
+        fp.read_channel(path, dims=(3, 2))
+    # As two real operators, these pairs would be a channel too.
+    path = write(tmp_path, ".json", unitary=[[[1, 0], [0, 0]], [[0, 0], [0, 1]]])
+    assert_channel(fp.read_channel(path), [np.diag([1, 1j])])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "K0\n1,0\n0,0.8\n\nK1\n0,0.6i\n0,0",
+        "Qubit 3\nOperator 1\n1 0\n0 0.8\nOperator 2\n0 0.6i\n0 0",
+        "0,1\n1,0\n0,0.8\n0,0.6j\n0,0",
+        ",0,1\n0,1,0\n1,0,0.8\n2,0,0.6j\n3,0,0",
+        "0,0.6j\n0,0\n1,0\n0,0.8",
+    ],
+)
+def test_matrices_under_headings(tmp_path, text):
+    assert_channel(fp.read_channel(write(tmp_path, ".txt", text)), DAMPING)
 
 
 def test_matlab_files(tmp_path):
@@ -58,6 +77,7 @@ def test_matlab_files(tmp_path):
     with pytest.raises(fp.InputError, match="either its first or its last axis"):
         fp.read_channel(path)
     assert_channel(fp.read_channel(path, stack="first"), unital)
+    assert_channel(fp.read_channel(write(tmp_path, ".mat", K0=unital[0], K1=unital[1])), unital)
 
 
 def test_order_is_asked_for_only_where_the_readings_differ(tmp_path):

@@ -67,6 +67,8 @@ def test_tables_as_people_save_them(tmp_path, content):
         "[1, 0]\n[0.6, 0.8j]\n[0.6, -0.8]",
         ",0,1\n0,(1+0j),0j\n1,(0.6+0j),0.8j\n2,(0.6+0j),(-0.8+0j)",
         "0,1,0\n+i,0.6,0.8j\n-,0.6,-0.8",
+        "Run 7\n1 0\n0.6 0.8j\n0.6 -0.8",
+        "0,1,2\n0.0,0.0,1.0\n0.0,0.96,-0.28\n-0.96,0.0,-0.28",
         "up,down\n1,0\n0.6,0.8j\n0.6,-0.8",
         "0,0,1\n0,0.96,-0.28\n-0.96,0,-0.28",
         "[[[1, 0], [0, 0]], [[0.6, 0], [0, 0.8]], [[0.6, 0], [-0.8, 0]]]",
@@ -88,6 +90,8 @@ def test_forms_without_a_header(tmp_path, content):
         ("0,0,1\n1,0,0", "ambiguous: a Bloch vector, or qutrit"),
         ("0,0\n1.5708,0\n1.5708,3.1416", "ambiguous: amplitudes, or angles"),
         ("1,0,0.5\n0.6,0.8,0.5", "may be an index or a weight"),
+        ("0,1\n1.0,0.0\n0.6,0.8", "0,1 may be a state, or may number the columns"),
+        ("zero 1 O\none 0 1", "Line 1, column 3"),
         ("a0,a1,wieght\n1,0,1", "Did you mean 'weight'"),
         ("theta,phi\n90,0", "degrees"),
         ("theta_deg,phi\n90,3", "no unit"),
@@ -132,6 +136,12 @@ def test_options_settle_ambiguity(tmp_path):
     assert_same_states(fp.read_states(write(tmp_path, ".csv", "x\n0,3\n1")), fp.x_states([0.3, 1]))
 
 
+def test_digits_that_name_the_basis_and_digits_that_are_a_state(tmp_path):
+    read = fp.read_states(write(tmp_path, ".csv", "00,01,10,11\n0.6,0,0,0.8"))
+    assert read.states.tolist() == [[0.6, 0, 0, 0.8]]
+    assert_same_states(fp.read_states(write(tmp_path, ".csv", "0,1\n0.707,0.707")), fp.bb84()[1:3])
+
+
 def test_only_a_ket_far_from_normalised_warns(tmp_path, recwarn):
     assert_same_states(fp.read_states(write(tmp_path, ".csv", "0.707,0.707")), fp.bb84()[[2]])
     assert not recwarn
@@ -140,10 +150,19 @@ def test_only_a_ket_far_from_normalised_warns(tmp_path, recwarn):
 
 
 def test_matlab_columns_and_labels(tmp_path):
-    labels = np.array(LABELS, object)
-    read = fp.read_states(write(tmp_path, ".mat", psi=KETS.T, weights=[2, 1, 1], labels=labels))
+    labels, cells = np.array(LABELS, object), np.empty(3, object)
+    cells[:] = list(projectors(KETS))
+    path = write(tmp_path, ".mat", psi=KETS.T, weights=[2, 1, 1], labels=labels, noisy=cells)
+    # The cell array says nothing of the other arrays' axes, and takes no notice of them.
+    np.testing.assert_allclose(fp.read_density_matrices(path, stack="last"), projectors(KETS))
+    read = fp.read_states(path)
     assert_same_states(read)
     assert read.labels == LABELS and read.weights.tolist() == [0.5, 0.25, 0.25]
+
+
+def test_pure_density_matrices_along_the_last_axis(tmp_path):
+    matrices = np.moveaxis(projectors(KETS[[0, 2]].real), 0, -1)
+    assert_same_states(fp.read_states(write(tmp_path, ".mat", states=matrices)), KETS[[0, 2]])
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".json", ".csv"])

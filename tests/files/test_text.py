@@ -42,6 +42,7 @@ def test_a_code_page_is_not_guessed_silently():
         ("25%", 0.25),
         ("1/4", 0.25),
         ("3π/4", 3 * math.pi / 4),
+        ("1/√2", 1 / math.sqrt(2)),
         ("-i/sqrt(2)", -1j / math.sqrt(2)),
     ],
 )
