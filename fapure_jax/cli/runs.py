@@ -3,7 +3,6 @@
 import argparse
 import math
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ from fapure_jax.cli.options import file_options, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
+from fapure_jax.io.specs import FAMILIES, warn_unless_searched
 from fapure_jax.io.task_spec import build_pre
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.compare import compare, success_curve
@@ -28,7 +28,6 @@ from fapure_sdp.errors import InputError
 Rows = list[dict[str, Any]]
 
 _MOST_STATES_PRINTED = 20
-_FAMILIES = ("ry", "unitary", "channel")
 
 
 def run_solve(args: argparse.Namespace) -> None:
@@ -89,16 +88,10 @@ def run_compare(args: argparse.Namespace) -> None:
 
 def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
     """The keywords that the command's flags give to its function."""
-    sides = [canonical(spec) for spec in (args.pre, args.pre_b) if spec is not None]
-    searches = args.command in ("optimize", "crossover")
-    if searches and not sides:
-        raise InputError(f"{args.command} needs --pre: one of {', '.join(_FAMILIES)}.")
-    if not searches and any(side in _FAMILIES for side in sides):
-        warnings.warn(
-            f"{args.command} does not search, so a family with no angles is the identity. "
-            "Use optimize, or give a value such as ry:0.4.",
-            stacklevel=1,
-        )
+    if args.command in ("solve", "compare"):
+        warn_unless_searched([args.pre, args.pre_b], "Use optimize")
+    elif args.pre is args.pre_b is None:
+        raise InputError(f"{args.command} needs --pre: one of {', '.join(FAMILIES)}.")
     names = "copies", "tol", "solver", "starts", "seed", "memory", "ppt_failure", "as_written"
     pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
     return {name: getattr(args, name) for name in names if name in args} | {"pre": pre}

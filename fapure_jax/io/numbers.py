@@ -79,10 +79,10 @@ def parse_real(text: str, name: str) -> float:
 
 def parse_whole(text: str, name: str) -> int:
     """`text` as a whole number."""
-    value = parse_real(text, name)
-    if not value.is_integer():
+    value = to_number(text)
+    if value is None or value.imag or not value.real.is_integer():
         raise InputError(f"{name} must be a whole number, got {text!r:.60}.")
-    return int(value)
+    return int(value.real)
 
 
 def parse_flag(value: object, name: str) -> bool:

@@ -3,7 +3,8 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Collection
+import warnings
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from fapure_jax.conventions import canonical
@@ -27,6 +28,8 @@ NOISE_MODELS: dict[str, Callable[..., Operation]] = {
     "thermal-relaxation": device_noise.thermal_relaxation,
     "pauli": device_noise.pauli_channel,
 }
+# The pre-processing that a search varies.
+FAMILIES = ("ry", "unitary", "channel")
 
 _ALIASES = {
     "depolarising": "depolarizing",
@@ -97,7 +100,17 @@ def parse_pre(
         return Unitary([parse_angle(text, "Each angle") for text in rest.split(",")], dim=dim)
     if name in ("unitary", "channel") and not colon:
         return Unitary(dim=dim) if name == "unitary" else ChoiChannel(dim=dim)
-    return _composition(spec, dim, base, options, ("ry", "unitary", "channel", "none"))
+    return _composition(spec, dim, base, options, (*FAMILIES, "none"))
+
+
+def warn_unless_searched(specs: Iterable[str | None], advice: str) -> None:
+    """Warn of a family with no value, in a place where nothing searches it or gives it one."""
+    for name in sorted({canonical(spec) for spec in specs} & {*FAMILIES}):
+        warnings.warn(
+            f"Nothing searches {name} here, so it is the identity. {advice}, or give a value "
+            "such as ry:0.4.",
+            stacklevel=1,
+        )
 
 
 def _steps(spec: Any, base: Any) -> list[Any]:
@@ -130,6 +143,7 @@ def _composition(
     steps = _steps(spec, base)
     for k, step in enumerate(steps):
         if isinstance(step, str) and not _model(step):
+            _refuse_dephasing(step, base)
             known = [*families, *NOISE_MODELS]
             kind = "pre-processing" if families else "noise"
             path, chosen = find_file(step.strip(), kind, known, base, options, _CHANNEL_OPTIONS)
@@ -143,6 +157,16 @@ def _composition(
             steps[k] = _named_noise(name, settings | {"dim": str(dim)})
         dim = steps[k].dims[1]
     return device_noise.compose(*steps)
+
+
+def _refuse_dephasing(step: str, base: Any) -> None:
+    """Libraries disagree on its strength, and the nearest spelling is another channel."""
+    name = canonical(step.partition(":")[0])
+    if name in ("dephasing", "phase-damping") and not os.path.exists(split_file(step, base)[0]):
+        raise InputError(
+            f"Unknown noise {name!r}. Did you mean 'phase-flip'? It applies Z with probability "
+            "error, which scales coherences by 1 - 2·error."
+        )
 
 
 def _named_noise(name: str, settings: dict[str, str]) -> Operation:

@@ -1,6 +1,7 @@
 """A study file, as the arguments of `sweep`."""
 
 import inspect
+import itertools
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import Any
 from fapure_jax.conventions import canonical
 from fapure_jax.io.decode import decode, read_bytes, reading
 from fapure_jax.io.numbers import parse_flag
-from fapure_jax.io.specs import with_strength
+from fapure_jax.io.specs import warn_unless_searched, with_strength
 from fapure_jax.io.study_axes import as_number, as_whole, by_key, read_axes
 from fapure_jax.io.task_spec import build_pre, build_task
 from fapure_jax.io.toml_text import parse_toml
 from fapure_jax.protocols.task import Task
+from fapure_jax.studies.factors import NAMED_AXES
 from fapure_jax.writing import as_path
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_STUDY_FILE_BYTES
@@ -21,14 +23,13 @@ from fapure_sdp.limits import MAX_STUDY_FILE_BYTES
 _FORMAT_VERSION = 1
 _TASK_SPECS = ("states", "noise", "noise_a", "noise_b", "measured")
 _PRE_SPECS = ("pre", "pre_a", "pre_b")
+_TRIES = 2000  # to find one valid task
 _PLACEHOLDER = re.compile(r"\{\s*(\w+)\s*\}")
 
 
 def _as_text(value: Any, name: str) -> str:
     if not isinstance(value, str):
-        raise InputError(
-            f"{name} must be text in quotes, got {value!r:.60}. Lists of values go under [over]."
-        )
+        raise InputError(f"{name} must be text in quotes, got {value!r:.60}.")
     if re.search("[\0-\x1f]", value.strip()):
         raise InputError(f"{name} holds a control character. Put a Windows path in single quotes.")
     return value.strip()
@@ -63,7 +64,9 @@ def read_study(path: Any) -> dict[str, Any]:
         over = table.pop("over", None)
         if as_whole(table.pop("format_version", 1), "format_version") > _FORMAT_VERSION:
             raise InputError("The file is for a later release. Upgrade fapure.")
-        for key in table:
+        for key, value in table.items():
+            if key in NAMED_AXES and (key not in _READERS or isinstance(value, list | dict)):
+                raise InputError(f"As an axis, {key} belongs under [over], with a list of values.")
             if key not in _READERS:
                 raise unknown_name("key", key, [*_READERS, "over"])
         if not isinstance(over, dict) or not over:
@@ -107,7 +110,7 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
         return build_task(states, alice, noise_b=bob, measured=measured, base=base, **options).task
 
     task_axes = _axes_used(_TASK_SPECS, specs, axes)
-    first = {name: next(iter(_values(axis))) for name, axis in axes.items()}
+    first = _valid_point(task, task_axes, axes)
     # The dimension of a global task's pre-processing follows its states.
     pre_axes = _axes_used((*_PRE_SPECS, "states") if given & {*_PRE_SPECS} else (), specs, axes)
 
@@ -124,6 +127,9 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
         for text in _values(axes.get(name, {})):
             if not _PLACEHOLDER.search(text):
                 (task if name in _TASK_SPECS else pre)(**first | {name: text})
+    if not settings.get("optimize") and not any(name.startswith("angle") for name in axes):
+        texts = [text for name in _PRE_SPECS for text in _values(axes.get(name, [specs.get(name)]))]
+        warn_unless_searched(texts, "Set optimize = true")
     return settings | {
         "task": _taking(task_axes, task),
         "pre": _taking(pre_axes, pre),
@@ -133,6 +139,26 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
 
 def _values(axis: Any) -> Iterable[Any]:
     return axis.values() if isinstance(axis, dict) else axis
+
+
+def _valid_point(
+    task: Callable[..., Task], task_axes: list[str], axes: dict[str, Any]
+) -> dict[str, Any]:
+    """The first point at which there is a task. A grid may have a corner where there is none."""
+    first = {name: next(iter(_values(axis))) for name, axis in axes.items()}
+    filled = [name for name in task_axes if name not in _TASK_SPECS]
+    errors = []
+    for values in itertools.islice(
+        itertools.product(*(_values(axes[name]) for name in filled)), _TRIES
+    ):
+        point = first | dict(zip(filled, values, strict=True))
+        try:
+            task(**point)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return point
+    raise errors[0]
 
 
 def _axes_used(names: Iterable[str], specs: dict[str, str], axes: dict[str, Any]) -> list[str]:

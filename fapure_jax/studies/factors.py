@@ -33,9 +33,8 @@ _PRES, _ANGLES = _sided("pre"), _sided("angle")
 _PRE_STRENGTHS = _sided("pre_survival", "pre_error")
 _SETTINGS = ("protocol", "copies", "success")
 
-TASK_AXES = ("states", *_NOISES, *_STRENGTHS)
 PRE_AXES = (*_PRES, *_ANGLES, *_PRE_STRENGTHS)
-NAMED_AXES = (*TASK_AXES, *PRE_AXES, *_SETTINGS)
+NAMED_AXES = ("states", *_NOISES, *_STRENGTHS, *PRE_AXES, *_SETTINGS)
 
 
 def study_factors(axes: dict[str, Axis], task: Any, pre: Any, **settings: Any) -> list[Factor]:
@@ -79,6 +78,9 @@ def _pre_factors(
     def make(**point: Any) -> Any:
         return _as_pre(pre if takes is None else pre(**point))
 
+    # An angle would replace every value of a `pre` axis, and leave their labels false.
+    for name in (name for name in axes if name in _PRES):
+        _without_overlap([name, *_without_overlap(free, _ANGLES)], _PRES + _ANGLES)
     yield Factor("pre", "pre", _catalogue(axes, takes or (), make))
     for name in _without_overlap(free, _PRES):
         choices = _catalogue(axes, [name], lambda **point: _as_pre(*point.values()))

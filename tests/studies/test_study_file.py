@@ -74,6 +74,32 @@ def test_placeholders_lists_and_files_beside_the_study(read):
     assert study.sel(x=0.3, noise="model", p=0.2, pre="ry:{x}") == pytest.approx(expected)
 
 
+def test_a_grid_may_start_in_a_corner_that_is_invalid(read):
+    arguments = read("""
+        states = "bb84"
+        noise = "thermal-relaxation:t1={t1},t2={t2},duration=10"
+        protocol = "none"
+        pre = "ry:0.1"
+        over = {t1 = [20, 50], t2 = [50, 90]}
+    """)
+    with pytest.warns(UserWarning, match="t2 must be at most"):
+        study = fp.sweep(**arguments)
+    assert study.status.values.tolist() == [["invalid"] * 2, ["optimal"] * 2]
+
+
+def test_an_axis_gives_the_strength_beside_other_parameters(read):
+    text = 'states = "haar"\nnoise = "depolarizing:dim=3"\nprotocol = "none"\nover.error = [0.3]'
+    assert fp.sweep(**read(text)).fidelity.item() == pytest.approx(0.8)
+
+
+def test_a_family_that_nothing_searches_gets_a_warning(read, recwarn):
+    text = 'states = "bb84"\nnoise = "bit-flip"\npre = "ry"\nover.error = [0.3]\n'
+    read(text + "optimize = true"), read(text + "over.angle = [1]")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Nothing searches ry.*optimize = true"):
+        read(text)
+
+
 def test_each_party_has_its_own_specs(read):
     arguments = read("""
         states = "phi+"
@@ -111,6 +137,8 @@ def test_ranges(axis, values, read):
         ('states = "x:0.3,0.9"', 'states: "bb84"', "line 1"),
         ('states = "x:0.3,0.9"', "", "needs states"),
         ('"none"', "none", "needs quotes"),
+        ("tol =", "copies = [1, 2]\ntol =", "copies belongs under"),
+        ("tol =", "error = 0.5\ntol =", "error belongs under"),
         ("tol =", "TOL = 1\ntol =", "given twice"),
         ("tol =", "format_version = 2\ntol =", "later release"),
         ("[0.25, 0.5]", "[0,25, 0,5]", "decimal commas"),

@@ -99,12 +99,12 @@ def test_functions_of_the_axes():
     xr.testing.assert_equal(named.fidelity, fp.sweep(task, "none", over=over).fidelity)
 
 
-@pytest.mark.parametrize("count", [3, 30])
+@pytest.mark.parametrize("count", [3, 200])
 def test_optimising_at_each_point(count):
     noise = fp.amplitude_damping(survival=1)
     over = {"error": np.linspace(0.1, 0.5, count)}
-    pre = fp.RotationY(4 * np.pi), None
-    study = fp.sweep(fp.DistributedTask(noise, noise), "none", over=over, pre=pre, optimize=True)
+    task, pre = fp.DistributedTask(noise, noise), (fp.RotationY(4 * np.pi), None)
+    study = fp.sweep(task, "none", over=over, pre=pre, optimize=True, starts=1)
     assert (study.status == "best found").all()
     # The paper's closed form of the best angle, whole turns from the start.
     np.testing.assert_allclose(study.pre_a_angle, np.arctan(study.error), atol=1e-5)
@@ -143,6 +143,7 @@ def test_a_wide_gap_is_not_called_optimal():
         ({"over": {"gain": [1]}}, "names an outcome"),
         ({"over": [0.5]}, "must map"),
         ({"over": {"angle": [0]}, "pre": fp.Unitary()}, "RotationY"),
+        ({"over": {"angle": [0], "pre": {"none": None}}}, "pre and angle set the same thing"),
         ({"over": {"angle": [0]}, "pre": lambda turn: None}, "not an axis"),
         ({"over": {"error": [0]}, "optimize": True}, "family to search"),
         ({"over": {"error": [0]}, "baseline": "nopre"}, "no-pre"),
