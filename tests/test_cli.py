@@ -68,7 +68,8 @@ def test_solve_with_labels_saves_and_verifies(answer):
 
 
 def test_success_curve(answer):
-    found = answer(f"solve {TASK} --copies 2 --success 0.2,0.6 1 --plot c.png --save c.json")
+    rest = "--success 1 --plot c.png --save c.json"
+    found = answer(f"solve {TASK} --copies 2 --success 0.2,0.6 {rest}")
     low, middle, certain = (point["fidelity"] for point in found["curve"])
     assert low > middle > certain == pytest.approx(0.951440417, abs=1e-8)
     assert fp.load_result("c.json", "0.6").fidelity == middle and is_picture("c.png")
@@ -146,11 +147,16 @@ def test_a_warning_is_one_line(run):
         (f"optimize {TASK} --pre unitray", "Did you mean 'unitary'?"),
         (f"compare {TASK} --protocols ppt-sn", "Did you mean 'ppt-ns'?"),
         (f"solve {TASK} --choi-order output-frist", "Did you mean 'output-first'?"),
+        (f"solve {TASK} --out r.npz", "Unknown option --out. See"),
+        ("solve --states bb84 --noise dephasing:error=0.1", "Did you mean 'phase-flip'?"),
+        (f"solve {TASK} --states x:0.5", "--states is given twice"),
+        (f"solve {TASK} --pre ry:1 --pre ry:2", "--pre is given twice"),
+        (f"solve {TASK} --save r.csv", "Name it .npz or .json"),
         ("solve --states bb84", "--noise"),
         (f"optimize {TASK}", "needs --pre"),
         (f"solve {TASK} --copies 0", "copies must be"),
         (f"solve {TASK} --copies 2.5", "--copies"),
-        (f"solve {TASK} --copies 99999999", "past the limit"),
+        (f"solve {TASK} --copies 1e8", "past the limit"),
         (f"solve {TASK} --tol nan", "finite"),
         (f"solve {TASK} --weights 1", "one for each state"),
         (f"solve {TASK} --pre-b ry:1", "distributed"),

@@ -33,8 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             return _run(list(sys.argv[1:] if argv is None else argv))
-        except KeyboardInterrupt:
-            print("fapure: interrupted", file=sys.stderr)
+        except KeyboardInterrupt as stop:
+            print(f"fapure: interrupted; {stop}".removesuffix("; "), file=sys.stderr)
             return 130
         except BrokenPipeError:
             # Python would otherwise complain again as it flushes on exit.

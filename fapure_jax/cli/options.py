@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fapure_jax.cli.parser import checked, one_of
+from fapure_jax.cli.parser import Once, checked, one_of
 from fapure_jax.conventions import FORMS, ORDERS, STACKS, TRACES
-from fapure_jax.io.numbers import parse_real
+from fapure_jax.io.numbers import parse_real, parse_whole
 from fapure_jax.writing import require_writable
 from fapure_sdp.circuit import PLACEMENTS
 from fapure_sdp.errors import InputError
@@ -18,8 +18,20 @@ if TYPE_CHECKING:
     from fapure_jax.io.task_spec import LabelledTask
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_OTHER_SUFFIXES = (".csv", ".txt", ".npy", ".mat", ".nc", ".qasm", ".pkl")
 
-SPEC_HELP = """\
+PROTOCOL_HELP = """\
+protocols:
+  none             keep one copy
+  postp            the best joint channel after the noise (PPT, if distributed)
+  ppt, ns, ppt-ns  the best superchannel that is PPT, non-signalling, or both
+  dejmps           distributed only: the fixed two-copy circuit
+  prep             global only: the best joint channel before the noise
+  ua               global only: a joint channel on each side of the noise, by a search
+  ea, fca, fha     like ua, with entanglement, a classical message or a Horodecki memory
+"""
+
+TASK_HELP = """\
 states:
   x:0.3,0.9    the kets sqrt(x)|0> + sqrt(1-x)|1>
   bb84, haar   the four BB84 states; all pure states
@@ -32,13 +44,16 @@ noise (A+B is A, and then B):
   thermal-relaxation:t1=50us,t2=70us,duration=10us
   pauli:x=0.01,y=0.01,z=0.05
   FILE         Kraus operators or a Choi matrix
+"""
 
+PRE_HELP = """\
 pre:
   ry, ry:0.4, unitary, channel    families that optimize and crossover search
   any noise or FILE               a fixed channel
 """
 
 real = checked(lambda text: parse_real(text, "it"))
+whole = checked(lambda text: parse_whole(text, "it"))
 output_file = checked(require_writable)
 
 
@@ -56,13 +71,24 @@ def picture_file(text: str) -> Path:
     return require_writable(text)
 
 
+@checked
+def result_file(text: str) -> Path:
+    """A path at which results can be saved, under a name that promises no other format."""
+    if Path(text).suffix.lower() in (*PICTURE_SUFFIXES, *_OTHER_SUFFIXES):
+        raise InputError(
+            f"{text!r} would hold an .npz archive. Name it .npz or .json; for other formats "
+            "there are --csv, --plot and 'fapure export'."
+        )
+    return require_writable(text)
+
+
 def add_task_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `task_from` reads."""
     add = parser.add_argument_group("task").add_argument
-    add("--states", required=True, metavar="SPEC", help="the states to recover (see below)")
+    add("--states", action=Once, required=True, metavar="SPEC", help="the states (see below)")
     add("--noise", action="append", metavar="SPEC", help="the noise; if repeated, each in turn")
     add("--noise-b", action="append", metavar="SPEC", help="Bob's noise (default: Alice's)")
-    add("--measured", metavar="FILE", help="the noisy density matrices, in place of --noise")
+    add("--measured", action=Once, metavar="FILE", help="density matrices, in place of --noise")
     add("--weights", type=reals, metavar="W,...", help="the states' relative probabilities")
     add("--distributed", action="store_true", help="Alice and Bob share the file's two-qubit kets")
     add(
@@ -105,10 +131,18 @@ def task_from(args: argparse.Namespace) -> "LabelledTask":
     )
 
 
-def add_solver_arguments(parser: argparse.ArgumentParser, tol: float = 1e-8) -> None:
+def add_class_arguments(group: Any) -> None:
+    """The options that only some protocol classes take."""
+    add = group.add_argument
+    add("--memory", type=int, default=2, metavar="N", help="its dimension in ea, fca and fha (2)")
+    add("--ppt-failure", action="store_true", help="the branch that fails must be PPT too")
+    add("--as-written", action="store_true", help="superchannels need not be PPT across parties")
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     """`--tol` and `--solver`."""
     add = parser.add_argument_group("solver").add_argument
-    add("--tol", type=real, default=tol, help=f"the largest gap between the bounds ({tol:g})")
+    add("--tol", type=real, default=1e-8, help="the largest gap between the bounds (1e-8)")
     add("--solver", default="auto", help="auto, jax, or a cvxpy solver such as clarabel or scs")
 
 

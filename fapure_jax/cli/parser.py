@@ -28,9 +28,20 @@ class Parser(argparse.ArgumentParser):
             if word == "--":
                 return
             if flag.startswith("-") and flag.lstrip("-")[:1].isalpha() and flag not in known:
-                closest = difflib.get_close_matches(f"--{flag.lstrip('-').lower()}", known, 1, 0.7)
-                hint = f" Did you mean {closest[0]}?" if closest else ""
+                # Without their dashes, which would make any two short flags look alike.
+                bare = {name.lstrip("-"): name for name in known}
+                closest = difflib.get_close_matches(flag.lstrip("-").lower(), bare, 1)
+                hint = f" Did you mean {bare[closest[0]]}?" if closest else ""
                 raise InputError(f"Unknown option {flag}.{hint} See '{self.prog} --help'.")
+
+
+class Once(argparse.Action):
+    """A flag that may not be repeated, since a user could expect its values to combine."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{option_string} is given twice")
+        setattr(namespace, self.dest, values)
 
 
 def checked(convert: Callable[[str], Any]) -> Callable[[str], Any]:

@@ -4,12 +4,9 @@ import argparse
 from typing import Any
 
 from fapure_jax.cli import options
+from fapure_jax.cli.parser import Once
 from fapure_jax.conventions import canonical
 
-_PROTOCOLS = (
-    "none, prep, postp, ua, ea, fca, fha, ppt-ns, ppt or ns; "
-    "for a distributed task none, dejmps, postp, ppt-ns, ppt or ns (default: postp)"
-)
 _COMMANDS = {
     "solve": (
         "find the best protocol of a class, with its certificate",
@@ -33,51 +30,59 @@ _COMMANDS = {
 def add_commands(commands: Any) -> None:
     """Add `solve`, `optimize`, `crossover` and `compare`."""
     for name, (purpose, example) in _COMMANDS.items():
+        notes = [options.TASK_HELP, options.PRE_HELP]
+        notes += [] if name == "crossover" else [options.PROTOCOL_HELP]
         parser = commands.add_parser(
             name,
             help=purpose,
             usage="%(prog)s --states SPEC --noise SPEC [options]",
             description=f"{purpose.capitalize()}.",
-            epilog=f"{options.SPEC_HELP}\nexample:\n  fapure {name} {example}",
+            epilog="\n".join([*notes, f"example:\n  fapure {name} {example}"]),
         )
         options.add_task_arguments(parser)
         _add_protocol_arguments(parser, name)
         options.add_solver_arguments(parser)
         add = options.add_output_arguments(parser).add_argument
-        add("--save", type=options.output_file, metavar="FILE", help="save, for verify and export")
+        add("--save", type=options.result_file, metavar="FILE", help="save, for verify and export")
         add("--csv", type=options.output_file, metavar="FILE", help="write the table as CSV")
         add("--plot", type=options.picture_file, metavar="FILE", help="draw it (.png, .pdf, .svg)")
         parser.set_defaults(run=_run, command=name)
 
 
 def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> None:
-    add = parser.add_argument_group("protocol").add_argument
+    group = parser.add_argument_group("protocol")
+    add = group.add_argument
     if command in ("solve", "optimize"):
-        add("--protocol", type=canonical, default="postp", metavar="NAME", help=_PROTOCOLS)
+        add("--protocol", type=canonical, default="postp", metavar="NAME", help="the class (postp)")
     if command == "compare":
         add("--protocols", metavar="NAME,...", help="these classes, or all, however long they take")
         add("--seconds", type=options.real, default=60, help="otherwise, the time to spend (60)")
     copies = 2 if command == "compare" else 1
     which = "pre-processed" if command == "crossover" else "noisy"
-    add("--copies", type=int, default=copies, metavar="N", help=f"{which} copies ({copies})")
-    add("--pre", metavar="SPEC", help="what acts on each copy before the noise (see below)")
-    add("--pre-b", metavar="SPEC", help="Bob's pre-processing (default: like Alice's)")
+    add(
+        "--copies",
+        type=options.whole,
+        default=copies,
+        metavar="N",
+        help=f"{which} copies ({copies})",
+    )
+    add("--pre", action=Once, metavar="SPEC", help="what acts on each copy before the noise")
+    add("--pre-b", action=Once, metavar="SPEC", help="Bob's pre-processing (default: like Alice's)")
     add("--starts", type=int, default=8, metavar="N", help="starting points of a search (8)")
     add("--seed", type=int, default=0, metavar="N", help="fixes the random starts (0)")
     if command == "crossover":
-        add("--max-copies", type=int, metavar="N", help="where to give up (100,000)")
+        add("--max-copies", type=options.whole, metavar="N", help="where to give up (100,000)")
         return
     several = "; several give a curve" if command == "solve" else ""
     add(
         "--success",
         type=options.reals,
         nargs="+",
+        action="extend",
         metavar="P",
         help=f"the probability of success (1){several}",
     )
-    add("--memory", type=int, default=2, metavar="N", help="its dimension in ea, fca and fha (2)")
-    add("--ppt-failure", action="store_true", help="the branch that fails must be PPT too")
-    add("--as-written", action="store_true", help="superchannels need not be PPT across parties")
+    options.add_class_arguments(group)
 
 
 def _run(args: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """The commands `sweep`, `montecarlo` and `plot`."""
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from fapure_jax.cli import options
@@ -26,6 +27,10 @@ a study file:
 
 The same command resumes a study that was stopped.
 """
+_MONTE_CARLO_EXAMPLE = """\
+example:
+  fapure montecarlo --states bell-basis --noise depolarizing:survival=0.1 --out results/
+"""
 
 
 def add_commands(subparsers: Any) -> None:
@@ -37,7 +42,11 @@ def add_commands(subparsers: Any) -> None:
 
     about = "count the gains and losses of random pre-processing"
     parser = subparsers.add_parser(
-        "montecarlo", help=about, description=about, epilog=options.SPEC_HELP.partition("\npre:")[0]
+        "montecarlo",
+        help=about,
+        usage="%(prog)s --states SPEC --noise SPEC [options]",
+        description=about,
+        epilog="\n".join([options.TASK_HELP, options.PROTOCOL_HELP, _MONTE_CARLO_EXAMPLE]),
     )
     options.add_task_arguments(parser)
     _add_sampling_arguments(parser)
@@ -58,13 +67,14 @@ def add_commands(subparsers: Any) -> None:
 
 
 def _add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("protocol").add_argument
+    group = parser.add_argument_group("protocol")
+    add = group.add_argument
     add("--protocol", type=canonical, default="postp", help="the protocol class (postp)")
-    add("--copies", type=int, default=2, metavar="N", help="the noisy copies (2)")
+    add("--copies", type=options.whole, default=2, metavar="N", help="the noisy copies (2)")
     add("--success", type=options.real, default=1.0, metavar="P", help="the success probability")
-    add("--ppt-failure", action="store_true", help="make the failure branch PPT too")
+    options.add_class_arguments(group)
     add = parser.add_argument_group("sampling").add_argument
-    add("--samples", type=int, default=1000, metavar="N", help="the random channels (1000)")
+    add("--samples", type=options.whole, default=1000, metavar="N", help="random channels (1000)")
     add("--seed", type=int, default=0, help="the seed of the random channels (0)")
     add("--sign-only", action="store_true", help="stop each solve once the gain's sign is certain")
     add("--refine", type=int, default=0, metavar="N", help="improve the best N by gradient ascent")
@@ -101,16 +111,11 @@ def _axis(text: str) -> tuple[str, list[str]]:
     return canonical(name).replace("-", "_"), values.split(",")
 
 
-def _running(args: argparse.Namespace) -> dict[str, Any]:
-    named = {name: getattr(args, name) for name in ("out", "workers", "chunk_size")}
-    return named | {"client": args.scheduler, "progress": not args.quiet}
-
-
 def _sweep(args: argparse.Namespace) -> int:
     from fapure_jax.io.study_file import read_study
     from fapure_jax.studies.sweep import sweep
 
-    return _report(args, sweep(**read_study(args.file), **_running(args)))
+    return _run(args, sweep, **read_study(args.file))
 
 
 def _monte_carlo(args: argparse.Namespace) -> int:
@@ -128,15 +133,21 @@ def _monte_carlo(args: argparse.Namespace) -> int:
         alice = ready_for_axes(args.noise[0], "", "_a", over)
         bob = [ready_for_axes(step, "", "_b", over) for step in args.noise_b or args.noise]
         args.noise, args.noise_b = [alice], bob if args.noise_b or bob != [alice] else None
-    names = "protocol copies success ppt_failure samples seed sign_only refine baseline tol solver"
+    names = "protocol copies success memory ppt_failure as_written tol solver"
+    names += " samples seed sign_only refine baseline"
     settings = {name: getattr(args, name) for name in names.split()}
     task = options.task_from(args).task
-    return _report(args, monte_carlo(task, over=over, **settings, **_running(args)))
+    return _run(args, monte_carlo, task=task, over=over, **settings)
 
 
-def _report(args: argparse.Namespace, study: "xr.Dataset") -> int:
+def _run(args: argparse.Namespace, run: Callable[..., "xr.Dataset"], **arguments: Any) -> int:
     from fapure_jax.cli.study_report import as_text, has_failures, summarise
 
+    arguments |= {name: getattr(args, name) for name in ("out", "workers", "chunk_size")}
+    try:
+        study = run(**arguments, client=args.scheduler, progress=not args.quiet)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("the same command resumes the study" if args.out else "") from None
     summary = summarise(study) | {"out": args.out}
     emit(args, summary, as_text(summary))
     return int(has_failures(study))

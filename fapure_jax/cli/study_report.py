@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fapure_jax.cli.output import table
+from fapure_jax.studies.store import CSV_FILES, NETCDF
 from fapure_jax.text import one_line
 
 _FAILURES = ("unconverged", "failed", "crashed")
@@ -45,9 +46,8 @@ def _best(study: xr.Dataset) -> dict[str, Any] | None:
         return None
     place = np.unravel_index(np.nanargmax(study.gain.values), study.gain.shape)
     point = study.isel(dict(zip(study.gain.dims, place, strict=True)))
-    values = {
-        name: point[name].item() for name in ("fidelity", "upper", "gain", "status", "verdict")
-    }
+    names = "fidelity", "upper", "success_probability", "gain", "status", "verdict"
+    values = {name: point[name].item() for name in names}
     return {"at": {name: point[name].item() for name in study.gain.dims}} | values
 
 
@@ -76,8 +76,11 @@ def as_text(summary: dict[str, Any]) -> str:
     ]
     if best := summary.get("best"):
         gain = f"{best['gain']:+.3g} at {_place(best['at'])}"
-        rows += [("top gain", f"{gain} (fidelity {best['fidelity']:.8f}, {best['status']})")]
-    lines = [f"{summary['kind'].title()}: {summary['points']:,} points ({shape})", table(rows)]
+        found, success = f"fidelity {best['fidelity']:.8f}", best["success_probability"]
+        found += f" at success {success:.4g}" if success < 1 else ""
+        rows += [("top gain", f"{gain} ({found}, {best['status']})")]
+    points = f"{summary['points']:,} point{'s' * (summary['points'] > 1)}"
+    lines = [f"{summary['kind'].title()}: {points} ({shape})", table(rows)]
     if parts := summary.get("distributions"):
         cells = [_cells(part) for part in parts[:_MOST_ROWS]]
         header = list(dict.fromkeys(name for row in cells for name in row))
@@ -85,7 +88,8 @@ def as_text(summary: dict[str, Any]) -> str:
         if len(parts) > _MOST_ROWS:
             lines += [f"  and {len(parts) - _MOST_ROWS:,} more"]
     if summary["out"] is not None:
-        lines += [f"Saved in {one_line(summary['out'])}; 'fapure plot' draws it."]
+        out = one_line(summary["out"])
+        lines += [f"Saved in {out} as {CSV_FILES['points']} and {NETCDF}; 'fapure plot' draws it."]
     return "\n".join(lines)
 
 

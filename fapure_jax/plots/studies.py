@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from fapure_jax.plots.figure import new_figure
@@ -54,6 +55,22 @@ def _spans(axis: xr.DataArray) -> bool:
     return _is_numeric(axis) and axis.size > 1
 
 
+def _is_logarithmic(values: np.ndarray) -> bool:
+    """Whether sorted values would crowd at the low end of a linear axis."""
+    wide = len(values) > 2 and 0 < 30 * values[0] <= values[-1]
+    return bool(wide and np.median(values) < values[-1] / 5)
+
+
+def _edges(places: np.ndarray) -> np.ndarray:
+    """The edges of a heat map's cells: halfway between the places, on the scale of their axis."""
+    if len(places) == 1:
+        return places[0] + np.array([-0.5, 0.5])
+    logarithmic = _is_logarithmic(places)
+    padded = np.pad(np.log(places) if logarithmic else places, 1, "reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if logarithmic else edges
+
+
 def _evenly(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
@@ -94,9 +111,11 @@ def _place(axis: Any, coordinate: xr.DataArray) -> np.ndarray:
         slanted = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" else {}
         axis.set_ticks(ticks, labels, **slanted)
         return np.arange(coordinate.size)
+    if logarithmic := _is_logarithmic(coordinate.values):
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     if coordinate.size <= 5:
         axis.set_ticks(coordinate.values, [f"{value:.4g}" for value in coordinate.values])
-    elif coordinate.dtype.kind != "f":
+    elif coordinate.dtype.kind != "f" and not logarithmic:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return coordinate.values
 
@@ -117,6 +136,8 @@ def _curves(study: xr.Dataset, axes: list[str], x: str) -> Figure:
             solved = curve.status.isin(_SOLVED)
             lower, upper = curve.fidelity.where(solved), curve.upper.where(solved)
             label += " (best found)" if (curve.status == "best found").any() else ""
+            if "success" not in axes and (curve.success_probability < 1).any():
+                label += " (given success)"
             legend[label] = panel.plot(places, lower, color=colour, **style)[0]
             panel.fill_between(places, lower, upper, color=colour, alpha=0.15, linewidth=0)
         if by not in part.baseline.dims:
@@ -130,6 +151,8 @@ def _curves(study: xr.Dataset, axes: list[str], x: str) -> Figure:
         panel.set_ylabel("fidelity")
         panel.ticklabel_format(axis="y", useOffset=False)
         panel.grid(alpha=0.3)
+    if by and (drawn := len(list(_lines(study, by)))) < study.sizes[by]:
+        legend[f"({drawn} of {study.sizes[by]:,} curves)"] = Line2D([], [], linestyle="")
     figure.legend(legend.values(), legend, loc="outside right center", fontsize="small")
     return figure
 
@@ -161,7 +184,7 @@ def _heat_maps(study: xr.Dataset, axes: list[str], x: str, y: str) -> Figure:
         values = part.gain.transpose(y, x).values
         meshes.append(
             panel.pcolormesh(
-                *places, values, cmap=colours, vmin=-limit, vmax=limit, rasterized=True
+                *map(_edges, places), values, cmap=colours, vmin=-limit, vmax=limit, rasterized=True
             )
         )
         if min(values.shape) > 1 and (values > 0).any() and (values < 0).any():
