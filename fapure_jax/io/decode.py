@@ -61,8 +61,10 @@ def require_size(size: float, limit: float = MAX_FILE_BYTES) -> None:
 def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32; failing those, from Windows-1252, with a warning."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200].rstrip(b"\0"):
-        even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+    start = data[:200].rstrip(b"\0")
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    # In UTF-16 nearly every second byte is zero. A stray NUL is no sign of it.
+    if encoding is None and even + odd > len(start) / 8:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")

@@ -17,8 +17,8 @@ from fapure_sdp.limits import MAX_DIMENSION, MAX_TABLE_CELLS, MAX_TABLE_LINES
 _SAMPLE = 40
 _SPACED_SUM = re.compile(r"(?<=[\d.)]) +([+-]) +(?=[\d.ij])")
 _WORD = re.compile(r'"[^"]*"|\([^()]*\)(?!\S)|\S+(?: \((?:deg|rad)\w*\))?')
-# A label such as #1 does not start a comment.
-_COMMENT = re.compile(r"#(?!\d)|%|//")
+# Neither a label such as #1 nor a spreadsheet's error such as #N/A starts a comment.
+_COMMENT = re.compile(r"#(?!\d|N/[AV]\b|[A-Z/0]+[!?])|%|//")
 _TITLE_WORD = re.compile(r"[^\W\d]{3,}[:.]?")
 _UNSPLIT = re.compile(r"[;\t]|(?:^|\s)[-+(]?[\d.]+[ij)]*\s+[-+(.]?\d")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
