@@ -3,6 +3,7 @@
 Run as a script, this turns a .mat file on standard input into an .npz on standard output.
 """
 
+import functools
 import io
 import subprocess
 import sys
@@ -23,8 +24,7 @@ def matlab_to_npz(data: bytes) -> bytes:
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("This is a MATLAB 7.3 (HDF5) file. Save it with save(..., '-v7').")
-    command = [sys.executable, "-P", __file__, str(MAX_FILE_BYTES)]
-    child = subprocess.run(command, input=data, capture_output=True, check=False)
+    child = _run_child(data, MAX_FILE_BYTES)
     if child.returncode == _TOO_LARGE:
         require_size(np.inf)
     if child.returncode == _REFUSED:
@@ -32,6 +32,12 @@ def matlab_to_npz(data: bytes) -> bytes:
     if child.returncode:
         raise InputError("The file is damaged, or is not a MATLAB file.")
     return child.stdout
+
+
+@functools.lru_cache(maxsize=4)  # A study reads its files again for each value of a placeholder.
+def _run_child(data: bytes, limit: int) -> subprocess.CompletedProcess[bytes]:
+    command = [sys.executable, "-P", __file__, str(limit)]
+    return subprocess.run(command, input=data, capture_output=True, check=False)
 
 
 def _convert(data: bytes, limit: int) -> int:

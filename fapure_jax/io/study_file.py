@@ -1,5 +1,6 @@
 """A study file, as the arguments of `sweep`."""
 
+import contextlib
 import inspect
 import itertools
 import re
@@ -144,21 +145,15 @@ def _values(axis: Any) -> Iterable[Any]:
 def _valid_point(
     task: Callable[..., Task], task_axes: list[str], axes: dict[str, Any]
 ) -> dict[str, Any]:
-    """The first point at which there is a task. A grid may have a corner where there is none."""
+    """An early point that has a task, since a grid may begin in a corner where there is none."""
     first = {name: next(iter(_values(axis))) for name, axis in axes.items()}
-    filled = [name for name in task_axes if name not in _TASK_SPECS]
-    errors = []
-    for values in itertools.islice(
-        itertools.product(*(_values(axes[name]) for name in filled)), _TRIES
-    ):
+    filled = {name: _values(axes[name]) for name in task_axes if name not in _TASK_SPECS}
+    for values in itertools.islice(itertools.product(*filled.values()), _TRIES):
         point = first | dict(zip(filled, values, strict=True))
-        try:
+        with contextlib.suppress(InputError):
             task(**point)
-        except InputError as error:
-            errors.append(error)
-        else:
             return point
-    raise errors[0]
+    return first
 
 
 def _axes_used(names: Iterable[str], specs: dict[str, str], axes: dict[str, Any]) -> list[str]:

@@ -1,7 +1,9 @@
+import subprocess
 import warnings
 
 import numpy as np
 import pytest
+import scipy.io
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -85,6 +87,16 @@ def test_a_grid_may_start_in_a_corner_that_is_invalid(read):
     with pytest.warns(UserWarning, match="t2 must be at most"):
         study = fp.sweep(**arguments)
     assert study.status.values.tolist() == [["invalid"] * 2, ["optimal"] * 2]
+
+
+def test_a_matlab_file_starts_one_process_for_a_whole_study(read, monkeypatch):
+    calls, run = [], subprocess.run
+    monkeypatch.setattr(subprocess, "run", lambda *a, **k: calls.append(a) or run(*a, **k))
+    scipy.io.savemat(read.directory / "lab.mat", {"kets": [[1, 0], [0, 1], [0, -1]]})
+    text = 'states = "lab.mat"\nnoise = "pauli:x={p}"\nprotocol = "none"\nover.p = [0.1, 0.2]'
+    arguments = read(text)
+    assert [arguments["task"](p=p).states.shape for p in (0.1, 0.2)] == [(3, 2)] * 2
+    assert len(calls) == 1
 
 
 def test_an_axis_gives_the_strength_beside_other_parameters(read):
