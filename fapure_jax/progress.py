@@ -35,9 +35,7 @@ def progress_bar(
         done: The steps that an earlier run finished.
     """
     stream, finished = sys.stderr, threading.Event()
-    show = show and stream is not None
-    # A notebook is no terminal, but it redraws a line like one.
-    screen = show and (stream.isatty() or type(stream).__module__.startswith("ipykernel"))
+    screen = _is_screen(stream)
     if total is None:
         layout = "{desc}: {elapsed}" + (", {unit} {n}" if unit else "")
     else:
@@ -52,7 +50,7 @@ def progress_bar(
         smoothing=0,
         leave=False,
         dynamic_ncols=screen,
-        disable=not show or total == done,
+        disable=not show or stream is None or total == done,
     ) as meter:
         if meter.disable:
             yield meter
@@ -67,6 +65,12 @@ def progress_bar(
         finally:
             finished.set()
             thread.join()
+
+
+def _is_screen(stream: Any) -> bool:
+    """Whether a line can be redrawn: in a terminal, or in a notebook."""
+    terminal = hasattr(stream, "isatty") and stream.isatty()
+    return terminal or type(stream).__module__.startswith("ipykernel")
 
 
 def _draw(meter: tqdm, stream: TextIO, finished: threading.Event) -> None:
