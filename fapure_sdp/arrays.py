@@ -7,6 +7,9 @@ import numpy as np
 # A NumPy or a JAX array. This package cannot name the second, as it never imports JAX.
 Tensor: TypeAlias = Any
 
+# Data that are this close to having a symmetry differ from it by rounding alone.
+ROUNDING = 1e-14
+
 
 def namespace(*arrays: Tensor) -> Any:
     """`jax.numpy` if any argument is a JAX array or tracer, and NumPy otherwise."""
@@ -14,6 +17,11 @@ def namespace(*arrays: Tensor) -> Any:
         if hasattr(array, "__array_namespace__") and array.__array_namespace__() is not np:
             return array.__array_namespace__()
     return np
+
+
+def equal(left: np.ndarray | float, right: np.ndarray | float) -> bool:
+    """Whether two NumPy arrays with entries of order 1 differ by rounding alone."""
+    return bool(np.max(abs(left - right)) <= ROUNDING)
 
 
 def dagger(matrix: Tensor) -> Tensor:

@@ -71,7 +71,7 @@ def maximise(
     return Solved(value, upper, {"primal": primal, "dual": dual}, solver)
 
 
-def memory_estimate(variables: int, cone_sizes: Sequence[int], solver: str) -> float:
+def memory_estimate(variables: float, cone_sizes: Sequence[int], solver: str) -> float:
     """The bytes that `maximise` needs, roughly."""
     entries = sum(float(size) ** 2 for size in cone_sizes)
     needed = _BASE_BYTES + _BYTES_PER_ENTRY * (entries + variables)

@@ -1,7 +1,7 @@
 """The certificate of a global superchannel class.
 
-The layout names the class ("protocol") and says whether J is "real". Beside the primal and dual
-points is the "basis" to which system A was cut.
+The layout names the class ("protocol"), says whether J is "real", and gives the "sectors" of the
+noise. Beside the primal and dual points is the "basis" to which system A was cut.
 """
 
 import numpy as np
@@ -16,6 +16,7 @@ from fapure_sdp.operators.superchannel import performance_operator
 from fapure_sdp.sets.invariant import to_variables
 from fapure_sdp.sets.superchannel import CLASSES, GlobalSuperchannels
 from fapure_sdp.symmetry.orbits import symmetric_power
+from fapure_sdp.symmetry.sectors import are_sectors, read_sectors
 from fapure_sdp.symmetry.young import symmetric_dimension
 
 # A reduction that is off by more than this belongs to another task.
@@ -33,10 +34,12 @@ def check(
     if success != 1:
         raise InputError(f"A superchannel always succeeds, but success is {success}.")
     states, dim = instance.sources.shape
+    dims, sectors = (dim, instance.noisy.shape[-1]), read_sectors(certificate.layout.get("sectors"))
+    if sectors is None or not are_sectors(sectors, instance.channel, dims):
+        raise InputError("The certificate assumes a symmetry that this task's noise does not have.")
 
     def program_for(count: int) -> GlobalSuperchannels:
-        dims = dim, instance.noisy.shape[-1]
-        return GlobalSuperchannels.on(protocol, states, dims, count, real)
+        return GlobalSuperchannels.on(protocol, states, dims, count, real, sectors)
 
     require_memory("This certificate", copies, lambda count: program_for(count).building_memory())
     program = program_for(copies)

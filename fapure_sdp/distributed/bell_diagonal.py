@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, namespace
-from fapure_sdp.distributed.program import ROUNDING, ConvexProgram, Size, equal
+from fapure_sdp.arrays import ROUNDING, Tensor, equal, namespace
+from fapure_sdp.distributed.program import ConvexProgram
 from fapure_sdp.distributed.rebase import rebased
 from fapure_sdp.distributed.repetition import (
     bell_operator,
@@ -30,7 +30,7 @@ from fapure_sdp.distributed.twirl import (
     twirled,
 )
 from fapure_sdp.instance import Instance
-from fapure_sdp.sets.feasible import FeasibleSet
+from fapure_sdp.sets.feasible import FeasibleSet, Size
 from fapure_sdp.symmetry.orbits import Block
 
 # The transpose amplifies rounding by up to 2^n, so past this many copies the variables are rebased.

@@ -1,49 +1,18 @@
 """The smallest blocks of an operator with more symmetry than permutations of the copies."""
 
-import functools
-import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from fapure_sdp.arrays import dagger
-from fapure_sdp.distributed.program import ROUNDING
 from fapure_sdp.sets.feasible import Cone
 from fapure_sdp.sparse_blocks import SparseMatrix
 from fapure_sdp.symmetry.orbits import Block, without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
-Sectors = tuple[tuple[int, ...], ...]
-
 # The matrices compared here are either equal but for rounding, or differ at order 1.
 _SAME = 1e-9
-
-
-def sectors_of(operator: np.ndarray) -> Sectors:
-    """The sectors of the phase gates on single qubits that leave an operator unchanged.
-
-    Averaging a protocol over those gates, on each copy apart, keeps it PPT and keeps its value,
-    and removes its entries between sectors. The gates tried are the powers of S.
-    """
-    return _sectors((abs(operator) > ROUNDING).tobytes(), len(operator))
-
-
-@functools.lru_cache(maxsize=64)
-def _sectors(support: bytes, dim: int) -> Sectors:
-    qubits, is_zero = dim.bit_length() - 1, ~np.frombuffer(support, bool).reshape(dim, dim)
-    bits = np.array(list(itertools.product(range(2), repeat=qubits)))
-    phases = np.array(list(itertools.product(range(4), repeat=qubits))) @ bits.T % 4
-    agree = phases[:, :, None] == phases[:, None, :]
-    linked = agree[(agree | is_zero).all(axis=(1, 2))].all(axis=0)
-    return tuple(sorted({tuple(np.flatnonzero(row).tolist()) for row in linked}))
-
-
-def are_sectors(sectors: Sectors, operator: np.ndarray) -> bool:
-    """Whether these are the sectors of some of the phase gates that leave an operator unchanged."""
-    states = range(len(operator))
-    linked = [[any(i in part and j in part for part in sectors) for j in states] for i in states]
-    return sectors == sectors_of(abs(operator) + linked)
 
 
 def distinct_blocks(

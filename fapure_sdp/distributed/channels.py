@@ -8,18 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, projector
+from fapure_sdp.arrays import ROUNDING, Tensor, equal, projector
 from fapure_sdp.circuit import PAULIS
 from fapure_sdp.distributed.blocks import cones, distinct_blocks
-from fapure_sdp.distributed.program import ROUNDING, ConvexProgram, Size, equal
+from fapure_sdp.distributed.program import ConvexProgram
 from fapure_sdp.instance import Instance
 from fapure_sdp.limits import require_memory
-from fapure_sdp.sets.feasible import Cone, FeasibleSet
+from fapure_sdp.sets.feasible import Cone, FeasibleSet, Size
 from fapure_sdp.sets.invariant import hermitian_variables, real_equalities, to_variables
 from fapure_sdp.sparse_blocks import SparseMatrix
 from fapure_sdp.symmetry.orbits import Block, without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
+_ONE = np.ones((1, 1))
 _PAIR = {"Alice": 2, "Bob": 2}
 _OUTPUT = {"Alice's output": 2, "Bob's output": 2}
 # Y stands for the real matrix ZX, which conjugates alike.
@@ -28,6 +29,7 @@ _PAULI_PAIRS = {
     for a, b in itertools.product("IZXY", repeat=2)
     if a + b != "II"
 }
+_STACKED_PAIRS = np.array(list(_PAULI_PAIRS.values()))
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,15 @@ class PptChannels(ConvexProgram):
         real: Whether the performance operator is real.
         paulis: The Pauli operators, such as "ZI", that permute the ensemble. J commutes with each,
             acting on all copies and the output at once.
+        output_paulis: Those that fix every target. J commutes with each on the output alone, so
+            for Bell targets it is a sum of four operators, one for each Bell state that it outputs.
     """
 
     probabilistic: bool
     ppt_failure: bool
     real: bool
     paulis: tuple[str, ...]
+    output_paulis: tuple[str, ...]
 
     description = "PPT post-processing for anything but one maximally entangled target"
     most_copies = 4
@@ -65,21 +70,37 @@ class PptChannels(ConvexProgram):
         images = (_conjugations(copies) @ operator).reshape(len(_PAULI_PAIRS), -1)
         is_symmetry = abs(images - operator).max(axis=1) <= ROUNDING
         paulis = tuple(itertools.compress(_PAULI_PAIRS, is_symmetry))
-        return PptChannels(copies, probabilistic, ppt_failure, equal(operator.imag, 0), paulis)
+        targets, pairs = projector(instance.targets), _STACKED_PAIRS[:, None]
+        is_fixing = abs(pairs @ targets - targets @ pairs).max(axis=(1, 2, 3)) <= ROUNDING
+        fixing = tuple(itertools.compress(_PAULI_PAIRS, is_fixing))
+        real = equal(operator.imag, 0)
+        return PptChannels(copies, probabilistic, ppt_failure, real, paulis, fixing)
 
     def holds(self, instance: Instance) -> bool:
         found = self.smallest(instance, self.copies, self.probabilistic, self.ppt_failure)
-        return found.real >= self.real and set(found.paulis) >= set(self.paulis)
+        return (
+            found.real >= self.real
+            and set(found.paulis) >= set(self.paulis)
+            and set(found.output_paulis) >= set(self.output_paulis)
+        )
 
     def size(self) -> Size:
-        entries = float(_space(self.copies).size) / (1 + len(self.paulis))
-        largest = 4 * math.comb(self.copies + 3, 3) / (1 + len(self.paulis)) ** 0.5
+        order = (1 + len(self.paulis)) * (1 + len(self.output_paulis))
+        entries = float(_space(self.copies).size) / order
+        largest = 4 * math.comb(self.copies + 3, 3) / order**0.5
         return Size(entries * 0.53**self.real, 2.2 * entries, largest, entries * largest / 4)
+
+    @property
+    def _symmetries(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each symmetry as a unitary on the output, and one on every copy."""
+        on_output = [(_PAULI_PAIRS[name], np.eye(4)) for name in self.output_paulis]
+        return on_output + [(_PAULI_PAIRS[name],) * 2 for name in self.paulis]
 
     @functools.cached_property
     def _embedding(self) -> SparseMatrix:
-        symmetries = [_conjugation(self.copies, name) for name in self.paulis]
-        return hermitian_variables(_space(self.copies), real=self.real, symmetries=symmetries)
+        space = _space(self.copies)
+        symmetries = list(itertools.starmap(space.conjugation, self._symmetries))
+        return hermitian_variables(space, real=self.real, symmetries=symmetries)
 
     def _build(self) -> FeasibleSet:
         space, embedding = _space(self.copies), self._embedding
@@ -97,12 +118,11 @@ class PptChannels(ConvexProgram):
 
     def _blocks(self, space: OperatorSpace, linear: SparseMatrix, both: bool) -> list[Block]:
         """The blocks of an operator, and those of its partial transpose if `both`."""
-        has_output = space.fixed_dim > 1
-        symmetries = []
-        for name in self.paulis:
-            pauli = _PAULI_PAIRS[name]
-            coordinates = space.product(pauli if has_output else np.ones((1, 1)), pauli)
-            if name.count("Y") * (self.copies + has_output) % 2 == 0:
+        symmetries, transpose = [], space.transpose()
+        for on_output, on_copy in self._symmetries:
+            coordinates = space.product(on_output if space.fixed_dim > 1 else _ONE, on_copy)
+            # A product of real Pauli matrices is symmetric or antisymmetric.
+            if equal(transpose @ coordinates, coordinates):
                 symmetries.append(coordinates)
             elif not self.real:
                 symmetries.append(1j * coordinates)
@@ -136,11 +156,8 @@ def _space(copies: int) -> OperatorSpace:
 
 @functools.cache
 def _conjugations(copies: int) -> SparseMatrix:
-    return sparse.csr_array(sparse.vstack([_conjugation(copies, name) for name in _PAULI_PAIRS]))
-
-
-def _conjugation(copies: int, name: str) -> SparseMatrix:
-    return _space(copies).conjugation(_PAULI_PAIRS[name], _PAULI_PAIRS[name])
+    each = [_space(copies).conjugation(pair, pair) for pair in _STACKED_PAIRS]
+    return sparse.csr_array(sparse.vstack(each))
 
 
 def _performance(space: OperatorSpace, instance: Instance) -> Tensor:

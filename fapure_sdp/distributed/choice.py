@@ -15,6 +15,7 @@ from fapure_sdp.distributed.superchannels import GateSuperchannels
 from fapure_sdp.distributed.twirl import can_twirl
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.instance import Instance
+from fapure_sdp.symmetry.sectors import read_sectors
 
 # Saved results use these names, and those of each program's fields.
 _PROGRAMS: dict[str, type[Program]] = {
@@ -70,16 +71,13 @@ def _fields(kind: type[Program]) -> list[str]:
 
 
 def _read(field: str, value: Any) -> Any:
-    def all_of(items: Any, kind: type) -> bool:
-        return isinstance(items, list | tuple) and all(type(item) is kind for item in items)
-
     if field == "copies":
         return value
     if field in ("sectors", "groups"):
-        if isinstance(value, list | tuple) and all(all_of(part, int) for part in value):
-            return tuple(map(tuple, value))
-    elif field == "paulis":
-        if all_of(value, str):
+        if (groups := read_sectors(value)) is not None:
+            return groups
+    elif field in ("paulis", "output_paulis"):
+        if isinstance(value, list | tuple) and all(type(name) is str for name in value):
             return tuple(value)
     elif isinstance(value, bool | np.bool_):
         return bool(value)

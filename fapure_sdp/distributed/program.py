@@ -5,7 +5,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -14,33 +14,9 @@ from fapure_sdp.certificate import bounds
 from fapure_sdp.errors import LimitError
 from fapure_sdp.instance import Instance
 from fapure_sdp.limits import MAX_COPIES, count_copies, require_memory
-from fapure_sdp.sets.feasible import FeasibleSet
+from fapure_sdp.sets.feasible import FeasibleSet, Size
 
-# Data that are this close to having a symmetry differ from it by rounding alone.
-ROUNDING = 1e-14
 _BYTES_PER_NONZERO = 200.0
-
-
-class Size(NamedTuple):
-    """About how large a program is, known without building it.
-
-    Attributes:
-        entries: The sum of the squared sizes of the cones.
-        largest: The size of the largest cone.
-        nonzeros: The number of coefficients in the maps to the cones.
-        is_stiff: Whether it is too ill-conditioned for a first-order method.
-    """
-
-    variables: float
-    entries: float
-    largest: float
-    nonzeros: float
-    is_stiff: bool = False
-
-    def cone_sizes(self) -> list[int]:
-        """Equal cones with as many entries; larger ones where there would be too many to list."""
-        count = int(min(self.entries / self.largest**2, 10_000)) + 1
-        return [int((self.entries / count) ** 0.5) + 1] * count
 
 
 @dataclass(frozen=True)
@@ -136,8 +112,3 @@ def shared(program: AnyProgram) -> AnyProgram:
 @functools.lru_cache(maxsize=32)
 def _first(program: Program) -> Program:
     return program
-
-
-def equal(left: np.ndarray | float, right: np.ndarray | float) -> bool:
-    """Whether two arrays with entries of order 1 differ by rounding alone."""
-    return bool(np.max(abs(left - right)) <= ROUNDING)

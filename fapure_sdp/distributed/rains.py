@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor
-from fapure_sdp.distributed.blocks import Sectors, are_sectors, distinct_blocks, sectors_of
-from fapure_sdp.distributed.program import ConvexProgram, Size, equal
+from fapure_sdp.arrays import Tensor, equal
+from fapure_sdp.distributed.blocks import distinct_blocks
+from fapure_sdp.distributed.program import ConvexProgram
 from fapure_sdp.distributed.twirl import (
     can_twirl,
     rains_cone_count,
@@ -18,10 +18,10 @@ from fapure_sdp.distributed.twirl import (
     twirled,
 )
 from fapure_sdp.instance import Instance
-from fapure_sdp.sets.feasible import FeasibleSet
+from fapure_sdp.sets.feasible import FeasibleSet, Size
 from fapure_sdp.sets.invariant import hermitian_variables, to_variables
+from fapure_sdp.symmetry.sectors import Sectors, are_sectors, sectors_of
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.young import dimension, partitions
 
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 _ONE = np.ones((1, 1))
@@ -72,9 +72,7 @@ class Rains(ConvexProgram):
         variables = coordinates * 0.56 ** (self.real + self.exchange) * (1 + self.probabilistic)
         entries = coordinates * rains_cone_count(self.probabilistic, self.ppt_failure)
         entries *= 0.56**self.exchange
-        widest = max(map(len, self.sectors))
-        wide = sum(len(sector) == widest for sector in self.sectors)
-        largest = max(map(dimension, partitions(widest, -(-self.copies // wide)))) ** wide
+        largest = self._space.basis.largest_block
         return Size(variables, entries, largest, entries * (1 + largest / 4), self.copies > 8)
 
     @functools.cached_property

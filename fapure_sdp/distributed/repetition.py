@@ -16,12 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from fapure_sdp.arrays import Tensor, namespace, projector
+from fapure_sdp.arrays import Tensor, equal, namespace, projector
 from fapure_sdp.circuit import BELL_KETS
-from fapure_sdp.distributed.program import Program, Size, equal
+from fapure_sdp.distributed.program import Program
 from fapure_sdp.distributed.twirl import can_twirl, twirled
 from fapure_sdp.errors import InputError
 from fapure_sdp.instance import Instance
+from fapure_sdp.sets.feasible import Size
 
 _BELL_STATES = projector(BELL_KETS)
 

@@ -11,15 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, namespace
-from fapure_sdp.distributed.blocks import Sectors, are_sectors, distinct_blocks, sectors_of
-from fapure_sdp.distributed.program import ConvexProgram, Size, equal
+from fapure_sdp.arrays import Tensor, equal, namespace
+from fapure_sdp.distributed.blocks import distinct_blocks
+from fapure_sdp.distributed.program import ConvexProgram
 from fapure_sdp.distributed.twirl import POSITIVE, PPT, can_twirl, constraints, twirled
 from fapure_sdp.instance import Instance
-from fapure_sdp.sets.feasible import FeasibleSet
+from fapure_sdp.sets.feasible import FeasibleSet, Size
 from fapure_sdp.sets.invariant import hermitian_variables, to_variables
 from fapure_sdp.sparse_blocks import SparseMatrix
 from fapure_sdp.symmetry.orbits import without_rounding
+from fapure_sdp.symmetry.sectors import Sectors, are_sectors, sectors_of
 from fapure_sdp.symmetry.space import OperatorSpace
 
 _GATE = {"Alice's B": 2, "Bob's B": 2, "Alice's C": 2, "Bob's C": 2}

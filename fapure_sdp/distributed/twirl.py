@@ -10,9 +10,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, dagger, namespace, projector
+from fapure_sdp.arrays import Tensor, dagger, equal, namespace, projector
 from fapure_sdp.distributed.blocks import cones
-from fapure_sdp.distributed.program import equal
 from fapure_sdp.instance import Instance
 from fapure_sdp.sets.feasible import Cone, FeasibleSet
 from fapure_sdp.symmetry.orbits import Block

@@ -1,6 +1,7 @@
 """The form in which a convex protocol class reaches the general solvers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -56,3 +57,25 @@ class FeasibleSet:
     @property
     def variables(self) -> int:
         return self.interior.shape[0]
+
+
+class Size(NamedTuple):
+    """About how large a program is, known without building it.
+
+    Attributes:
+        entries: The sum of the squared sizes of the cones.
+        largest: The size of the largest cone.
+        nonzeros: The number of coefficients in the maps to the cones.
+        is_stiff: Whether it is too ill-conditioned for a first-order method.
+    """
+
+    variables: float
+    entries: float
+    largest: float
+    nonzeros: float
+    is_stiff: bool = False
+
+    def cone_sizes(self) -> list[int]:
+        """Equal cones with as many entries; larger ones where there would be too many to list."""
+        count = int(min(self.entries / self.largest**2, 10_000)) + 1
+        return [int((self.entries / count) ** 0.5) + 1] * count

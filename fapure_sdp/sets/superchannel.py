@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.sets.feasible import FeasibleSet
+from fapure_sdp.sets.feasible import FeasibleSet, Size
 from fapure_sdp.sets.invariant import (
     Condition,
     hermitian_variables,
@@ -25,8 +25,9 @@ from fapure_sdp.sets.invariant import (
     to_variables,
 )
 from fapure_sdp.symmetry.orbits import dicke_states
+from fapure_sdp.symmetry.sectors import Sectors
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.young import dimension, partitions, symmetric_dimension
+from fapure_sdp.symmetry.young import symmetric_dimension
 
 CLASSES = ("ppt", "ns", "ppt-ns")
 # Building the sparse maps and their stacked form takes about this much for each coordinate.
@@ -80,6 +81,7 @@ class GlobalSuperchannels:
         span: The dimension to which A is cut.
         dims: The dimensions of one copy of B, which is also that of D, and of one copy of C.
         real: Whether J is real.
+        sectors: Those of the noise's Choi matrix, to which each copy of B C is restricted.
     """
 
     protocol: str
@@ -87,20 +89,27 @@ class GlobalSuperchannels:
     dims: tuple[int, int]
     copies: int
     real: bool
+    sectors: Sectors
 
     @classmethod
     def on(
-        cls, protocol: str, states: float, dims: tuple[int, int], copies: int, real: bool
+        cls,
+        protocol: str,
+        states: float,
+        dims: tuple[int, int],
+        copies: int,
+        real: bool,
+        sectors: Sectors,
     ) -> Self:
         """The program for this many states: A is cut to their number, or else to Sym^n."""
         span = int(min(states, symmetric_dimension(dims[0], copies)))
-        return cls(protocol, span, dims, copies, real)
+        return cls(protocol, span, dims, copies, real, sectors)
 
     @functools.cached_property
     def space(self) -> OperatorSpace:
         sent, received = self.dims
         return OperatorSpace.of(
-            {"A": self.span, "D": sent}, {"B": sent, "C": received}, self.copies
+            {"A": self.span, "D": sent}, {"B": sent, "C": received}, self.copies, self.sectors
         )
 
     def embedding(self) -> sparse.csr_array:
@@ -114,12 +123,12 @@ class GlobalSuperchannels:
         """The bytes that the set itself takes, from a closed form."""
         return _BYTES_PER_COORDINATE * self.space.size
 
-    def sizes(self) -> tuple[int, list[int]]:
-        """The number of variables and the size of each cone, found without building them."""
-        diagrams = partitions(math.prod(self.dims), self.copies)
-        blocks = [self.space.fixed_dim * dimension(diagram) for diagram in diagrams]
-        variables = (self.space.size + sum(blocks)) // 2 if self.real else self.space.size
-        return variables, blocks * (1 if self.protocol == "ns" else 2)
+    def size(self) -> Size:
+        """About how large the set is, found without building it."""
+        coordinates = float(self.space.size)
+        entries = coordinates * (1 if self.protocol == "ns" else 2)
+        largest = self.space.fixed_dim * self.space.basis.largest_block
+        return Size(coordinates * 0.53**self.real, entries, largest, 4 * entries)
 
     def choi(self, primal: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """The full Choi matrix on A B C D, where `basis` takes the cut system into Sym^n.

@@ -68,6 +68,13 @@ class OrbitBasis:
         """The number of orbits, from a closed form."""
         return symmetric_dimension(sum(len(sector) ** 2 for sector in self.sectors), self.copies)
 
+    @property
+    def largest_block(self) -> int:
+        """About the size of the largest irreducible block, found without listing the blocks."""
+        widest = max(map(len, self.sectors))
+        wide = sum(len(sector) == widest for sector in self.sectors)
+        return max(map(dimension, partitions(widest, -(-self.copies // wide)))) ** wide
+
     @functools.cached_property
     def units(self) -> np.ndarray:
         """The row and the column of each matrix unit, shape (2, units)."""

@@ -74,6 +74,7 @@ def test_any_maximally_entangled_target_is_distilled():
     assert_attained(result)
 
 
+BELL_PAULIS = "ZZ", "XX", "YY"
 KETS = random_kets(np.random.default_rng(0), 3, 4)
 ENSEMBLES = {
     "any kets": (damped(0.7, 0.5, targets=KETS, weights=[3, 2, 1]), None, 0),
@@ -84,6 +85,7 @@ ENSEMBLES = {
     ),
     "rotated basis": (depolarised(0.3, 0.5, targets="bell-basis"), rotations(0.9, -0.4), 3),
     "damped basis": (damped(0.6, 0.4, targets="bell-basis"), None, 3),
+    "generic basis": (damped(0.6, 0.4, targets="bell-basis"), (weak_noise(0), weak_noise(1)), 0),
     "weighted": (depolarised(0.5, targets="bell-pauli", weights=[4, 3, 2, 1]), None, 3),
 }
 
@@ -94,18 +96,33 @@ def test_ensembles_equal_the_dense_program(name, copies):
     task, pre, paulis = ENSEMBLES[name]
     result = fp.solve(task, "postp", copies=copies, pre=pre, **FAST)
     assert len(result.certificate.layout["paulis"]) == paulis
+    assert result.certificate.layout["output_paulis"] == (() if name == "any kets" else BELL_PAULIS)
     dense = ppt_channel_fidelity(*task.instance(pre, 1)[:3], copies, accuracy=1e-5)
     assert result.fidelity == pytest.approx(dense, abs=3e-5)
     assert_attained(result)
 
 
 @pytest.mark.parametrize("ppt_failure", [False, True])
-def test_a_probabilistic_ensemble_equals_the_dense_program(ppt_failure):
-    task, options = ENSEMBLES["any kets"][0], {"success": 0.6, "ppt_failure": ppt_failure}
-    result = fp.solve(task, "postp", **options, **ONCE)
-    dense = ppt_channel_fidelity(*task.instance(None, 1)[:3], 1, accuracy=1e-6, **options)
+@pytest.mark.parametrize("name", ["any kets", "generic basis"])
+def test_a_probabilistic_ensemble_equals_the_dense_program(name, ppt_failure):
+    (task, pre, _), options = ENSEMBLES[name], {"success": 0.6, "ppt_failure": ppt_failure}
+    result = fp.solve(task, "postp", pre=pre, **options, **ONCE)
+    dense = ppt_channel_fidelity(*task.instance(pre, 1)[:3], 1, accuracy=1e-6, **options)
     assert result.fidelity == pytest.approx(dense, abs=1e-5)
     assert_attained(result)
+
+
+def test_targets_with_an_imaginary_symmetry_equal_the_dense_program():
+    """Both targets are fixed by Y on Alice's qubit, which is no real symmetric matrix."""
+    targets = np.array([np.kron([1, 1j], [0.6, 0.8]), np.kron([1, -1j], [1, 1j])])
+    task = damped(0.7, 0.5, targets=targets / np.linalg.norm(targets, axis=1, keepdims=True))
+    result = fp.solve(task, "postp", **ONCE)
+    assert result.certificate.layout["output_paulis"] == ("YI",)
+    dense = ppt_channel_fidelity(*task.instance(None, 1)[:3], 1, accuracy=1e-6)
+    assert result.fidelity == pytest.approx(dense, abs=1e-5)
+    assert_attained(result)
+    with pytest.raises(fp.InputError, match="symmetry"):
+        rechecked(result, layout={"output_paulis": BELL_PAULIS})
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fapure_jax as fp
-from tests.support import central_difference, gaussian, random_kets
+from tests.support import central_difference, gaussian, random_kets, random_task
 
 STEP = 1e-3
 
@@ -30,6 +30,23 @@ def test_slope_in_complex_states_weights_noise_and_pre_processing(solver):
         return fp.fidelity(task, "ppt-ns", pre=pre, solver=solver)
 
     assert_slope(value)
+
+
+@pytest.mark.parametrize("varied", ["pre", "choi"])
+def test_sectors_that_a_parameter_can_break_are_not_used(varied):
+    task, damping = random_task(0), fp.amplitude_damping(survival=0.5)
+
+    def value(x):
+        if varied == "pre":
+            noise, pre = damping, fp.RotationY(x)
+        else:
+            noise, pre = (
+                fp.Channel.from_choi((1 - x) * damping.choi() + x * task.noise.choi()),
+                None,
+            )
+        return fp.fidelity(fp.GlobalTask(task.states, noise), "ns", pre=pre, solver="scs", tol=1e-6)
+
+    assert_allclose(jax.vmap(value)(np.array([0, 0.4])), [value(0.0), value(0.4)], atol=1e-6)
 
 
 def test_slope_in_states_that_leave_their_span():

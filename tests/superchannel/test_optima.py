@@ -117,6 +117,43 @@ def test_two_complex_copies_equal_the_dense_program():
     assert_attained(result)
 
 
+PHASED = np.diag([1, np.exp(0.4j)]) @ fp.amplitude_damping(survival=0.3).kraus()
+SYMMETRIC_NOISE = {
+    "complex damping": (fp.Channel(PHASED), 1, ((0, 3), (1,), (2,))),
+    "bit flip": (fp.bit_flip(error=0.3), 2, ((0, 3), (1, 2))),
+    "qutrit": (fp.depolarizing(survival=0.3, dim=3), 1, ((0, 4, 8), *zip([1, 2, 3, 5, 6, 7]))),
+}
+
+
+@pytest.mark.parametrize("name", SYMMETRIC_NOISE)
+def test_sectors_of_the_noise_lose_nothing(name):
+    """A turn of the noise's output hides its sectors, and changes no optimum."""
+    noise, copies, sectors = SYMMETRIC_NOISE[name]
+    rng, dim = np.random.default_rng(6), noise.dims[0]
+    kets, turn = random_kets(rng, 2, dim), np.linalg.qr(random_kets(rng, dim, dim))[0]
+    reduced, whole = (
+        fp.solve(fp.GlobalTask(kets, channel), "ppt-ns", copies=copies, tol=1e-5, solver="scs")
+        for channel in (noise, fp.Channel(turn @ noise.kraus()))
+    )
+    assert reduced.certificate.layout["sectors"] == sectors
+    assert len(whole.certificate.layout["sectors"]) == 1
+    assert reduced.fidelity <= whole.upper and whole.fidelity <= reduced.upper < 0.9999
+    assert_attained(reduced)
+
+
+def test_three_copies_close_the_gap():
+    task = fp.GlobalTask(STATES["x"], fp.amplitude_damping(survival=0.1))
+    result = fp.solve(task, "ppt-ns", copies=3)
+    assert damped("x", 0.1, "ppt-ns").upper < result.fidelity
+    assert_rechecked(result)
+
+
+@pytest.mark.parametrize("protocol", CLASSES)
+def test_two_damped_copies_equal_the_dense_program(protocol):
+    result = damped("bb84", 0.5, protocol)
+    assert_allclose(result.fidelity, dense(result.task, protocol, 2, 1e-6), rtol=0, atol=3e-6)
+
+
 def test_complex_changes_of_basis_leave_the_two_copy_value():
     rng = np.random.default_rng(1)
     turn, before, after = (random_kraus(rng, rank=1)[0] for _ in range(3))

@@ -28,10 +28,10 @@ def altered(*, task=TASK, copies=2, success=1.0, layout=None, **points):
 
 
 @pytest.mark.parametrize("states", [fp.bb84(), "haar"], ids=["bb84", "haar"])
-@pytest.mark.parametrize("copies", [9, 1_000_000])
+@pytest.mark.parametrize("copies", [30, 1_000_000])
 def test_too_many_copies_are_refused(states, copies, monkeypatch):
     monkeypatch.setenv("FAPURE_MEMORY_GB", "8")
-    with pytest.raises(fp.LimitError, match=r"GB of memory.*At most [345] copies would fit"):
+    with pytest.raises(fp.LimitError, match=r"GB of memory.*At most 1\d copies would fit"):
         fp.solve(fp.GlobalTask(states, NOISE), "ppt-ns", copies=copies)
 
 
@@ -57,10 +57,13 @@ def test_measured_states_have_no_superchannel():
 
 @pytest.mark.parametrize("protocol", CLASSES)
 @pytest.mark.parametrize("real", [True, False])
-def test_sizes_are_known_before_building(protocol, real):
-    program = GlobalSuperchannels.on(protocol, 2, (2, 2), 2, real)
-    feasible = program.feasible()
-    assert program.sizes() == (feasible.variables, [cone.size for cone in feasible.cones])
+@pytest.mark.parametrize("sectors", [((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))])
+def test_sizes_are_known_before_building(protocol, real, sectors):
+    program = GlobalSuperchannels.on(protocol, 2, (2, 2), 2, real, sectors)
+    feasible, size = program.feasible(), program.size()
+    sides = np.array([cone.size for cone in feasible.cones])
+    assert (size.entries, size.largest) == (sides @ sides, sides.max())
+    assert size.variables == pytest.approx(feasible.variables, rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["primal", "dual"])
@@ -82,6 +85,10 @@ def test_altered_points_still_give_valid_bounds(name):
         ({"layout": {"protocol": "ppt"}}, "dual point"),
         ({"layout": {"protocol": "postp"}}, "layout"),
         ({"layout": {"real": False}}, "primal point"),
+        ({"layout": {"sectors": [[0], [1], [2], [3]]}}, "symmetry"),
+        ({"layout": {"sectors": [[0, 3], [1], [7]]}}, "symmetry"),
+        ({"layout": {"sectors": None}}, "symmetry"),
+        ({"task": fp.GlobalTask(TASK.states, fp.bit_flip(error=0.1))}, "symmetry"),
         ({"success": 0.5}, "always succeeds"),
         ({"copies": 1_000_000}, "memory"),
         ({"task": fp.GlobalTask(TASK.states, fp.Channel(NOISE.kraus() * [1, 1j]))}, "complex"),

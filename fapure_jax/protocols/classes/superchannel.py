@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from fapure_jax.protocols.classes.generic import generic_channel
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
 from fapure_jax.protocols.task import NO_CHANNEL
 from fapure_jax.quantum.superchannel import Superchannel
@@ -20,6 +21,7 @@ from fapure_sdp.limits import require_memory
 from fapure_sdp.operators.superchannel import fidelity_by_state, performance_operator, span_basis
 from fapure_sdp.sets.invariant import to_variables
 from fapure_sdp.sets.superchannel import GlobalSuperchannels
+from fapure_sdp.symmetry.sectors import read_sectors, sectors_of
 
 # Past these no machine could build the set, so its diagrams are not even listed.
 _HOPELESS_COPIES = 1000
@@ -49,12 +51,13 @@ class Superchannels(ProtocolClass):
             threshold=problem.threshold,
         )
         points = solved.points | {"basis": basis}
-        layout = ("protocol", program.protocol), ("real", program.real)
+        layout = tuple((name, getattr(program, name)) for name in ("protocol", "real", "sectors"))
         return Evaluation(solved.value, solved.upper, points, "superchannel", solved.solver, layout)
 
     def realise(self, problem: Problem, certificate: Certificate) -> dict[str, Any]:
         copies, instance = problem.settings.copies, problem.instance()
-        program = dataclasses.replace(_programs(problem)(copies), real=certificate.layout["real"])
+        real, sectors = certificate.layout["real"], read_sectors(certificate.layout["sectors"])
+        program = dataclasses.replace(_programs(problem)(copies), real=real, sectors=sectors)
         primal, basis = certificate.points["primal"], certificate.points["basis"]
         sent, received = program.dims
         systems = {"A": sent**copies, "B": sent**copies, "C": received**copies, "D": sent}
@@ -69,7 +72,7 @@ class Superchannels(ProtocolClass):
         if _is_hopeless(program):
             return math.inf
         # Fitted to BB84 at one to three copies, with a few seconds for each compiled method.
-        variables, cones = program.sizes()
+        variables, cones = program.size().variables, program.size().cone_sizes()
         step = (3.5e-8 if program.real else 6e-8) * sum(size**2.3 for size in cones)
         first_order = 4 + step * 13 / math.sqrt(problem.settings.tol)
         interior_point = 8 + 8e-7 * variables**2 + 5e-11 * variables**3
@@ -86,8 +89,9 @@ def _programs(problem: Problem) -> Callable[[int], GlobalSuperchannels]:
     real = not np.iscomplexobj(one.channel) and (is_haar or not np.iscomplexobj(one.sources))
     states = math.inf if is_haar else len(one.sources)
     dims = one.sources.shape[-1], one.noisy.shape[-1]
+    sectors = sectors_of(generic_channel(problem, one), dims)
     return functools.partial(
-        GlobalSuperchannels.on, problem.settings.protocol, states, dims, real=real
+        GlobalSuperchannels.on, problem.settings.protocol, states, dims, real=real, sectors=sectors
     )
 
 
@@ -98,4 +102,5 @@ def _is_hopeless(program: GlobalSuperchannels) -> bool:
 def _memory(program: GlobalSuperchannels, solver: str) -> float:
     if _is_hopeless(program):
         return program.building_memory()
-    return program.building_memory() + memory_estimate(*program.sizes(), solver)
+    size = program.size()
+    return program.building_memory() + memory_estimate(size.variables, size.cone_sizes(), solver)

@@ -6,8 +6,8 @@ import equinox as eqx
 import numpy as np
 
 from fapure_jax.protocols.classes.distributed.dejmps import given_success
-from fapure_jax.protocols.classes.distributed.generic import generic_instance
 from fapure_jax.protocols.classes.distributed.reduced import FORM, running_time, solve_program
+from fapure_jax.protocols.classes.generic import generic_instance
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
 from fapure_jax.quantum.many_copies import ManyCopyMap
 from fapure_jax.runtime import is_traced

@@ -5,8 +5,9 @@ import math
 from fapure_jax.protocols.problem import Evaluation, Problem
 from fapure_jax.solvers.general import maximise, memory_estimate
 from fapure_sdp.distributed.choice import layout_of
-from fapure_sdp.distributed.program import ConvexProgram, Size
+from fapure_sdp.distributed.program import ConvexProgram
 from fapure_sdp.instance import Instance
+from fapure_sdp.sets.feasible import Size
 
 FORM = "distributed"
 
@@ -37,6 +38,6 @@ def running_time(size: Size) -> float:
 
 
 def _memory(size: Size, solver: str) -> float:
-    needed = memory_estimate(int(size.variables), size.cone_sizes(), solver)
+    needed = memory_estimate(size.variables, size.cone_sizes(), solver)
     # The interior-point method holds about three copies of its Newton matrix.
     return needed + 24 * size.variables**2 * size.is_stiff

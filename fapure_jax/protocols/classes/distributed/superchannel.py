@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fapure_jax.protocols.classes.distributed.generic import generic_instance
 from fapure_jax.protocols.classes.distributed.reduced import running_time, solve_program
+from fapure_jax.protocols.classes.generic import generic_instance
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
 from fapure_jax.protocols.task import NO_CHANNEL
 from fapure_jax.quantum.superchannel import Superchannel

@@ -1,4 +1,4 @@
-"""A concrete instance that has just the symmetries that hold at every value of a traced problem.
+"""Concrete data that have just the symmetries that hold at every value of a traced problem.
 
 A gradient taken inside a symmetry that the parameters can break is wrong. So each traced value is
 replaced by a random one of its type, which has only the symmetries that all of that type share.
@@ -12,12 +12,13 @@ import numpy as np
 
 from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.problem import Problem
+from fapure_jax.protocols.task import GlobalTask
 from fapure_jax.quantum.channel import ChoiMap, Operation
 from fapure_jax.quantum.device_noise import PauliChannel, Relaxation
 from fapure_jax.quantum.noise import NoiseModel
 from fapure_jax.quantum.preprocessing import RotationY
 from fapure_jax.runtime import is_traced
-from fapure_sdp.arrays import Tensor, dagger, trace
+from fapure_sdp.arrays import Tensor, compose_choi, dagger, trace
 from fapure_sdp.instance import Instance
 
 # Families that hold a channel wherever their parameters all lie in this range.
@@ -25,8 +26,19 @@ _FAMILIES = NoiseModel, PauliChannel, Relaxation, RotationY
 _PARAMETERS = 0.2, 0.33
 
 
+def generic_channel(problem: Problem, instance: Instance) -> np.ndarray:
+    """A global problem's `instance.channel` if that is concrete, and otherwise a stand-in."""
+    if not is_traced(instance.channel):
+        return np.asarray(instance.channel)
+    assert isinstance(problem.task, GlobalTask)
+    draw = _Draws()
+    noise, pre = draw.channel(problem.task.noise), draw.channel(problem.pre)
+    assert noise is not None
+    return noise.choi() if pre is None else compose_choi(pre.choi(), noise.choi(), pre.dims[1])
+
+
 def generic_instance(problem: Problem, instance: Instance) -> Instance:
-    """The problem's own `instance` if that is concrete, and otherwise a stand-in for it."""
+    """A distributed problem's own `instance` if that is concrete, and otherwise a stand-in."""
     if not is_traced(instance):
         return instance
     task = problem.task
@@ -67,10 +79,11 @@ class _Draws:
             return jax.tree.map(self._parameter, channel)
         choi = channel.choi()
         if is_traced(choi):
-            kraus = np.linalg.qr(self._gaussian(choi, (8, 2)))[0].reshape(4, 2, 2)
-            columns = kraus.mT.reshape(4, 4)
+            inputs, outputs = channel.dims
+            isometry = np.linalg.qr(self._gaussian(choi, (len(choi) * outputs, inputs)))[0]
+            columns = isometry.reshape(-1, outputs, inputs).mT.reshape(choi.shape)
             choi = columns.T @ columns.conj()
-        return ChoiMap(np.asarray(choi), (2, 2))
+        return ChoiMap(np.asarray(choi), channel.dims)
 
     def kets(self, kets: Tensor) -> Any:
         if not is_traced(kets):
