@@ -24,6 +24,12 @@ def equal(left: np.ndarray | float, right: np.ndarray | float) -> bool:
     return bool(np.max(abs(left - right)) <= ROUNDING)
 
 
+def root(value: Tensor) -> Tensor:
+    """The square root. It has no finite slope at 0, where its slope is left out, not made NaN."""
+    xp = namespace(value)
+    return xp.where(value > 0, xp.sqrt(xp.where(value > 0, value, 1.0)), 0.0)
+
+
 def dagger(matrix: Tensor) -> Tensor:
     """The conjugate transpose."""
     return matrix.conj().mT

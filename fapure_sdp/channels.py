@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, namespace, projector
+from fapure_sdp.arrays import Tensor, namespace, projector, root
 
 # The Choi matrices of conjugation by 1, X, Y and Z, all real.
 PAULI_CHOIS = projector(np.array([[1.0, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]]))
@@ -26,15 +26,9 @@ def relaxation_choi(decay: Tensor, excitation: Tensor, coherence: Tensor) -> Ten
     )
 
 
-def damped_coherence(survival: Tensor) -> Tensor:
-    """√survival. It has no finite slope at 0; there its slope is left out rather than made NaN."""
-    xp = namespace(survival)
-    return xp.where(survival > 0, xp.sqrt(xp.where(survival > 0, survival, 1.0)), 0.0)
-
-
 def damping_choi(survival: Tensor) -> Tensor:
     """Amplitude damping."""
-    return relaxation_choi(1 - survival, 0.0, damped_coherence(survival))
+    return relaxation_choi(1 - survival, 0.0, root(survival))
 
 
 def depolarizing_choi(survival: Tensor, dim: int) -> Tensor:

@@ -86,7 +86,9 @@ def _from_phi_plus(kets: Tensor) -> Tensor:
     xp = namespace(kets)
     matrices = kets.reshape(-1, 2, 2)
     determinants = kets[:, 0] * kets[:, 3] - kets[:, 1] * kets[:, 2]
-    determinants = xp.where(determinants == 0, 1.0, determinants)
+    # A product ket leaves the phase open. Its first amplitude that is not small then sets it.
+    leading = kets[xp.arange(len(kets)), xp.argmax(abs(kets) > 0.4, axis=1)]
+    determinants = xp.where(abs(determinants) < 1e-14, leading**2, determinants)
     phases = (determinants / abs(determinants))[:, None, None]
     # The polar factor of a 2 × 2 matrix in closed form, which stays differentiable at Bell states.
     polar = matrices + phases * (PAULIS[3] @ matrices.conj() @ PAULIS[3].T)

@@ -2,8 +2,7 @@
 
 The layout's "reduction" is "full" (every Schur-Weyl block) or "spin" (truncated qubit sectors).
 Its "used" is the number of copies that the protocol reads. Where that is not all of them, more
-would not help: the protocol is deterministic, thinned at random to any `success`, and the upper
-bound is `ceiling`.
+would not help, and the upper bound is `ceiling`.
 """
 
 from collections.abc import Sequence
@@ -73,6 +72,14 @@ def final_bounds(
     return lower, min(upper if used == copies else np.inf, ceiling(recovery, copies, success))
 
 
+def is_thinned(recovery: Recovery, used: int, copies: int, success: float) -> bool:
+    """Whether the protocol is a deterministic one that is made to fail at random.
+
+    That is optimal where the copies tell the states apart, and all are recovered equally well.
+    """
+    return used < copies and ceiling(recovery, 0, success) - ceiling(recovery, 0, 1.0) < 1e-13
+
+
 def _prove(
     recovery: Recovery,
     layout: dict[str, Any],
@@ -84,7 +91,7 @@ def _prove(
     _expect(isinstance(used, int) and 1 <= used <= copies, "the number of copies used")
     duals = [hermitian_part(dual) for dual in _split("duals", arrays)]
     points = ChannelPoints(_split("factors", arrays), duals, float(arrays["multiplier"]))
-    solved = success if used == copies else 1.0
+    solved = 1.0 if is_thinned(recovery, used, copies, success) else success
     probability = None if solved == 1 else solved
     subspaces, projections = None, []
     if layout["reduction"] == "full":

@@ -31,6 +31,10 @@ SWAP = np.eye(4)[[0, 2, 1, 3]]
         (lambda: fp.x_states([0.5, 1.2]), r"\[0, 1\]"),
         (lambda: fp.RotationY("up"), "numbers"),
         (lambda: fp.Unitary([1.0, 2.0]), "3 real angles"),
+        (lambda: fp.Unitary([0, 3e4, 0]), "norm of at most"),
+        (lambda: fp.compose(NOISE, fp.solve(TASK, "postp", success=0.5).post), "trace preserving"),
+        (lambda: fp.solve(TASK, "dejmps"), "does not apply to a global task"),
+        (lambda: jax.grad(lambda s: fp.fidelity(TASK, "postp", success=s))(1.0), "at most 1 −"),
         (lambda: fp.GlobalTask([[1, 0], [0, 0]], NOISE), r"states\[1\] is a zero ket"),
         (lambda: fp.GlobalTask([[1, np.inf]], NOISE), "finite"),
         (lambda: fp.GlobalTask([[1, 0, 0]], NOISE), "dimension 3"),
@@ -74,6 +78,23 @@ def test_bad_value_under_jit_is_an_error():
 
     with pytest.raises(jax.errors.JaxRuntimeError, match="survival must lie in"):
         jax.block_until_ready(jax.jit(value)(1.5))
+
+
+def test_a_compiled_gradient_alone_is_checked_too():
+    def value(angle):
+        return fp.fidelity(TASK, "postp", pre=fp.RotationY(angle), solver="clarabel", tol=1e-16)
+
+    with pytest.raises(jax.errors.JaxRuntimeError, match="did not certify"):
+        jax.block_until_ready(jax.jit(jax.grad(value))(0.3))
+
+
+def test_rounding_in_a_channel_does_not_add_up_over_copies():
+    rough = fp.Channel(NOISE.kraus() * (1 + 4e-10))
+    exact, found = (
+        fp.solve(fp.GlobalTask("haar", noise), "postp", copies=6, tol=1e-10)
+        for noise in (NOISE, rough)
+    )
+    assert found.fidelity == pytest.approx(exact.fidelity, abs=1e-10)
 
 
 def test_many_copies_are_not_expanded():

@@ -99,6 +99,21 @@ def test_compare(run, answer):
     assert status == 0 and "skipped" in out and "--protocols all" in out
 
 
+def test_searches_and_comparisons_take_a_distributed_task(answer):
+    """The values are from the paper's scaling table, at survival 0.5."""
+    pair = f"--states phi+ {DAMPED} --solver clarabel --tol 1e-6"
+    best = answer(f"optimize {pair} --protocol none --pre ry")
+    assert best["fidelity"] == pytest.approx(0.65451, abs=1e-5)
+    assert answer(f"crossover {pair} --pre ry")["copies"] == 3
+    table = answer(f"compare {pair} --protocols dejmps,postp")["results"]
+    assert table["postp"]["fidelity"] == pytest.approx(0.64569, abs=1e-5)
+
+
+def test_optimize_draws_its_picture(run):
+    assert run(f"optimize {TASK} --pre ry --plot best.png")[0] == 0
+    assert Path("best.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_distributed_flags(answer):
     flags = "--noise-b bit-flip:error=0.1 --pre ry:0.3 --pre-b none --placement after-gate"
     found = answer(

@@ -13,6 +13,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.solve import CLASS_OPTIONS, pose, solve_problem
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import as_numbers, as_real
+from fapure_sdp.arrays import projector
 from fapure_sdp.errors import InputError, SolveError
 from fapure_sdp.limits import count_copies
 
@@ -22,9 +23,10 @@ class Comparison:
     """Each protocol class on one task.
 
     Attributes:
-        results: By protocol, weakest first. "none" is always among them.
+        results: By protocol, weakest first. "none" is always tried.
         skipped: The reason for each protocol that has no result.
-        baseline: The fidelity with no purification and no pre-processing.
+        baseline: The fidelity with no purification and no pre-processing. Where the noise
+            changes the dimension, it is that of the best fixed output, which ignores the input.
     """
 
     results: dict[str, Result]
@@ -94,7 +96,7 @@ def compare(
         unused = set(CLASS_OPTIONS) - implementation.options
         own = {option: value for option, value in options.items() if option not in unused}
         problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)
-    baseline = solve_problem(pose(task, "none")).fidelity
+    baseline = _baseline(task)
 
     costs = {}
     for name, problem in problems.items():
@@ -122,6 +124,14 @@ def compare(
         {name: skipped[name] for name in known if name in skipped},
         baseline,
     )
+
+
+def _baseline(task: Task) -> float:
+    one = task.instance(None, 1)
+    if one.noisy.shape[-1] == one.targets.shape[-1]:
+        return solve_problem(pose(task, "none")).fidelity
+    average = np.tensordot(one.weights, projector(one.targets), 1)
+    return min(float(np.linalg.eigvalsh(average)[-1]), 1.0)
 
 
 def success_curve(

@@ -181,7 +181,7 @@ class _Bracket:
             if low >= limit or high == low + 1:
                 return low
             if high is None:
-                guess = min(self.extrapolate(low), limit)
+                guess = self.extrapolate(low, limit)
             else:
                 widths.append(high - low)
                 stalled = low == 0 or (len(widths) > 3 and 2 * widths[-1] > widths[-4])
@@ -192,17 +192,22 @@ class _Bracket:
             except (LimitError, SolveError) as error:
                 self.note, limit = str(error), guess - 1
 
-    def extrapolate(self, low: int) -> int:
+    def extrapolate(self, low: int, limit: int) -> int:
         """The next number to try beyond `low`, held back where a solve's cost climbs steeply."""
         earlier = max((n for n in self.results if n < low), default=0)
         if not earlier:
             return low + 1
-        guess = min(max(self.secant(earlier, low), low + 1), 8 * low)
-        seconds = protocol_class(self.problem.task, "postp").seconds
-        affordable = max(3 * seconds(self.posed(low)), 10.0)
-        while guess > low + 1 and seconds(self.posed(guess)) > affordable:
+        guess = min(max(self.secant(earlier, low), low + 1), 8 * low, limit)
+        affordable = max(3 * self.seconds(low), 10.0)
+        while guess > low + 1 and self.seconds(guess) > affordable:
             guess = low + max(1, (guess - low) * 2 // 3)
         return guess
+
+    def seconds(self, copies: int) -> float:
+        try:
+            return protocol_class(self.problem.task, "postp").seconds(self.posed(copies))
+        except LimitError:
+            return math.inf
 
     def secant(self, first: int, second: int) -> int:
         """Where the line through two results meets the target. Infidelity falls about
@@ -222,8 +227,7 @@ class _Bracket:
     def solve(self, copies: int) -> Result:
         self.announce(copies)
         problem = self.posed(copies)
-        is_slow = protocol_class(problem.task, "postp").seconds(problem) > _SLOW
-        if is_slow and self.assisted.gap == 0:
+        if self.seconds(copies) > _SLOW and self.assisted.gap == 0:
             problem = dataclasses.replace(problem, threshold=np.float64(self.assisted.fidelity))
         found = evaluate(problem)
         decisive = found.upper < self.assisted.fidelity or found.value > self.assisted.upper

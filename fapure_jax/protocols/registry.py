@@ -43,7 +43,12 @@ def protocol_class(task: Task, protocol: str) -> ProtocolClass:
     """The implementation of `protocol` for this kind of task."""
     known = protocols_for(task)
     if not isinstance(protocol, str) or protocol not in known:
-        raise unknown_name(f"{type(task).__name__} protocol", protocol, known)
+        kind = "global" if known is _GLOBAL else "distributed"
+        if protocol in PROTOCOL_NAMES:
+            raise InputError(
+                f"{protocol!r} does not apply to a {kind} task. Choose from: {', '.join(known)}."
+            )
+        raise unknown_name("protocol", protocol, known)
     return _load(known[protocol])
 
 

@@ -89,7 +89,9 @@ def fidelity(
     )
     found = evaluate(problem)
     message = _failure(problem, found)
-    return jnp.asarray(require(found.value, is_certified(problem, found), message, SolveError))
+    # As a factor, the check also stays in a compiled program that keeps only the derivative.
+    checked = require(np.ones(()), is_certified(problem, found), message, SolveError)
+    return jnp.asarray(found.value * checked)
 
 
 def pose(
@@ -116,7 +118,9 @@ def pose(
     )
     success = as_probability(success, "success")
     success = require(success, success > 0, "success must be above 0.")
-    if not is_traced(success) and success == 1:
+    if is_traced(success):
+        success = _varied_success(success)
+    elif success == 1:
         success = None
     used = {
         "success": success is not None,
@@ -128,6 +132,18 @@ def pose(
         if is_used and name not in implementation.options:
             raise InputError(f"{name} does not apply to {protocol!r} in a {type(task).__name__}.")
     return Problem(task, task.check_pre(pre), success, settings)
+
+
+@jax.custom_jvp
+def _varied_success(success: Array) -> Array:
+    return success
+
+
+@_varied_success.defjvp
+def _refuse_near_certainty(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """The slope in `success` is its multiplier, which the program does not determine at 1."""
+    message = "The derivative in success needs a success of at most 1 − 1e-6."
+    return primals[0], tangents[0] * require(np.ones(()), primals[0] <= 1 - 1e-6, message)
 
 
 def _as_options(options: dict[str, Any]) -> dict[str, Any]:

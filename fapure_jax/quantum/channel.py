@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import numpy as np
@@ -13,13 +13,16 @@ from fapure_jax.conventions import ORDERS, TRACES, as_choice
 from fapure_jax.quantum import circuit, foreign, tomography
 from fapure_jax.quantum.tomography import CPTP_TOLERANCE
 from fapure_jax.runtime import as_numbers, is_traced, require
-from fapure_sdp.arrays import Tensor, apply_choi, dagger, hermitian_part
+from fapure_sdp.arrays import Tensor, apply_choi, dagger, equal, hermitian_part, kron, trace_output
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
 
 
 class Operation(eqx.Module):
     """A completely positive map, given by its Choi matrix Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|)."""
+
+    # Whether the type alone promises that the trace is preserved.
+    is_channel: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
@@ -122,6 +125,7 @@ class Channel(Operation):
     array([0., 1.])
     """
 
+    is_channel = True
     # The Choi matrix. A noise model keeps its rates here instead, so that no change of its
     # leaves can break the symmetry that its type promises.
     parameters: Tensor
@@ -207,10 +211,8 @@ class ChoiMap(Operation):
 
 def as_channel(value: Any, name: str) -> Operation:
     """`value` as a channel, wherever a user passes noise or pre-processing."""
-    if isinstance(value, ChoiMap):
-        return Channel.from_choi(value.matrix, value.dims)
     if isinstance(value, Operation):
-        return value
+        return value if value.is_channel else Channel.from_choi(value.choi(), value.dims)
     if foreign.is_foreign(value):
         return Channel(value)
     raise InputError(
@@ -249,6 +251,11 @@ def _physical(choi: Tensor, dims: tuple[int, int], project: bool, kraus: bool) -
         if not traced and not size <= CPTP_TOLERANCE:
             detail = f", by {size:.3g}.{tomography.advice(choi, dims, size, kraus)}"
         choi = require(choi, size <= CPTP_TOLERANCE, problem + detail)
+    # What the tolerance lets through would add up over the copies. One Newton step removes it.
+    excess = trace_output(choi, dims[1]) - np.eye(dims[0])
+    if traced or not equal(excess, 0):
+        correction = kron(np.eye(dims[0]) - excess / 2, np.eye(dims[1]))
+        choi = correction @ choi @ correction
     return hermitian_part(choi)
 
 

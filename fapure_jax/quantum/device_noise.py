@@ -13,8 +13,8 @@ from fapure_jax.quantum.noise import (
     amplitude_damping,
 )
 from fapure_jax.runtime import as_numbers, as_probability, as_real, is_traced, require
-from fapure_sdp.arrays import Tensor, compose_choi, inner, namespace
-from fapure_sdp.channels import PAULI_CHOIS, damped_coherence, pauli_choi, relaxation_choi
+from fapure_sdp.arrays import Tensor, compose_choi, inner, namespace, root
+from fapure_sdp.channels import PAULI_CHOIS, pauli_choi, relaxation_choi
 from fapure_sdp.errors import InputError
 
 _ROUNDING = 1e-12
@@ -66,7 +66,7 @@ def generalized_amplitude_damping(
     array([0.75, 0.25])
     """
     survival = amplitude_damping(survival=survival, error=error).parameters
-    return _relaxation(survival, damped_coherence(survival), excited)
+    return _relaxation(survival, root(survival), excited)
 
 
 def thermal_relaxation(*, t1: Any, t2: Any, duration: Any, excited: Any = 0.0) -> Channel:

@@ -36,7 +36,7 @@ class ManyCopyMap(Operation):
     def choi(self) -> np.ndarray:
         inputs, outputs = self.copy_dims
         require_memory(
-            "The full Choi matrix (on_copies needs none)",
+            "The map is kept in blocks, which on_copies applies. Its full Choi matrix",
             self.copies,
             lambda copies: 64 * (float(inputs) ** copies * outputs) ** 2,
         )

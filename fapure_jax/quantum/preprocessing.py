@@ -12,15 +12,20 @@ from jaxtyping import Array, Complex, Float, PRNGKeyArray
 
 from fapure_jax.arguments import as_count
 from fapure_jax.quantum.channel import Operation, as_channel
-from fapure_jax.runtime import as_numbers, as_real
+from fapure_jax.runtime import as_numbers, as_real, require
 from fapure_sdp.arrays import Tensor, dagger, projector, spectral
 from fapure_sdp.channels import gell_mann, rotation_y, unitary_choi
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
 
+# Past this, `_exponential` is no longer unitary to rounding.
+_LARGEST_ANGLE = 4000.0
+
 
 class Trainable(Operation):
     """A family of channels whose leaves are real parameters, which `optimize` searches."""
+
+    is_channel = True
 
     @abc.abstractmethod
     def redraw(self, key: PRNGKeyArray) -> Self:
@@ -55,7 +60,7 @@ class RotationY(Trainable):
         return eqx.tree_at(lambda rotation: rotation.angle, self, angle)
 
     def canonical(self) -> Self:
-        return type(self)((self.angle + np.pi) % (2 * np.pi) - np.pi)
+        return type(self)(_wrapped(self.angle))
 
     def __repr__(self) -> str:
         return f"RotationY(angle={self.angle})"
@@ -84,7 +89,8 @@ class Unitary(Trainable):
                 f"A Unitary of dimension {dim} takes {dim**2 - 1} real angles, got shape "
                 f"{angles.shape}. For a fixed unitary matrix, use Channel(matrix)."
             )
-        self.angles = angles
+        message = f"The angles of a Unitary must have a norm of at most {_LARGEST_ANGLE:g}."
+        self.angles = require(angles, (angles**2).sum() <= _LARGEST_ANGLE**2, message)
 
     @classmethod
     def random(cls, key: PRNGKeyArray | int, dim: int = 2) -> Self:
@@ -106,6 +112,12 @@ class Unitary(Trainable):
     def redraw(self, key: PRNGKeyArray) -> Self:
         angles = 1.5 * jax.random.normal(key, self.angles.shape)
         return eqx.tree_at(lambda unitary: unitary.angles, self, angles)
+
+    def canonical(self) -> Self:
+        angle = np.linalg.norm(self.angles)
+        if self.dims != (2, 2) or angle <= np.pi:
+            return self
+        return type(self)(np.asarray(self.angles) * _wrapped(angle) / angle)
 
     def __repr__(self) -> str:
         return f"Unitary(angles={self.angles})"
@@ -165,6 +177,11 @@ class ChoiChannel(Trainable):
 
     def __repr__(self) -> str:
         return f"ChoiChannel(dim={self.dims[0]})"
+
+
+def _wrapped(angle: Tensor) -> Tensor:
+    """The same angle in (−π, π]."""
+    return np.pi - (np.pi - angle) % (2 * np.pi)
 
 
 def _as_key(key: PRNGKeyArray | int) -> PRNGKeyArray:

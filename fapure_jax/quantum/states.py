@@ -10,7 +10,7 @@ from jaxtyping import Float, Inexact
 from fapure_jax.arguments import as_count
 from fapure_jax.quantum.foreign import is_foreign, plain_arrays
 from fapure_jax.runtime import as_numbers, is_traced, require
-from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, projector, trace
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, projector, root, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
 
@@ -29,8 +29,7 @@ def x_states(xs: Any) -> Float[Tensor, "states 2"]:
     if xs.ndim > 1 or xs.size == 0 or xs.dtype.kind == "c":
         raise InputError(f"xs must be a non-empty list of real numbers, got shape {xs.shape}.")
     xs = require(xs, (xs >= 0) & (xs <= 1), "Each x of x_states must lie in [0, 1].").reshape(-1)
-    xp = namespace(xs)
-    return xp.sqrt(xp.stack([xs, 1 - xs], axis=1))
+    return root(namespace(xs).stack([xs, 1 - xs], axis=1))
 
 
 def bb84() -> Float[np.ndarray, "4 2"]:

@@ -123,14 +123,17 @@ def _blocks_from_moments(recovery: Recovery, copies: int) -> list[np.ndarray]:
 def ceiling(recovery: Recovery, copies: int, success: float) -> float:
     """A bound that needs no dual point, and is tight once more copies tell nothing new.
 
-    No protocol beats one that is told which of the distinct states it has.
+    No protocol beats one that is told which of the distinct states it has, and spends its
+    probability of success on those that it recovers best.
     """
     group, spread = alike(recovery.states)
     rewards = np.zeros((group.max() + 1, *recovery.rewards.shape[1:]), recovery.rewards.dtype)
     np.add.at(rewards, group, recovery.weights[:, None, None] * recovery.rewards)
     best, weights = np.linalg.eigvalsh(rewards)[:, -1], np.bincount(group, recovery.weights)
-    informed = best.sum() if success == 1 else (best / np.maximum(weights, 1e-300)).max()
-    return informed + 2 * copies * spread / success
+    fidelities = best / np.maximum(weights, 1e-300)
+    order = np.argsort(-fidelities)
+    accepted = np.diff(np.minimum(np.cumsum(weights[order]), success), prepend=0)
+    return (accepted @ fidelities[order] + 2 * copies * spread) / success
 
 
 def alike(states: np.ndarray) -> tuple[np.ndarray, float]:

@@ -102,6 +102,14 @@ def test_ensembles_equal_the_dense_program(name, copies):
     assert_attained(result)
 
 
+def test_three_copies_of_an_ensemble_equal_the_dense_program():
+    task, pre, _ = ENSEMBLES["rotated basis"]
+    result = fp.solve(task, "postp", copies=3, pre=pre, **FAST)
+    dense = ppt_channel_fidelity(*task.instance(pre, 1)[:3], 3, accuracy=1e-5)
+    assert result.fidelity == pytest.approx(dense, abs=3e-5)
+    assert_attained(result)
+
+
 @pytest.mark.parametrize("ppt_failure", [False, True])
 @pytest.mark.parametrize("name", ["any kets", "generic basis"])
 def test_a_probabilistic_ensemble_equals_the_dense_program(name, ppt_failure):

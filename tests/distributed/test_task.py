@@ -89,3 +89,10 @@ MEASURED = fp.DistributedTask.from_measured("phi+", np.eye(4) / 4)
 def test_bad_input_names_the_cause(call, cause):
     with pytest.raises(fp.InputError, match=cause):
         call()
+
+
+def test_the_phase_of_a_product_target_changes_nothing():
+    ket, noise = np.kron([0.6, 0.8], [0.8, 0.6j]), fp.amplitude_damping(survival=0.7)
+    pre = fp.RotationY(0.7), fp.RotationY(0.4)
+    tasks = [fp.DistributedTask(noise, noise, targets=[ket * np.exp(1j * a)]) for a in range(4)]
+    assert np.ptp([fp.solve(task, "none", pre=pre).fidelity for task in tasks]) < 1e-12

@@ -138,3 +138,11 @@ print(abs(jax.jit(value)(0.5) - value(0.5)))
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=120, check=True)
     assert float(run.stdout) < 1e-8
+
+
+def test_a_fixed_pole_among_the_states_leaves_forward_mode_finite():
+    def value(x):
+        task = fp.GlobalTask(fp.x_states([x, 1.0]), fp.amplitude_damping(survival=0.5))
+        return fp.fidelity(task, "none")
+
+    assert jax.jacfwd(value)(0.3) == pytest.approx(central_difference(value, 0.3, 1e-5), abs=1e-8)

@@ -206,3 +206,14 @@ def test_probabilistic_at_many_copies():
     assert np.trace(images, axis1=1, axis2=2).mean() == pytest.approx(0.3, abs=1e-9)
     assert scores.mean() / 0.3 == pytest.approx(result.fidelity, abs=2e-9)
     assert result.fidelity > fp.solve(TEN, "postp", copies=300).upper
+
+
+@pytest.mark.parametrize(("success", "expected"), [(0.4, 1.0), (0.8, 0.65 / 0.8)])
+def test_many_copies_post_select_the_states_that_noise_leaves_apart(success, expected):
+    """Full dephasing merges |+⟩ and |−⟩, for which 1/2 is the best, and spares |0⟩ and |1⟩."""
+    task = fp.GlobalTask(fp.bb84(), fp.phase_flip(survival=0.5))
+    result = fp.solve(task, "postp", copies=1000, success=success, tol=1e-3)
+    assert result.certificate.layout["used"] < 1000
+    assert result.fidelity - 1e-12 <= expected <= result.upper + 1e-12
+    bounds = recheck(task.instance(None, 1), result.certificate, 1000, success)
+    np.testing.assert_allclose(bounds, (result.fidelity, result.upper), rtol=0, atol=1e-10)

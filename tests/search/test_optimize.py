@@ -109,3 +109,17 @@ def test_crossover_past_the_memory_is_undecided(monkeypatch):
     found = fp.crossover(task, pre=fp.Channel(fp.RotationY(-1.67).matrix()))
     assert (found.copies, found.status) == (None, "undecided")
     assert "would fit" in found.note
+
+
+def test_a_unitary_is_reported_by_its_smallest_angle():
+    turned = fp.Unitary([-4.1, 2.0, 0.3])
+    assert np.linalg.norm(turned.canonical().angles) < np.pi
+    np.testing.assert_allclose(turned.canonical().choi(), turned.choi(), atol=1e-13)
+
+
+def test_compare_takes_noise_that_changes_the_dimension():
+    erasure = [0.8 * np.eye(3, 2), *(0.6 * np.outer([0, 0, 1], ket) for ket in np.eye(2))]
+    table = fp.compare(fp.GlobalTask(fp.bb84(), fp.Channel(erasure)), protocols=["postp"])
+    assert "dimensions" in table.skipped["none"]
+    # Guessing gives 1/2, and the state is lost only if both copies are erased.
+    assert table.gain("postp") == pytest.approx((1 - 0.36**2) / 2, abs=1e-8)

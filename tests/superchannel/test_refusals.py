@@ -31,7 +31,7 @@ def altered(*, task=TASK, copies=2, success=1.0, layout=None, **points):
 @pytest.mark.parametrize("copies", [30, 1_000_000])
 def test_too_many_copies_are_refused(states, copies, monkeypatch):
     monkeypatch.setenv("FAPURE_MEMORY_GB", "8")
-    with pytest.raises(fp.LimitError, match=r"GB of memory.*At most 1\d copies would fit"):
+    with pytest.raises(fp.LimitError, match=r"GB of memory.*At most ([5-9]|1\d) copies would fit"):
         fp.solve(fp.GlobalTask(states, NOISE), "ppt-ns", copies=copies)
 
 

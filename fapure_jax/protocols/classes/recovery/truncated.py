@@ -18,7 +18,7 @@ from fapure_sdp.limits import require_memory
 from fapure_sdp.operators.recovery import Recovery, recovery_program
 from fapure_sdp.operators.spin_response import output_states, state_slopes
 from fapure_sdp.operators.truncation import select, span, truncated_sizes, useful_copies, widen
-from fapure_sdp.recovery_certificate import Subspaces, final_bounds, store
+from fapure_sdp.recovery_certificate import Subspaces, final_bounds, is_thinned, store
 
 # The shares of `tol`. The solver gets half, and most often needs far less.
 _DROPPED, _DISTORTED, _UNUSED, _SOLVER = 0.02, 0.02, 0.02, 0.5
@@ -34,6 +34,7 @@ class _Solution(NamedTuple):
     slopes: Tensor
     multiplier: Tensor
     used: Tensor
+    thinned: Tensor
     points: dict[str, Tensor]
 
 
@@ -56,7 +57,7 @@ def solve_truncated(
         dtype = complex if recovery.is_complex else float
         images = jax.ShapeDtypeStruct(recovery.rewards.shape, dtype)
         slopes = jax.ShapeDtypeStruct(recovery.states.shape, dtype)
-        shapes = number, _Solution(number, images, slopes, number, number, {})
+        shapes = number, _Solution(number, images, slopes, number, number, number, {})
 
         def reporting(data: tuple[Recovery, Tensor]) -> tuple[Tensor, _Solution]:
             try:
@@ -66,7 +67,7 @@ def solve_truncated(
 
         return on_host(reporting, shapes, data)
 
-    value, solution = optimum(solve, functools.partial(_lagrangian, copies=copies), data)
+    value, solution = optimum(solve, _lagrangian, data)
     used = copies if is_traced(data) else int(solution.used)
     return value, solution.upper, solution.points, used
 
@@ -76,7 +77,8 @@ def _solve(
 ) -> tuple[Tensor, _Solution]:
     recovery, asked = data
     used = useful_copies(recovery, copies, _UNUSED * tol * (1 if asked is None else asked))
-    success = asked if used == copies else None
+    thinned = asked is not None and is_thinned(recovery, used, copies, float(asked))
+    success = None if thinned else asked
     probability = 1.0 if success is None else float(success)
     budget = max(tol * probability, _FINEST / _DROPPED)
     estimate = functools.partial(_bytes, recovery, _DROPPED * budget, success is not None, solver)
@@ -99,8 +101,8 @@ def _solve(
     else:
         sectors = [sector for sector, _ in spans]
         stored = store(points, Subspaces(selection.powers.frame, selection.cutoff, sectors))
-    lower, upper, used = map(np.float64, (*bounds, used))
-    return lower, _Solution(upper, images, slopes, points.multiplier, used, stored)
+    lower, upper, used, thinned = map(np.float64, (*bounds, used, thinned))
+    return lower, _Solution(upper, images, slopes, points.multiplier, used, thinned, stored)
 
 
 def _bytes(
@@ -117,10 +119,10 @@ def _bytes(
     return choosing + building + solving
 
 
-@compiled("copies")
-def _lagrangian(data: tuple[Recovery, Tensor], solution: _Solution, copies: int) -> Tensor:
+@compiled()
+def _lagrangian(data: tuple[Recovery, Tensor], solution: _Solution) -> Tensor:
     """The Lagrangian, to first order in the states."""
     (states, rewards, weights), success = data
     scores = inner(solution.images, rewards) - solution.multiplier * trace(solution.images)
     total = weights @ (scores + inner(solution.slopes, states - jax.lax.stop_gradient(states)))
-    return total if success is None else total / jnp.where(solution.used < copies, 1.0, success)
+    return total if success is None else total / jnp.where(solution.thinned, 1.0, success)
