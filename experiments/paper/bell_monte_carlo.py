@@ -1,7 +1,6 @@
 """The gain over the no-go value after Wishart-random channels, in both regimes."""
 
 import numpy as np
-import xarray as xr
 
 from experiments.drawing import SURVIVAL, panels, zero_line
 from experiments.intervals import best_point
@@ -13,28 +12,20 @@ COLOURS = {"gain": "tab:red", "loss": "tab:blue", "undecided": "tab:gray"}
 
 def main(run: Run) -> None:
     samples = run.choose(quick=10, full=1000)
-    # At the higher survivals the gains lie far below zero, so a wider gap settles their signs.
-    tolerances = run.choose(
-        quick={1e-3: BELL_SURVIVALS}, full={2e-4: BELL_SURVIVALS[:2], 2e-3: BELL_SURVIVALS[2:]}
-    )
     title = f"{samples:,} pairs of random channels before the gate (bell-basis, two copies)"
     figure, grid = panels(title, 1, 2, x=SURVIVAL, y="gain over the no-go value", size=(4.8, 3.8))
     spread = np.linspace(-0.06, 0.06, samples)
     rows = []
     for axes, (regime, success) in zip(grid[0], REGIMES.items(), strict=True):
-        parts = [
-            run.monte_carlo(
-                f"{regime}-{tol:g}",
-                bell_states("bell-basis"),
-                samples=samples,
-                over={"survival": survivals},
-                success=success,
-                baseline="none",
-                tol=tol,
-            )
-            for tol, survivals in tolerances.items()
-        ]
-        study = xr.concat(parts, "survival")
+        study = run.monte_carlo(
+            regime,
+            bell_states("bell-basis"),
+            samples=samples,
+            over={"survival": BELL_SURVIVALS},
+            success=success,
+            baseline="none",
+            tol=1e-5,
+        )
         for survival in BELL_SURVIVALS:
             cloud = study.sel(survival=survival)
             counts = {name: int(cloud.counts.sel(outcome=name)) for name in COLOURS}

@@ -20,7 +20,6 @@ SUPERCHANNELS = {"ppt-ns": "PPT ∩ NS", "ppt": "PPT", "ns": "NS"}
 
 def main(run: Run) -> None:
     over = {"survival": run.choose(quick=[0.1, 0.5, 0.9], full=TABLE_SURVIVALS)}
-    tol = run.choose(quick=1e-4, full=1e-5)
     title = "Global purification under amplitude damping"
     figure, grid = panels(title, 2, 2, x=SURVIVAL, y="average fidelity", size=(4.4, 3.1))
     for (axes, detail), (name, case) in zip(grid.T, CASES.items(), strict=True):
@@ -36,15 +35,15 @@ def main(run: Run) -> None:
             )
         for protocol, symbol in SUPERCHANNELS.items():
             studies[f"{symbol}, 2 copies"] = run.sweep(
-                f"{name}-{protocol}", task, protocol, over=over, copies=2, tol=tol
+                f"{name}-{protocol}", task, protocol, over=over, copies=2
             )
         run.table(name, side_by_side(studies, "protocol"))
         for protocol, study in studies.items():
             axes.plot(study.survival, study.fidelity, ".-", label=protocol)
             detail.plot(study.survival, 1 - study.fidelity, ".-")
         axes.set_title(label)
-        detail.set_yscale("symlog", linthresh=tol)
+        detail.set_yscale("symlog", linthresh=1e-5)
         detail.set_ylim(0, 1)
-    grid[1, 0].set_ylabel(f"1 − fidelity, to within {tol:g}")
+    grid[1, 0].set_ylabel("1 − fidelity")
     legend(figure, grid[0, 0], columns=3)
     run.plot("hierarchy", figure)
