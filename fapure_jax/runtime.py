@@ -1,6 +1,6 @@
 """Double precision, and checks that hold both on concrete values and under tracing."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -10,6 +10,13 @@ import numpy as np
 
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import FapureError, InputError
+
+
+class Pytree(eqx.Module):
+    """A module whose methods are plain. Making each a pytree too would slow a small solve."""
+
+    if not TYPE_CHECKING:
+        __getattribute__ = object.__getattribute__
 
 
 def require_float64() -> None:

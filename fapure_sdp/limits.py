@@ -1,5 +1,6 @@
 """Limits on the size of a program, enforced before any memory is taken."""
 
+import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -30,7 +31,7 @@ def memory_budget() -> float:
     """The bytes that one program may take: `FAPURE_MEMORY_GB`, or 80% of the machine's memory."""
     setting = os.environ.get("FAPURE_MEMORY_GB")
     if setting is None:
-        return 0.8 * min(psutil.virtual_memory().total, _container_memory())
+        return 0.8 * _machine_memory()
     try:
         budget = float(setting)
     except ValueError:
@@ -40,11 +41,13 @@ def memory_budget() -> float:
     return budget * _GB
 
 
-def _container_memory() -> float:
+@functools.cache
+def _machine_memory() -> float:
     try:
-        return float(Path("/sys/fs/cgroup/memory.max").read_text())
+        container = float(Path("/sys/fs/cgroup/memory.max").read_text())
     except (OSError, ValueError):
-        return float("inf")
+        container = float("inf")
+    return min(psutil.virtual_memory().total, container)
 
 
 def require_memory(what: str, copies: int, estimate: Callable[[int], float]) -> None:

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from fapure_jax.protocols.task import Task
-from fapure_jax.runtime import is_traced
+from fapure_jax.runtime import Pytree, is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.checks import Certificate
 from fapure_sdp.instance import Instance
@@ -30,7 +30,7 @@ class Settings:
     seed: int = 0
 
 
-class Problem(eqx.Module):
+class Problem(Pytree):
     """Checked arguments, as a pytree that jit and vmap can take.
 
     Attributes:
@@ -53,7 +53,7 @@ class Problem(eqx.Module):
         return instance if is_traced(instance) else jax.tree.map(np.asarray, instance)
 
 
-class Evaluation(eqx.Module):
+class Evaluation(Pytree):
     """What a protocol class found. The bounds hold whether or not its solver converged.
 
     Attributes:

@@ -3,17 +3,16 @@
 import abc
 from typing import Any, Self
 
-import equinox as eqx
-
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights
+from fapure_jax.runtime import Pytree
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.haar import haar_instance
 from fapure_sdp.instance import Instance, global_instance
 
 
-class Task(eqx.Module):
+class Task(Pytree):
     """States to recover, and the noise that they pass through."""
 
     @abc.abstractmethod

@@ -12,13 +12,13 @@ from fapure_jax.arguments import as_count
 from fapure_jax.conventions import ORDERS, TRACES, as_choice
 from fapure_jax.quantum import circuit, foreign, tomography
 from fapure_jax.quantum.tomography import CPTP_TOLERANCE
-from fapure_jax.runtime import as_numbers, is_traced, require
+from fapure_jax.runtime import Pytree, as_numbers, is_traced, require
 from fapure_sdp.arrays import Tensor, apply_choi, dagger, equal, hermitian_part, kron, trace_output
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
 
 
-class Operation(eqx.Module):
+class Operation(Pytree):
     """A completely positive map, given by its Choi matrix Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|)."""
 
     # Whether the type alone promises that the trace is preserved.

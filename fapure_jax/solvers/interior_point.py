@@ -16,7 +16,8 @@ from jax import lax
 
 from fapure_jax.solvers import lapack
 from fapure_jax.solvers.bracket import Bracket, Stop, widest
-from fapure_jax.solvers.newton import NewtonTables, factorise
+from fapure_jax.solvers.newton import NewtonTables
+from fapure_jax.solvers.preconditioner import factorise
 from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner
 from fapure_sdp.certificate import (
     Goal,
@@ -35,12 +36,15 @@ _MOST_STEPS = 100
 # The steps in a row that may fail to narrow the gap.
 _PATIENCE = 8
 _MOST_REFINEMENTS = 300
+# Once a direction has needed more refinements than this, the preconditioner is sharpened.
+_MANY_REFINEMENTS = 40
 # With more variables than this, a direction is so much cheaper than a step that a third one pays.
 _SECOND_CORRECTOR_FROM = 500
 # Rounding can leave the Newton matrix indefinite. Its diagonal is raised by a fraction that starts
 # here, and grows each time that a step fails.
 _FIRST_SHIFT = np.float64(2e-16)
 _SHIFT_GROWTH = 4
+_NONE = np.int64(0)
 
 
 class _State(NamedTuple):
@@ -50,6 +54,7 @@ class _State(NamedTuple):
     steps: Tensor
     idle_steps: Tensor
     shift: Tensor
+    most_refinements: Tensor
 
 
 class _Direction(NamedTuple):
@@ -67,6 +72,7 @@ class _Attempt(NamedTuple):
     reach: Tensor
     level: Tensor
     targets: Matrices
+    refinements: Tensor
 
 
 def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracket:
@@ -74,7 +80,7 @@ def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracke
     room = headroom(form, goal)
 
     def advance(state: _State) -> _State:
-        x, factors, complementarity = _step(form, tables, goal, stop, state)
+        x, factors, complementarity, refinements = _step(form, tables, goal, stop, state)
         dual = pack([factor @ dagger(factor) for factor in factors])
         # The success probability is met only in the limit, the other equalities throughout.
         primal = x if goal.acceptance is None else repair(form, goal, x, room)
@@ -89,13 +95,14 @@ def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracke
             (x, factors, state.shift),
         )
         idle_steps = jnp.where(is_idle | has_failed, state.idle_steps + 1, 0)
-        return _State(x, factors, best, state.steps + 1, idle_steps, shift)
+        refinements = jnp.maximum(refinements, state.most_refinements)
+        return _State(x, factors, best, state.steps + 1, idle_steps, shift, refinements)
 
     def is_unfinished(state: _State) -> Tensor:
         has_time = (state.steps < _MOST_STEPS) & (state.idle_steps < _PATIENCE)
         return has_time & ~state.best.meets(stop)
 
-    start = _State(*_start(form, goal), widest(form, goal), np.int64(0), np.int64(0), _FIRST_SHIFT)
+    start = _State(*_start(form, goal), widest(form, goal), _NONE, _NONE, _FIRST_SHIFT, _NONE)
     best = lax.while_loop(is_unfinished, advance, start).best
     primal = repair(form, goal, best.primal, room)
     dual = jnp.zeros_like(best.dual).at[form.stored].set(best.dual[form.stored])
@@ -122,8 +129,8 @@ def _padded_cones(form: Stacked, x: Tensor) -> Matrices:
 
 def _step(
     form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop, state: _State
-) -> tuple[Tensor, Matrices, Tensor]:
-    """The next variables and dual factors, and Σ Tr[S Z] before the step."""
+) -> tuple[Tensor, Matrices, Tensor, Tensor]:
+    """The next variables and dual factors, Σ Tr[S Z] before the step, and its refinements."""
     scalings, spectra = [], []
     for cone, factor in zip(_padded_cones(form, state.x), state.dual_factors, strict=True):
         squares, vectors = lapack.eigh(hermitian_part(dagger(factor) @ cone @ factor))
@@ -134,11 +141,10 @@ def _step(
     complementarity = sum(jnp.sum(spectrum**2) for spectrum in spectra)
     # A dual residual does no harm while the certificate charges far less for it than the gap.
     harmless = 0.02 * jnp.maximum(0.01 * complementarity, stop.tol / goal.conditional(1.0))
-    inverse = factorise(tables, [g @ dagger(g) for g in scalings], state.shift)
-    newton = _newton_solver(form, inverse, goal, state.x, scalings, harmless / form.radius)
+    newton = _newton_solver(form, tables, goal, state, scalings, harmless / form.radius)
 
     def improve(count: Tensor, last: _Attempt) -> _Attempt:
-        change, cones, duals = newton(last.targets)
+        change, cones, duals, refinements = newton(last.targets)
         direction = _Direction(change, cones, _combined(duals, -1, diagonals))
         reach = _reach(spectra, direction)
         primal, dual = jnp.minimum(reach, 1)
@@ -151,17 +157,17 @@ def _step(
             for s, ds, dz in zip(spectra, cones, direction.duals, strict=True)
         ]
         is_worse = (count > 1) & (reach.clip(0, 1.1).sum() < last.reach.clip(0, 1.1).sum())
-        return _either(is_worse, last, _Attempt(direction, reach, level, targets))
+        return _either(is_worse, last, _Attempt(direction, reach, level, targets, refinements))
 
     # The predictor aims at zero. It is the same code as the correctors, and compiled once.
     zeros = [jnp.zeros_like(scaling) for scaling in scalings]
-    blank = _Attempt(_Direction(state.x, zeros, zeros), jnp.zeros(2), jnp.zeros(()), zeros)
+    blank = _Attempt(_Direction(state.x, zeros, zeros), jnp.zeros(2), jnp.zeros(()), zeros, _NONE)
     attempts = 3 if state.x.size > _SECOND_CORRECTOR_FROM else 2
-    direction, reach, *_ = lax.fori_loop(0, attempts, improve, blank)
+    direction, reach, *_, refinements = lax.fori_loop(0, attempts, improve, blank)
     primal, dual = jnp.minimum((0.9 + 0.09 * jnp.minimum(reach.min(), 1)) * reach, 1)
     duals = _combined(diagonals, dual, direction.duals)
     factors = [g @ lapack.cholesky(z) for g, z in zip(scalings, duals, strict=True)]
-    return state.x + primal * direction.x, factors, complementarity
+    return state.x + primal * direction.x, factors, complementarity, refinements
 
 
 def _reach(spectra: Matrices, direction: _Direction) -> Tensor:
@@ -175,18 +181,18 @@ def _reach(spectra: Matrices, direction: _Direction) -> Tensor:
 
 def _newton_solver(
     form: Stacked,
-    inverse: Callable[[Tensor], Tensor],
+    tables: NewtonTables,
     goal: Goal,
-    x: Tensor,
+    state: _State,
     scalings: Matrices,
     allowed: Tensor,
-) -> Callable[[Matrices], tuple[Tensor, Matrices, Matrices]]:
+) -> Callable[[Matrices], tuple[Tensor, Matrices, Matrices, Tensor]]:
     """A map from targets T to dx, the scaled dS, and the scaled dual T − dS, which is feasible.
 
-    The Newton matrix's `inverse` loses its digits near the optimum, so it only preconditions
-    conjugate gradients, which run until the dual residual is at most `allowed`.
+    The Newton matrix's inverse loses its digits near the optimum, so it only preconditions
+    conjugate gradients, which run until the dual residual is at most `allowed`. The map also
+    gives their number.
     """
-    response = None if goal.acceptance is None else inverse(goal.acceptance)
 
     def scaled(change: Tensor) -> Matrices:
         pairs = zip(scalings, form.matrices(form.linear @ change), strict=True)
@@ -195,6 +201,11 @@ def _newton_solver(
     def slope(duals: Matrices) -> Tensor:
         pairs = zip(scalings, duals, strict=True)
         return form.adjoint @ pack([g @ dual @ dagger(g) for g, dual in pairs])
+
+    x, weights = state.x, [g @ dagger(g) for g in scalings]
+    sharpen = state.most_refinements > _MANY_REFINEMENTS
+    inverse = factorise(tables, weights, state.shift, lambda dx: slope(scaled(dx)), sharpen)
+    response = None if goal.acceptance is None else inverse(goal.acceptance)
 
     def refine(carry: tuple) -> tuple:
         count, residual, change, cones, search, last_size = carry
@@ -213,15 +224,15 @@ def _newton_solver(
         count, residual = carry[0], jnp.linalg.norm(carry[1])
         return (residual > jnp.where(count > 0, allowed, 0)) & (count < _MOST_REFINEMENTS)
 
-    def direction(targets: Matrices) -> tuple[Tensor, Matrices, Matrices]:
+    def direction(targets: Matrices) -> tuple[Tensor, Matrices, Matrices, Tensor]:
         change, cones = jnp.zeros_like(x), [jnp.zeros_like(target) for target in targets]
         if response is not None:
             change = response * (goal.success - goal.acceptance @ x) / (goal.acceptance @ response)
             cones = scaled(change)
         residual = along(form, goal, goal.objective + slope(_combined(targets, -1, cones)))
-        start = np.int64(0), residual, change, cones, jnp.zeros_like(x), np.float64(1)
-        change, cones = lax.while_loop(is_unfinished, refine, start)[2:4]
-        return change, cones, _combined(targets, -1, cones)
+        start = _NONE, residual, change, cones, jnp.zeros_like(x), np.float64(1)
+        count, _, change, cones, *_ = lax.while_loop(is_unfinished, refine, start)
+        return change, cones, _combined(targets, -1, cones), count
 
     return direction
 

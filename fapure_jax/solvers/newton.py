@@ -6,7 +6,6 @@ proportional to its size. Terms are laid out in *slots*, each of which belongs t
 Cones such as X ⪰ 0 and 1 − X ⪰ 0 are *twins*: they have the same terms, and are added at once.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -175,37 +174,8 @@ def _fill(slots: Slots, index: tuple, cone: _Terms) -> None:
     slots.values[index] = cone.values
 
 
-def factorise(
-    tables: NewtonTables, weights: list[Tensor], shift: Tensor
-) -> Callable[[Tensor], Tensor]:
-    """The inverse of H along the equalities, or a map to NaN if H cannot be factorised.
-
-    Args:
-        weights: W, stack by stack.
-        shift: The diagonal of H is first raised by this fraction.
-    """
-    matrix = _assemble(tables, weights)
-    matrix = matrix.at[jnp.diag_indices(len(matrix))].multiply(1 + shift)
-    # LAPACK stores by columns, so these transposes cost nothing, and leaving them out would.
-    upper = lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
-    upper = lax.optimization_barrier(upper.ravel())
-
-    def inverse(slope: Tensor) -> Tensor:
-        vector = (tables.kernel_adjoint @ slope)[:, None]
-        for transposed in False, True:
-            vector = lax.linalg.triangular_solve(
-                upper.reshape(matrix.shape).T,
-                vector,
-                left_side=True,
-                lower=True,
-                transpose_a=transposed,
-            )
-        return tables.kernel @ vector[:, 0]
-
-    return inverse
-
-
-def _assemble(tables: NewtonTables, weights: list[Tensor]) -> Tensor:
+def assemble(tables: NewtonTables, weights: list[Tensor]) -> Tensor:
+    """H along the equalities, given W stack by stack."""
     size, top = tables.kernel_adjoint.height, max(w.shape[-1] for w in weights)
     padded = [jnp.pad(w, [(0, 0), *[(0, top - w.shape[-1])] * 2]) for w in weights]
     weight = jnp.concatenate([*padded, jnp.zeros((1, top, top))])

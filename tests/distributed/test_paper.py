@@ -64,6 +64,13 @@ def test_beyond_the_table(copies, expected, solver):
     assert (output[0, 0] + output[0, 3]).real == pytest.approx(result.fidelity, abs=1e-10)
 
 
+def test_weak_damping_of_many_copies_is_certified_past_the_reach_of_one_cholesky_factor():
+    result = fp.solve(damped(0.95), "postp", copies=10, tol=1e-8)
+    output = result.post.on_copies(result.task.instance(None, 1).noisy[0])
+    assert result.gap <= 1e-8
+    assert (output[0, 0] + output[0, 3]).real == pytest.approx(result.fidelity, abs=1e-10)
+
+
 @pytest.mark.parametrize(
     ("survival", "plain", "rotated"), [(0.9, 0.907238, 0.936351), (0.5, 0.65, 0.733284)]
 )

@@ -130,9 +130,9 @@ def test_newton_matrix_equals_the_dense_one_for_every_kind_of_cone():
     for part, weight in zip(every, weights, strict=True):
         product = part @ weight[: part.shape[1], : part.shape[1]]
         dense += np.einsum("iab,jba->ij", product, product).real
-    change = tables.kernel @ rng.standard_normal(count - 1)
-    solve = jax.jit(lambda tables, slope: newton.factorise(tables, [weights], 0.0)(slope))
-    np.testing.assert_allclose(solve(to_device(tables), dense @ change), change, atol=1e-8)
+    assembled = jax.jit(newton.assemble)(to_device(tables), [weights])
+    kernel = tables.kernel.toarray()
+    np.testing.assert_allclose(assembled, kernel.T @ dense @ kernel, atol=1e-10)
 
 
 def test_factorisation_in_pieces_of_unequal_length():
