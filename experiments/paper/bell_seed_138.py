@@ -1,5 +1,7 @@
 """The paper's table for one pair of random channels, drawn from seed 138."""
 
+from typing import Any
+
 import numpy as np
 
 import fapure_jax as fp
@@ -38,6 +40,22 @@ def main(run: Run) -> None:
         label = "as printed in the paper" if k == len(COLUMNS) - 1 else None
         axes.plot(places, printed, "kx", label=label)
     axes.set_xticks(range(len(STATES)), STATES)
+    real = fp.solve(with_conjugates(task, channels), "postp", copies=2, tol=1e-7)
+    case = {"protocol": "random channels and real PPT maps", "state": "average"}
+    rows.append(case | {"fidelity": real.fidelity, "upper": real.upper, "printed": None})
     run.table("seed-138", rows)
     legend(figure, axes, columns=3)
     run.plot("seed-138", figure)
+
+
+def with_conjugates(task: fp.DistributedTask, channels: Any) -> fp.DistributedTask:
+    """The noisy states and their conjugates. Their optimum is that of `task` over real maps."""
+
+    def both(alice: Any, bob: Any) -> fp.Channel:
+        return fp.Channel([np.kron(a, b) for a in alice.kraus() for b in bob.kraus()])
+
+    # Its columns are the Bell states.
+    gate = np.eye(4)[[0, 1, 3, 2]] @ np.kron([[1, 1], [1, -1]], np.eye(2)) / np.sqrt(2)
+    circuit = fp.compose(both(*channels), fp.Channel([gate]), both(task.noise_a, task.noise_b))
+    noisy = np.array([circuit(np.diag(ket)) for ket in np.eye(4)])
+    return fp.DistributedTask.from_measured([*gate.T, *gate.T], [*noisy, *noisy.conj()])
