@@ -133,7 +133,7 @@ def ceiling(recovery: Recovery, copies: int, success: float) -> float:
     fidelities = best / np.maximum(weights, 1e-300)
     order = np.argsort(-fidelities)
     accepted = np.diff(np.minimum(np.cumsum(weights[order]), success), prepend=0)
-    return (accepted @ fidelities[order] + 2 * copies * spread) / success
+    return float(accepted @ fidelities[order] + 2 * copies * spread) / success
 
 
 def alike(states: np.ndarray) -> tuple[np.ndarray, float]:
