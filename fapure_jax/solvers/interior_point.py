@@ -18,6 +18,7 @@ from fapure_jax.solvers import lapack
 from fapure_jax.solvers.bracket import Bracket, Stop, widest
 from fapure_jax.solvers.newton import NewtonTables
 from fapure_jax.solvers.preconditioner import factorise
+from fapure_jax.solvers.small_matrices import least_eigenvalues, product
 from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner
 from fapure_sdp.certificate import (
     Goal,
@@ -38,12 +39,16 @@ _PATIENCE = 8
 _MOST_REFINEMENTS = 300
 # Once a direction has needed more refinements than this, the preconditioner is sharpened.
 _MANY_REFINEMENTS = 40
-# With more variables than this, a direction is so much cheaper than a step that a third one pays.
-_SECOND_CORRECTOR_FROM = 500
+# Past each of these numbers of variables, a direction is so cheap that one more corrector pays.
+_CORRECTORS_FROM = (0, 300, 1500, 3000, 6000)
+# Repeated correctors overshoot, unless each keeps this share of the targets before it.
+_DAMPING = 0.4
 # Rounding can leave the Newton matrix indefinite. Its diagonal is raised by a fraction that starts
 # here, and grows each time that a step fails.
 _FIRST_SHIFT = np.float64(2e-16)
 _SHIFT_GROWTH = 4
+# No step is longer than 1, so a boundary further off than this is not looked for.
+_FAR = 1.12
 _NONE = np.int64(0)
 
 
@@ -81,7 +86,7 @@ def solve(form: Stacked, tables: NewtonTables, goal: Goal, stop: Stop) -> Bracke
 
     def advance(state: _State) -> _State:
         x, factors, complementarity, refinements = _step(form, tables, goal, stop, state)
-        dual = pack([factor @ dagger(factor) for factor in factors])
+        dual = pack([product(factor, dagger(factor)) for factor in factors])
         # The success probability is met only in the limit, the other equalities throughout.
         primal = x if goal.acceptance is None else repair(form, goal, x, room)
         lower = goal.conditional(goal.objective @ primal)
@@ -118,7 +123,7 @@ def _start(form: Stacked, goal: Goal) -> tuple[Tensor, Matrices]:
     x = centre(form, goal)
     spectra = [lapack.eigh(cone) for cone in _padded_cones(form, x)]
     degree = sum(values.size for values, _ in spectra)
-    level = jnp.linalg.norm(goal.objective) * jnp.linalg.norm(x) / degree + 1e-100
+    level = 3 * jnp.linalg.norm(goal.objective) * jnp.linalg.norm(x) / degree + 1e-100
     return x, [vectors * jnp.sqrt(level / values)[..., None, :] for values, vectors in spectra]
 
 
@@ -133,9 +138,9 @@ def _step(
     """The next variables and dual factors, Σ Tr[S Z] before the step, and its refinements."""
     scalings, spectra = [], []
     for cone, factor in zip(_padded_cones(form, state.x), state.dual_factors, strict=True):
-        squares, vectors = lapack.eigh(hermitian_part(dagger(factor) @ cone @ factor))
+        squares, vectors = lapack.eigh(hermitian_part(product(dagger(factor), cone, factor)))
         spectra.append(jnp.sqrt(squares))
-        scalings.append(factor @ vectors * squares[..., None, :] ** -0.25)
+        scalings.append(product(factor, vectors) * squares[..., None, :] ** -0.25)
     diagonals = [s[..., None] * jnp.eye(s.shape[-1], dtype=scalings[0].dtype) for s in spectra]
     degree = sum(spectrum.size for spectrum in spectra)
     complementarity = sum(jnp.sum(spectrum**2) for spectrum in spectra)
@@ -150,33 +155,35 @@ def _step(
         primal, dual = jnp.minimum(reach, 1)
         after = _combined(diagonals, primal, cones), _combined(diagonals, dual, direction.duals)
         left = (_inner(*after) / complementarity).clip(0, 1)
-        level = jnp.where(count == 0, left**2 * complementarity / degree, last.level)
+        level = jnp.where(count == 0, left**3 * complementarity / degree, last.level)
         targets = [
-            (level * jnp.eye(s.shape[-1]) - hermitian_part(ds @ dz))
+            (level * jnp.eye(s.shape[-1]) - hermitian_part(product(ds, dz)))
             * (2 / (s[..., None] + s[..., None, :]))
             for s, ds, dz in zip(spectra, cones, direction.duals, strict=True)
         ]
+        kept = jnp.where(count > 0, _DAMPING, 0)
+        targets = _combined(targets, kept, _combined(last.targets, -1, targets))
         is_worse = (count > 1) & (reach.clip(0, 1.1).sum() < last.reach.clip(0, 1.1).sum())
         return _either(is_worse, last, _Attempt(direction, reach, level, targets, refinements))
 
     # The predictor aims at zero. It is the same code as the correctors, and compiled once.
     zeros = [jnp.zeros_like(scaling) for scaling in scalings]
     blank = _Attempt(_Direction(state.x, zeros, zeros), jnp.zeros(2), jnp.zeros(()), zeros, _NONE)
-    attempts = 3 if state.x.size > _SECOND_CORRECTOR_FROM else 2
+    attempts = 1 + sum(state.x.size > size for size in _CORRECTORS_FROM)
     direction, reach, *_, refinements = lax.fori_loop(0, attempts, improve, blank)
     primal, dual = jnp.minimum((0.9 + 0.09 * jnp.minimum(reach.min(), 1)) * reach, 1)
     duals = _combined(diagonals, dual, direction.duals)
-    factors = [g @ lapack.cholesky(z) for g, z in zip(scalings, duals, strict=True)]
+    factors = [product(g, lapack.cholesky(z)) for g, z in zip(scalings, duals, strict=True)]
     return state.x + primal * direction.x, factors, complementarity, refinements
 
 
 def _reach(spectra: Matrices, direction: _Direction) -> Tensor:
-    """The primal and dual step lengths at which a cone, or a dual, first becomes singular."""
-    least = []
+    """The primal and dual step lengths at which a cone, or a dual, first turns singular, to `_FAR`."""
+    least = jnp.full(2, -1 / _FAR)
     for spectrum, ds, dz in zip(spectra, direction.cones, direction.duals, strict=True):
         relative = jnp.stack([ds, dz]) / jnp.sqrt(spectrum[..., None] * spectrum[..., None, :])
-        least.append(lapack.eigvalsh(relative)[..., 0].min(axis=1))
-    return 1 / jnp.maximum(-jnp.stack(least).min(axis=0), 1e-3)
+        least = least_eigenvalues(relative, least)
+    return -1 / least
 
 
 def _newton_solver(
@@ -196,13 +203,13 @@ def _newton_solver(
 
     def scaled(change: Tensor) -> Matrices:
         pairs = zip(scalings, form.matrices(form.linear @ change), strict=True)
-        return [hermitian_part(dagger(g) @ matrix @ g) for g, matrix in pairs]
+        return [hermitian_part(product(dagger(g), matrix, g)) for g, matrix in pairs]
 
     def slope(duals: Matrices) -> Tensor:
         pairs = zip(scalings, duals, strict=True)
-        return form.adjoint @ pack([g @ dual @ dagger(g) for g, dual in pairs])
+        return form.adjoint @ pack([product(g, dual, dagger(g)) for g, dual in pairs])
 
-    x, weights = state.x, [g @ dagger(g) for g in scalings]
+    x, weights = state.x, [product(g, dagger(g)) for g in scalings]
     sharpen = state.most_refinements > _MANY_REFINEMENTS
     inverse = factorise(tables, weights, state.shift, lambda dx: slope(scaled(dx)), sharpen)
     response = None if goal.acceptance is None else inverse(goal.acceptance)

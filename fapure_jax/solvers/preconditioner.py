@@ -1,5 +1,6 @@
 """An approximate inverse of the Newton matrix H, from its Cholesky factor."""
 
+import itertools
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -12,6 +13,11 @@ from fapure_sdp.arrays import Tensor
 _SHARPENED_SIZES = range(500, 6000)
 # Above the rounding of the matrix that the second factor is taken from, whose norm is 1.
 _SECOND_SHIFT = 1e-8
+# LAPACK's triangular solve copies its matrix, so most of a large factor goes to plain products.
+_PANEL_ROWS, _MOST_PANELS = 400, 6
+
+# Some rows of an upper triangular matrix: their diagonal block, flattened, and what lies beyond it.
+_Panel = tuple[Tensor, Tensor]
 
 
 def factorise(
@@ -31,31 +37,47 @@ def factorise(
     """
     matrix = assemble(tables, weights)
     size = len(matrix)
-    upper = _upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift))
-    upper = lax.optimization_barrier(upper.ravel())
+    panels = _cut(_upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
 
-    def sharpened(_: Tensor, flat: Tensor) -> Tensor:
+    def sharpened(_: Tensor, panels: list[_Panel]) -> Tensor:
         """With H ≈ UᵀU, the matrix U⁻ᵀ H U⁻¹ is well enough conditioned to be factorised too."""
-        first = flat.reshape(size, size)
+        strips = (jnp.hstack([square.reshape(len(rest), -1), rest]) for square, rest in panels)
+        first = jnp.vstack([jnp.pad(rows, [(0, 0), (size - rows.shape[1], 0)]) for rows in strips])
         rows = lax.linalg.triangular_solve(first.T, jnp.eye(size), left_side=True, lower=True)
         images = lax.map(lambda row: tables.kernel_adjoint @ product(tables.kernel @ row), rows)
-        return (_upper_factor(images @ rows.T + _SECOND_SHIFT * jnp.eye(size)) @ first).ravel()
+        return _cut(_upper_factor(images @ rows.T + _SECOND_SHIFT * jnp.eye(size)) @ first)
 
     if size in _SHARPENED_SIZES:
         # Unlike a conditional, a loop of no turns copies nothing.
-        upper = lax.fori_loop(0, sharpen.astype(int), sharpened, upper)
-
-    def inverse(slope: Tensor) -> Tensor:
-        vector, lower = (tables.kernel_adjoint @ slope)[:, None], upper.reshape(size, size).T
-        for transposed in False, True:
-            vector = lax.linalg.triangular_solve(
-                lower, vector, left_side=True, lower=True, transpose_a=transposed
-            )
-        return tables.kernel @ vector[:, 0]
-
-    return inverse
+        panels = lax.fori_loop(0, sharpen.astype(int), sharpened, panels)
+    return lambda slope: tables.kernel @ _solve(panels, tables.kernel_adjoint @ slope)
 
 
 def _upper_factor(matrix: Tensor) -> Tensor:
     # LAPACK stores by columns, so these transposes cost nothing, and leaving them out would.
     return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
+
+
+def _cut(upper: Tensor) -> list[_Panel]:
+    count = min(max(len(upper) // _PANEL_ROWS, 1), _MOST_PANELS)
+    edges = [len(upper) * k // count for k in range(count + 1)]
+    panels = [(upper[i:j, i:j].ravel(), upper[i:j, j:]) for i, j in itertools.pairwise(edges)]
+    return lax.optimization_barrier(panels)
+
+
+def _solve(panels: list[_Panel], vector: Tensor) -> Tensor:
+    """(UᵀU)⁻¹ times a vector."""
+
+    def divide(square: Tensor, part: Tensor, transposed: bool) -> Tensor:
+        lower = square.reshape(len(part), -1).T
+        return lax.linalg.triangular_solve(
+            lower, part[:, None], left_side=True, lower=True, transpose_a=transposed
+        )[:, 0]
+
+    parts = []
+    for square, rest in panels:
+        parts.append(divide(square, vector[: len(rest)], False))
+        vector = vector[len(rest) :] - parts[-1] @ rest
+    for (square, rest), part in zip(panels[::-1], parts[::-1], strict=True):
+        vector = jnp.concatenate([divide(square, part - rest @ vector, True), vector])
+    return vector

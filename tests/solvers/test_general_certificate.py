@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from fapure_jax.solvers import lapack, newton
+from fapure_jax.solvers import lapack, newton, small_matrices
 from fapure_jax.solvers.device import to_device
 from fapure_jax.solvers.general import maximise
 from fapure_sdp import cvxpy_solver, sparse_blocks
@@ -139,3 +139,19 @@ def test_factorisation_in_pieces_of_unequal_length():
     matrices = np.array([sets.random_state(seed, 13, complex) for seed in range(5)])
     values = jax.jit(lapack.eigvalsh)(matrices)
     np.testing.assert_allclose(values, np.linalg.eigvalsh(matrices), atol=1e-14)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_long_stacks_of_small_matrices(dtype):
+    rng = np.random.default_rng(0)
+    stacks = np.array([[sets.random_state(rng, 4, dtype) for _ in range(90)] for _ in range(3)])
+    # Most matrices of the first stack look worse, by their norms, than the one that is lowest.
+    stacks[0, 1:] *= 30
+    stacks[0, 0] -= 0.5 * np.eye(4)
+    stacks[1:] -= 0.3 * np.eye(4)
+    ceiling = np.array([-0.01, -0.01, -5.0])
+    found = jax.jit(small_matrices.least_eigenvalues)(stacks, ceiling)
+    expected = np.minimum(np.linalg.eigvalsh(stacks).min(axis=(1, 2)), ceiling)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    found = jax.jit(small_matrices.product)(*stacks)
+    np.testing.assert_allclose(found, stacks[0] @ stacks[1] @ stacks[2], atol=1e-13)
