@@ -39,7 +39,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         _grid("grid", [size(100, 3), size(100, 3)], sample=size(200, 4)),
         _grid("grid-tenfold", [size(100, 3), size(1000, 3)]),
         _monte_carlo(size(2, 1), size(48, 2), sample=size(4, 1)),
-        _workers(size(2, 1), size(500, 2)),
+        _workers(size(2, 1), size(1000, 2)),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

@@ -22,7 +22,7 @@ from fapure_sdp.stacked import Stacked, stacked
 
 # Bytes for each entry of the Newton matrix. Large cones are first summed in a wider matrix.
 _NEWTON_BYTES = 24
-_NEWTON_BYTES_OF_LARGE_CONES = 64
+_NEWTON_BYTES_OF_LARGE_CONES = 80
 # Past this, the interior-point method is used only where the other one has no chance.
 _MOST_NEWTON_VARIABLES = 12_000
 _TYPICAL_NEWTON_STEPS = 15

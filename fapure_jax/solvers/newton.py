@@ -32,10 +32,12 @@ class Slots(NamedTuple):
         twins: Shape (cones, twins): positions in the order of the stacks. One past the last
             stands for no cone.
         variables: Shape (cones, slots): the variable of each slot.
+        basis: Shape (cones, side), for the largest side among these cones. Only its shape is read.
     """
 
     twins: Tensor
     variables: Tensor
+    basis: Tensor
     rows: Tensor
     columns: Tensor
     values: Tensor
@@ -165,7 +167,9 @@ def _local_slots(cones: list[_Terms], width: int, missing: int) -> Slots:
 def _blank(cones: list[_Terms], depth: int, width: int, missing: int) -> Slots:
     dtype = np.result_type(*{cone.values.dtype for cone in cones})
     terms = (np.zeros((len(cones), depth, width), kind) for kind in (int, int, dtype))
-    return Slots(_twins(cones, missing), np.zeros((len(cones), width), int), *terms)
+    side = 1 + max(cone.columns.max() for cone in cones)
+    variables, basis = (np.zeros((len(cones), length), int) for length in (width, side))
+    return Slots(_twins(cones, missing), variables, basis, *terms)
 
 
 def _fill(slots: Slots, index: tuple, cone: _Terms) -> None:
@@ -205,21 +209,22 @@ def assemble(tables: NewtonTables, weights: list[Tensor]) -> Tensor:
 
 def _products(weights: Tensor, cone: Slots) -> Tensor:
     """Tr[F_j W F_i W] for every pair of slots of one cone, summed over its twins."""
+    side = cone.basis.size
     levels = list(zip(cone.rows, cone.columns, cone.values, strict=True))
-    # Gathered once into small tables, the columns leave only whole rows to gather below.
-    tables = lax.optimization_barrier(
+    # Each stage is stored, so that the next one reads whole rows.
+    factors = lax.optimization_barrier(
         [
             (take(weight, (slice(None), rows)) * (2 * values), take(weight, (slice(None), columns)))
-            for weight in take(weights, cone.twins)
+            for weight in take(weights, cone.twins)[:, :side]
             for rows, columns, values in levels
         ]
     )
+    # images[a, b, j] is twice the entry (b, a) of W F_j W.
+    images = sum(
+        left * right[:, None].conj() + right * left[:, None].conj() for left, right in factors
+    )
+    images = lax.optimization_barrier(jnp.reshape(images, (side * side, -1)))
     total = jnp.zeros(())
     for rows, columns, values in levels:
-        entry = sum(
-            take(left, columns) * take(right, rows).conj()
-            + take(right, columns) * take(left, rows).conj()
-            for left, right in tables
-        )
-        total += (values[:, None] * entry).real
+        total += (values[:, None] * take(images, side * rows + columns)).real
     return total

@@ -43,9 +43,11 @@ def factorise(
         """With H ≈ UᵀU, the matrix U⁻ᵀ H U⁻¹ is well enough conditioned to be factorised too."""
         strips = (jnp.hstack([square.reshape(len(rest), -1), rest]) for square, rest in panels)
         first = jnp.vstack([jnp.pad(rows, [(0, 0), (size - rows.shape[1], 0)]) for rows in strips])
-        rows = lax.linalg.triangular_solve(first.T, jnp.eye(size), left_side=True, lower=True)
+        # XLA would build a constant identity matrix outside this loop, in every solve.
+        identity = jnp.diag(first.diagonal() / first.diagonal())
+        rows = lax.linalg.triangular_solve(first.T, identity, left_side=True, lower=True)
         images = lax.map(lambda row: tables.kernel_adjoint @ product(tables.kernel @ row), rows)
-        return _cut(_upper_factor(images @ rows.T + _SECOND_SHIFT * jnp.eye(size)) @ first)
+        return _cut(_upper_factor(images @ rows.T + _SECOND_SHIFT * identity) @ first)
 
     if size in _SHARPENED_SIZES:
         # Unlike a conditional, a loop of no turns copies nothing.
