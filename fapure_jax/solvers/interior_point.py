@@ -178,7 +178,7 @@ def _step(
 
 
 def _reach(spectra: Matrices, direction: _Direction) -> Tensor:
-    """The primal and dual step lengths at which a cone, or a dual, first turns singular, to `_FAR`."""
+    """The primal and dual step lengths, up to `_FAR`, at which a cone or a dual turns singular."""
     least = jnp.full(2, -1 / _FAR)
     for spectrum, ds, dz in zip(spectra, direction.cones, direction.duals, strict=True):
         relative = jnp.stack([ds, dz]) / jnp.sqrt(spectrum[..., None] * spectrum[..., None, :])
