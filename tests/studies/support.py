@@ -31,6 +31,7 @@ class Faulty(Operation):
     """The identity, which raises at `level` 1, is NaN at 2, and ends its process at 3."""
 
     level: float
+    is_channel = True
 
     @property
     def dims(self):
