@@ -1,8 +1,7 @@
 """The dense programs of a distributed task in cvxpy, with no symmetry reduction.
 
-Qubits alternate between Alice and Bob, copy after copy. Each function takes `solver` ("scs" or
-"clarabel"), `accuracy` and `time_limit` in seconds, and raises `RuntimeError` if the solver does
-not get there in time.
+Qubits alternate between Alice and Bob, copy after copy. Each function takes the keyword
+arguments of `maximum`.
 """
 
 import functools
@@ -12,6 +11,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
+
+from experiments.baselines.solving import maximum
 
 
 def rains_fidelity(state: np.ndarray, copies: int, **options: Any) -> float:
@@ -25,7 +26,7 @@ def rains_fidelity(state: np.ndarray, copies: int, **options: Any) -> float:
         identity / 2 - transposed >> 0,
         identity / 2 + transposed >> 0,
     ]
-    return _maximum(_expectation(test, power), constraints, **options)
+    return maximum(_expectation(test, power), constraints, **options)
 
 
 def ppt_channel_fidelity(
@@ -59,7 +60,7 @@ def ppt_channel_fidelity(
         constraints += [failure >> 0, _expectation(accepted, np.sum(inputs, axis=0)) == success]
         if ppt_failure:
             constraints.append(_transpose(failure, _bob(copies)) >> 0)
-    return _maximum(_expectation(choi, operator / success), constraints, **options)
+    return maximum(_expectation(choi, operator / success), constraints, **options)
 
 
 def gate_superchannel_fidelity(
@@ -83,7 +84,7 @@ def gate_superchannel_fidelity(
         constraints.append(_transpose(choi, range(2, 6)) >> 0)
     if not as_written:
         constraints.append(_transpose(choi, _bob(3)) >> 0)
-    return _maximum(_expectation(choi, operator), constraints, **options)
+    return maximum(_expectation(choi, operator), constraints, **options)
 
 
 def _power(state: np.ndarray, copies: int) -> np.ndarray:
@@ -123,32 +124,3 @@ def _expectation(matrix: Any, operator: np.ndarray) -> Any:
     if matrix.is_real():
         return np.real(operator).ravel() @ entries
     return cp.real(operator.T.ravel() @ entries)
-
-
-def _maximum(
-    objective: Any,
-    constraints: list[Any],
-    *,
-    solver: str = "scs",
-    accuracy: float = 1e-7,
-    time_limit: float = 600.0,
-) -> float:
-    options: Any = {
-        "scs": {
-            "eps_abs": accuracy,
-            "eps_rel": accuracy,
-            "max_iters": 10**8,
-            "time_limit_secs": time_limit,
-        },
-        "clarabel": {
-            "tol_gap_abs": accuracy,
-            "tol_gap_rel": accuracy,
-            "tol_feas": accuracy,
-            "time_limit": time_limit,
-        },
-    }[solver]
-    problem = cp.Problem(cp.Maximize(objective), constraints)
-    value: Any = problem.solve(solver=solver.upper(), **options)
-    if problem.status != cp.OPTIMAL:
-        raise RuntimeError(f"{solver} ended with status {problem.status!r}, at the value {value}.")
-    return float(value)

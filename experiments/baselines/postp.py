@@ -66,20 +66,6 @@ def clebsch_gordan_blocks(
     return blocks
 
 
-def blockwise_postp(
-    blocks: list[np.ndarray], outputs: int, *, solver: str = "clarabel", accuracy: float = 1e-8
-) -> float:
-    """The paper's method: each full block is one cvxpy problem, real where its data are."""
-    total = 0.0
-    for block in blocks:
-        weight = np.trace(block).real
-        if weight > 0:
-            # Every block gets an equal share of the accuracy, so a light one is solved loosely.
-            share = min(accuracy / len(blocks) / weight, 1e-3)
-            total += weight * best_channel(block / weight, outputs, solver, share)[0]
-    return total
-
-
 def parametrised_channel(
     size: int, outputs: int, *, solver: str = "clarabel", accuracy: float = 1e-8
 ) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:

@@ -8,6 +8,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from experiments.baselines.solving import maximum
+
 A, B, C, D = range(4)
 
 
@@ -17,10 +19,7 @@ def superchannel_fidelity(
     kraus: np.ndarray,
     copies: int,
     protocol: str,
-    *,
-    solver: str = "scs",
-    accuracy: float = 1e-7,
-    time_limit: float = 600.0,
+    **options: Any,
 ) -> float:
     """The best average fidelity over "ppt", "ns" or "ppt-ns" superchannels.
 
@@ -28,10 +27,7 @@ def superchannel_fidelity(
         kets: Normalised, of shape (states, d).
         weights: Their probabilities.
         kraus: The noise on one copy, of shape (count, out, d).
-        solver: "scs" or "clarabel".
-
-    Raises:
-        RuntimeError: The solver did not reach `accuracy` within `time_limit` seconds.
+        **options: Those of `maximum`.
     """
     received, dim = kraus.shape[1:]
     dims = (dim**copies, dim**copies, received**copies, dim)
@@ -65,25 +61,7 @@ def superchannel_fidelity(
         constraints.append(cp.reshape(transpose @ entries, (size, size), order="C") >> 0)
 
     score = operator.T.ravel() @ entries
-    problem = cp.Problem(cp.Maximize(score if real else cp.real(score)), constraints)
-    options: Any = {
-        "scs": {
-            "eps_abs": accuracy,
-            "eps_rel": accuracy,
-            "max_iters": 10**8,
-            "time_limit_secs": time_limit,
-        },
-        "clarabel": {
-            "tol_gap_abs": accuracy,
-            "tol_gap_rel": accuracy,
-            "tol_feas": accuracy,
-            "time_limit": time_limit,
-        },
-    }[solver]
-    value: Any = problem.solve(solver=solver.upper(), **options)
-    if problem.status != cp.OPTIMAL:
-        raise RuntimeError(f"{solver} ended with status {problem.status!r}, at the value {value}.")
-    return float(value)
+    return maximum(score if real else cp.real(score), constraints, **options)
 
 
 def performance_operator(

@@ -39,7 +39,7 @@ def factorise(
     size = len(matrix)
     panels = _cut(_upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
 
-    def sharpened(_: Tensor, panels: list[_Panel]) -> Tensor:
+    def sharpened(_: Tensor, panels: list[_Panel]) -> list[_Panel]:
         """With H ≈ UᵀU, the matrix U⁻ᵀ H U⁻¹ is well enough conditioned to be factorised too."""
         strips = (jnp.hstack([square.reshape(len(rest), -1), rest]) for square, rest in panels)
         first = jnp.vstack([jnp.pad(rows, [(0, 0), (size - rows.shape[1], 0)]) for rows in strips])

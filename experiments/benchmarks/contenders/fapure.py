@@ -5,16 +5,16 @@ from typing import Any
 import jax
 import numpy as np
 
+import fapure_jax as fp
 from experiments.benchmarks.contenders import Call
 from experiments.benchmarks.contenders.tasks import angles, grid_axes, named_task
-from fapure_jax import RotationY, fidelity, monte_carlo, solve, sweep
 
 
 def single(task: str, protocol: str, copies: int) -> Call:
     physics, pre = named_task(task)
 
     def call(tol: float) -> dict[str, Any]:
-        result = solve(physics, protocol, copies=copies, pre=pre, tol=tol)
+        result = fp.solve(physics, protocol, copies=copies, pre=pre, tol=tol)
         return {"values": result.fidelity, "upper": result.upper}
 
     return call
@@ -24,7 +24,7 @@ def gradients(task: str, count: int) -> Call:
     physics, _ = named_task(task)
 
     def value(angle: jax.Array, tol: float) -> jax.Array:
-        return fidelity(physics, "postp", pre=RotationY(angle), tol=tol)
+        return fp.fidelity(physics, "postp", pre=fp.RotationY(angle), tol=tol)
 
     batch = jax.jit(jax.vmap(jax.value_and_grad(value), (0, None)), static_argnums=1)
 
@@ -38,14 +38,14 @@ def gradients(task: str, count: int) -> Call:
 
 def grid(task: str, shape: list[int]) -> Call:
     physics, _ = named_task(task)
-    options: Any = {"pre": RotationY(0.0), "workers": 1, "progress": False}
-    return lambda tol: _settled(sweep(physics, over=grid_axes(shape), tol=tol, **options))
+    options: Any = {"pre": fp.RotationY(0.0), "workers": 1, "progress": False}
+    return lambda tol: _settled(fp.sweep(physics, over=grid_axes(shape), tol=tol, **options))
 
 
 def samples(task: str, copies: int, count: int, sign_only: bool = False, workers: int = 1) -> Call:
     physics, _ = named_task(task)
     options: Any = {"copies": copies, "sign_only": sign_only, "workers": workers, "progress": False}
-    return lambda tol: _settled(monte_carlo(physics, samples=count, tol=tol, **options))
+    return lambda tol: _settled(fp.monte_carlo(physics, samples=count, tol=tol, **options))
 
 
 def _settled(study: Any) -> dict[str, Any]:
