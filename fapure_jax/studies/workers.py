@@ -142,11 +142,12 @@ class LocalWorkers(Workers):
 
         self.at_once = True
         threads = str(max(1, self.cores // self.count))
+        env = dict.fromkeys(_THREAD_VARIABLES, threads)
+        # loky restarts a worker that grows by this much. Importing JAX and compiling can exceed
+        # its default, and each new worker would then compile again.
+        env["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(max(_WORKER_BYTES, memory_budget() / self.count))
         self.pool = loky.ProcessPoolExecutor(
-            self.count,
-            initializer=_follow,
-            initargs=(os.getpid(),),
-            env=dict.fromkeys(_THREAD_VARIABLES, threads),
+            self.count, initializer=_follow, initargs=(os.getpid(),), env=env
         )
         if self.pool.submit(os.getpid).exception() is not None:
             raise FapureError("Worker processes do not start here. Ask for one worker instead.")

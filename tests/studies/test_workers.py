@@ -79,6 +79,17 @@ def test_a_point_that_kills_its_worker_is_found_and_the_rest_go_on(tmp_path, mon
     assert (fp.sweep(damped(), "none", workers=1, **arguments).status == "optimal").all()
 
 
+def test_a_worker_that_grows_within_its_share_keeps_what_it_compiled():
+    def grow():
+        sys.ballast = np.ones(50_000_000)  # 400 MB
+        time.sleep(1.5)  # loky looks at a worker's memory once a second
+        return os.getpid()
+
+    with contextlib.closing(LocalWorkers(1)) as workers:
+        pool = workers._start()
+        assert pool.submit(grow).result() == pool.submit(os.getpid).result()
+
+
 def test_a_small_study_starts_no_process(monkeypatch):
     monkeypatch.delattr(LocalWorkers, "_start")
     assert (fp.sweep(damped(), "none", over={"error": [0, 0.5, 1]}).status == "optimal").all()
