@@ -33,11 +33,14 @@ def made_up(ours, theirs):
 def test_report_judges_every_target_and_lists_the_losses(tmp_path):
     results = made_up(ours=1e-3, theirs=1.0)
     results["distil-4"]["reduced, QICS"] = took(1e-4)
+    results["workers"] = {"one worker": took(100), "two workers": took(65)}
+    results["workers-start"] = {"one worker": took(10), "two workers": took(15)}
     text = write_report(CASES, results, tmp_path, tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
     assert len(report["targets"]) == len(TARGETS)
     missed = [row["target"] for row in report["targets"] if row["verdict"] != "met"]
     assert missed == ["Two workers against one, first speed-up"]
+    assert "start-up apart | ≥ 1.6 | 1.8 | met |" in text
     assert [(row["case"], row["to"]) for row in report["losses"]] == [("distil-4", "reduced, QICS")]
     assert "| distil-4 | reduced, QICS | warm and cold | 0.1 |" in text
 

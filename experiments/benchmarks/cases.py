@@ -39,7 +39,9 @@ def all_cases(smoke: bool = False) -> list[Case]:
         _grid("grid", [size(100, 3), size(100, 3)], sample=size(200, 4)),
         _grid("grid-tenfold", [size(100, 3), size(1000, 3)]),
         _monte_carlo(size(2, 1), size(48, 2), sample=size(4, 1)),
-        _workers(size(2, 1), size(1000, 2)),
+        _workers("workers", size(2, 1), size(1000, 2)),
+        # One batch for each worker: the time to start them and to compile.
+        _workers("workers-start", size(2, 1), size(8, 2)),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 
@@ -122,14 +124,14 @@ def _monte_carlo(copies: int, count: int, sample: int) -> Case:
     return _with_rivals(case, "samples", [rival], physics | {"sample": sample})
 
 
-def _workers(copies: int, count: int) -> Case:
+def _workers(case: str, copies: int, count: int) -> Case:
     arguments, tol = {"task": "bell-basis", "copies": copies, "count": count}, 1e-6
     contenders = [
         Contender(name, "fapure:samples", arguments | {"workers": n}, (tol,), cores=n, repeat=False)
         for name, n in (("one worker", 1), ("two workers", 2))
     ]
     title = f'{count} Wishart-random "bell-basis" samples, with one core for each worker'
-    return Case("workers", title, tol, contenders, seconds=240)
+    return Case(case, title, tol, contenders, seconds=240)
 
 
 def _solvers(

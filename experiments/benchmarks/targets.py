@@ -96,6 +96,15 @@ def _growth(claim: str, small: str, large: str, column: str, most: float) -> Tar
     return Target(claim, (small, large), figure, most=most)
 
 
+def _scaling(_: dict[str, Case], results: Results) -> Figure | None:
+    """Two workers against one, less the time of a study that only starts and compiles."""
+    one, two = (
+        (results["workers"][name].first or 0) - (results["workers-start"][name].first or 0)
+        for name in ("one worker", "two workers")
+    )
+    return Figure(one / two) if min(one, two) > 0 else None
+
+
 TARGETS = [
     _faster("30 copies against the paper's method", "postp-30", (_PAPER,), 50),
     _faster("30 copies against the paper's method", "postp-30", (_PAPER,), 1, column="cold"),
@@ -149,4 +158,5 @@ TARGETS = [
         ours=("workers", "two workers"),
         column="first",
     ),
+    Target("Two workers against one, start-up apart", ("workers", "workers-start"), _scaling, 1.6),
 ]
