@@ -142,7 +142,7 @@ class LocalWorkers(Workers):
 
         self.at_once = True
         threads = str(max(1, self.cores // self.count))
-        env = dict.fromkeys(_THREAD_VARIABLES, threads)
+        env: dict[str, str] = dict.fromkeys(_THREAD_VARIABLES, threads)
         # loky restarts a worker that grows by this much. Importing JAX and compiling can exceed
         # its default, and each new worker would then compile again.
         env["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(max(_WORKER_BYTES, memory_budget() / self.count))
