@@ -18,6 +18,14 @@ from fapure_sdp.stacked import Stacked, pack, stacked
 # also pays for the repair of both points.
 _ACCURACIES = (1e-1, 1e-3)
 _FINEST = 1e-13
+# Clarabel's long steps often stall near a gap of 1e-8 on the real form of a complex program.
+_AFTER_A_STALL: dict[str, dict[str, Any]] = {
+    "clarabel": {
+        "max_step_fraction": 0.7,
+        "static_regularization_constant": 1e-6,
+        "warm_start": False,
+    }
+}
 
 
 def run(problem: cp.Problem, solver: str, accuracy: float, **options: Any) -> bool:
@@ -57,8 +65,11 @@ def solve(
     primals, duals = [centre(form, goal)], [np.zeros(form.offset.size)]
     x = cp.Variable(feasible.variables)
     problem, read_duals = _formulate(feasible, goal, x)
-    for accuracy in _ACCURACIES:
-        if run(problem, solver, float(accuracy * tol / goal.conditional(1.0)), **options):
+    attempts = [(accuracy, options) for accuracy in _ACCURACIES]
+    cautious = _AFTER_A_STALL.get(solver)
+    while True:
+        accuracy, settings = attempts.pop(0)
+        if run(problem, solver, float(accuracy * tol / goal.conditional(1.0)), **settings):
             dual = np.zeros(form.offset.size)
             dual[form.stored] = read_duals()
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -67,9 +78,11 @@ def solve(
         primal = max(primals, key=lambda point: goal.objective @ point)
         dual = min(duals, key=lambda point: upper_bound(form, goal, point))
         lower, upper = goal.conditional(goal.objective @ primal), upper_bound(form, goal, dual)
-        if upper - lower <= tol or problem.status != cp.OPTIMAL:
-            break
-    return lower, upper, primal, dual
+        if problem.status != cp.OPTIMAL:
+            attempts = [(_ACCURACIES[-1], cautious | options)] if cautious else []
+            cautious = None
+        if upper - lower <= tol or not attempts:
+            return lower, upper, primal, dual
 
 
 def _dual_repairs(form: Stacked, goal: Goal, dual: np.ndarray) -> list[np.ndarray]:

@@ -89,6 +89,16 @@ def test_a_failed_solver_gives_wide_bounds_and_raises_nothing():
     assert lower + 0.1 < optimum < upper - 0.1
 
 
+def test_clarabel_gets_past_its_stalls_on_complex_programs():
+    # With its default steps, it stalls short of this gap on about 40% of them.
+    for seed in range(20):
+        objective, optimum = sets.overlap_program(seed, complex)
+        found = cvxpy_solver.solve(sets.ppt_states(complex), Goal(objective), "clarabel", 1e-8)
+        lower, upper = found[:2]
+        assert lower - 1e-12 <= optimum <= upper + 1e-12
+        assert upper - lower <= 1e-8
+
+
 @given(seeds)
 def test_dependent_equalities_are_reduced_block_by_block(seed):
     rng = np.random.default_rng(seed)
