@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -65,11 +66,9 @@ def solve(
     primals, duals = [centre(form, goal)], [np.zeros(form.offset.size)]
     x = cp.Variable(feasible.variables)
     problem, read_duals = _formulate(feasible, goal, x)
-    attempts = [(accuracy, options) for accuracy in _ACCURACIES]
-    cautious = _AFTER_A_STALL.get(solver)
-    while True:
-        accuracy, settings = attempts.pop(0)
-        if run(problem, solver, float(accuracy * tol / goal.conditional(1.0)), **settings):
+    for accuracy, settings in _attempts(problem, solver):
+        accuracy = float(accuracy * tol / goal.conditional(1.0))
+        if run(problem, solver, accuracy, **(settings | options)):
             dual = np.zeros(form.offset.size)
             dual[form.stored] = read_duals()
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -78,11 +77,19 @@ def solve(
         primal = max(primals, key=lambda point: goal.objective @ point)
         dual = min(duals, key=lambda point: upper_bound(form, goal, point))
         lower, upper = goal.conditional(goal.objective @ primal), upper_bound(form, goal, dual)
+        if upper - lower <= tol:
+            break
+    return lower, upper, primal, dual
+
+
+def _attempts(problem: cp.Problem, solver: str) -> Iterator[tuple[float, dict[str, Any]]]:
+    """The accuracy and the settings of each try, given how the last one left the problem."""
+    for accuracy in _ACCURACIES:
+        yield accuracy, {}
         if problem.status != cp.OPTIMAL:
-            attempts = [(_ACCURACIES[-1], cautious | options)] if cautious else []
-            cautious = None
-        if upper - lower <= tol or not attempts:
-            return lower, upper, primal, dual
+            if solver in _AFTER_A_STALL:
+                yield _ACCURACIES[-1], _AFTER_A_STALL[solver]
+            return
 
 
 def _dual_repairs(form: Stacked, goal: Goal, dual: np.ndarray) -> list[np.ndarray]:
