@@ -15,7 +15,7 @@ from qiskit.quantum_info import Choi
 import fapure_jax as fp
 from fapure_jax.cli.main import main
 
-STORED = Path(__file__).parent / "files" / "saved" / "version1.npz"
+STORED = Path(__file__).parent / "records" / "saved" / "version1.npz"
 DAMPED = "--noise amplitude-damping:survival=0.5"
 TASK = f"--states x:0.3,0.9 {DAMPED}"
 

@@ -4,8 +4,8 @@ import pytest
 import qutip
 
 import fapure_jax as fp
-from fapure_jax.io.specs import parse_noise
 from fapure_jax.quantum.device_noise import PauliChannel, Relaxation
+from fapure_jax.readers.specs import parse_noise
 from tests.support import apply_kraus, central_difference, random_kraus
 
 STATE = np.array([[0.3, 0.2 - 0.35j], [0.2 + 0.35j, 0.7]])

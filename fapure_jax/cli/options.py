@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from fapure_jax.cli.parser import Once, checked, one_of
 from fapure_jax.conventions import FORMS, ORDERS, STACKS, TRACES
-from fapure_jax.io.numbers import parse_real, parse_whole
+from fapure_jax.readers.numbers import parse_real, parse_whole
 from fapure_jax.writing import require_writable
-from fapure_sdp.circuit import PLACEMENTS
 from fapure_sdp.errors import InputError
+from fapure_sdp.physics.bell_gate import PLACEMENTS
 
 if TYPE_CHECKING:
-    from fapure_jax.io.task_spec import LabelledTask
+    from fapure_jax.readers.task_spec import LabelledTask
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 _OTHER_SUFFIXES = (".csv", ".txt", ".npy", ".mat", ".nc", ".qasm", ".pkl")
@@ -117,7 +117,7 @@ def file_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def task_from(args: argparse.Namespace) -> "LabelledTask":
     """The task that the flags describe, and its states' labels."""
-    from fapure_jax.io.task_spec import build_task
+    from fapure_jax.readers.task_spec import build_task
 
     return build_task(
         args.states,

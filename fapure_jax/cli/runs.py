@@ -12,15 +12,15 @@ from fapure_jax.cli.options import file_options, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
-from fapure_jax.io.specs import FAMILIES, warn_unless_searched
-from fapure_jax.io.task_spec import build_pre
 from fapure_jax.progress import progress_bar
-from fapure_jax.protocols.compare import compare, success_curve
-from fapure_jax.protocols.crossover import crossover
-from fapure_jax.protocols.optimize import optimize
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.solve import solve
 from fapure_jax.protocols.task import Task
+from fapure_jax.readers.specs import FAMILIES, warn_unless_searched
+from fapure_jax.readers.task_spec import build_pre
+from fapure_jax.search.compare import compare, success_curve
+from fapure_jax.search.crossover import crossover
+from fapure_jax.search.optimize import optimize
 from fapure_jax.text import csv_text
 from fapure_jax.writing import write_text
 from fapure_sdp.errors import InputError

@@ -112,15 +112,15 @@ def _axis(text: str) -> tuple[str, list[str]]:
 
 
 def _sweep(args: argparse.Namespace) -> int:
-    from fapure_jax.io.study_file import read_study
+    from fapure_jax.readers.study_file import read_study
     from fapure_jax.studies.sweep import sweep
 
     return _run(args, sweep, **read_study(args.file))
 
 
 def _monte_carlo(args: argparse.Namespace) -> int:
-    from fapure_jax.io.study_axes import read_axes
-    from fapure_jax.io.study_file import ready_for_axes
+    from fapure_jax.readers.study_axes import read_axes
+    from fapure_jax.readers.study_file import ready_for_axes
     from fapure_jax.studies.monte_carlo import monte_carlo
 
     over = read_axes(dict(args.over), ())

@@ -1,1 +1,1 @@
-"""Reading and writing files. Importing this package imports no JAX."""
+"""Save, load, verify and export results."""

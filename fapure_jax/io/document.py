@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fapure_jax import __version__
-from fapure_jax.io.decode import decode, parse_json, read_bytes
-from fapure_jax.io.numpy_files import read_npz
+from fapure_jax.readers.decode import decode, parse_json, read_bytes
+from fapure_jax.readers.numpy_files import read_npz
 from fapure_jax.writing import as_path, atomic_writer
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import memory_budget

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fapure_jax.arguments import as_count
 from fapure_jax.quantum.tomography import unphysical
-from fapure_sdp import channels
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import dagger, kron, spectral
 from fapure_sdp.checks import Certificate
-from fapure_sdp.circuit import distributed_instance, target_kets
 from fapure_sdp.errors import InputError
-from fapure_sdp.haar import haar_instance
-from fapure_sdp.instance import Instance, global_instance
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
+from fapure_sdp.physics import channels
+from fapure_sdp.physics.bell_gate import distributed_instance, target_kets
+from fapure_sdp.physics.haar import haar_instance
+from fapure_sdp.physics.instance import Instance, global_instance
 
 Record = dict[str, Any]
 

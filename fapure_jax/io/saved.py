@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fapure_jax.io.decode import reading
 from fapure_jax.io.document import read_document, write_document
 from fapure_jax.io.record import Record, certificate_of, choi_of, field
 from fapure_jax.io.verify import verify_records
-from fapure_jax.protocols.compare import Comparison
-from fapure_jax.protocols.crossover import Crossover
 from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.problem import Settings
 from fapure_jax.protocols.result import Result
@@ -19,6 +16,9 @@ from fapure_jax.protocols.task import GlobalTask, Task
 from fapure_jax.quantum import device_noise, noise
 from fapure_jax.quantum.channel import Channel, Operation
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
+from fapure_jax.readers.decode import reading
+from fapure_jax.search.compare import Comparison
+from fapure_jax.search.crossover import Crossover
 from fapure_sdp.errors import InputError, unknown_name
 
 # The names under which channels are saved; `record.choi_of` knows the same ones.

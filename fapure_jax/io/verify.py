@@ -3,10 +3,10 @@
 import warnings
 from typing import Any, NamedTuple
 
-from fapure_jax.arguments import as_count, as_tolerance
-from fapure_jax.io.decode import reading
 from fapure_jax.io.document import read_document
 from fapure_jax.io.record import Record, certificate_of, field, instance_of
+from fapure_jax.readers.decode import reading
+from fapure_sdp.arguments import as_count, as_tolerance
 from fapure_sdp.checks import Certificate, recheck
 from fapure_sdp.errors import InputError, LimitError, VerificationError
 from fapure_sdp.limits import MAX_COPIES

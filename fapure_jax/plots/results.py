@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fapure_jax.plots.figure import new_figure
-from fapure_jax.protocols.compare import Comparison
-from fapure_jax.protocols.crossover import Crossover
 from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.solve import pose, solve_problem
+from fapure_jax.search.compare import Comparison
+from fapure_jax.search.crossover import Crossover
 from fapure_jax.text import plot_label
 from fapure_sdp.errors import FapureError
 from fapure_sdp.limits import count_copies

@@ -9,9 +9,9 @@ from fapure_jax.protocols.task import NO_CHANNEL, Task, as_measured
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.states import as_kets, as_weights
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.circuit import PLACEMENTS, distributed_instance, target_kets
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.instance import Instance
+from fapure_sdp.physics.bell_gate import PLACEMENTS, distributed_instance, target_kets
+from fapure_sdp.physics.instance import Instance
 
 Pair = tuple[Operation | None, Operation | None]
 

@@ -12,7 +12,7 @@ from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import Pytree, is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.checks import Certificate
-from fapure_sdp.instance import Instance
+from fapure_sdp.physics.instance import Instance
 
 
 @dataclass(frozen=True)

@@ -8,24 +8,24 @@ from fapure_jax.protocols.task import GlobalTask, Task
 from fapure_sdp.errors import InputError, unknown_name
 
 _GLOBAL = {
-    "none": "none:NoPurification",
-    "prep": "recovery.classes:PreProcessing",
-    "postp": "recovery.classes:PostProcessing",
-    "ua": "assisted:Unassisted",
-    "ea": "assisted:Assisted",
-    "fca": "assisted:Assisted",
-    "fha": "assisted:Assisted",
-    "ppt-ns": "superchannel:Superchannels",
-    "ppt": "superchannel:Superchannels",
-    "ns": "superchannel:Superchannels",
+    "none": "classes.none:NoPurification",
+    "prep": "recovery.evaluation:PreProcessing",
+    "postp": "recovery.evaluation:PostProcessing",
+    "ua": "..search.seesaw.evaluation:Unassisted",
+    "ea": "..search.seesaw.evaluation:Assisted",
+    "fca": "..search.seesaw.evaluation:Assisted",
+    "fha": "..search.seesaw.evaluation:Assisted",
+    "ppt-ns": "classes.superchannel:Superchannels",
+    "ppt": "classes.superchannel:Superchannels",
+    "ns": "classes.superchannel:Superchannels",
 }
 _DISTRIBUTED = {
-    "none": "none:NoPurification",
-    "dejmps": "distributed.dejmps:Dejmps",
-    "postp": "distributed.postp:PptPostProcessing",
-    "ppt-ns": "distributed.superchannel:DistributedSuperchannels",
-    "ppt": "distributed.superchannel:DistributedSuperchannels",
-    "ns": "distributed.superchannel:DistributedSuperchannels",
+    "none": "classes.none:NoPurification",
+    "dejmps": "classes.distributed.dejmps:Dejmps",
+    "postp": "classes.distributed.postp:PptPostProcessing",
+    "ppt-ns": "classes.distributed.superchannel:DistributedSuperchannels",
+    "ppt": "classes.distributed.superchannel:DistributedSuperchannels",
+    "ns": "classes.distributed.superchannel:DistributedSuperchannels",
 }
 PROTOCOL_NAMES = tuple(_GLOBAL | _DISTRIBUTED)
 
@@ -55,4 +55,6 @@ def protocol_class(task: Task, protocol: str) -> ProtocolClass:
 @functools.cache
 def _load(path: str) -> ProtocolClass:
     module, name = path.split(":")
-    return getattr(importlib.import_module(f"{__package__}.classes.{module}"), name)()
+    return getattr(
+        importlib.import_module(module if module[0] == "." else f".{module}", __package__), name
+    )()

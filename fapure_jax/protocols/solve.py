@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from fapure_jax.arguments import as_count, as_tolerance
 from fapure_jax.protocols.problem import Evaluation, Problem, Settings
 from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import as_probability, is_traced, require, require_concrete, require_float64
-from fapure_jax.solvers.choice import as_solver
+from fapure_jax.solvers.backends import as_solver
+from fapure_sdp.arguments import as_count, as_tolerance
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.checks import Certificate
 from fapure_sdp.errors import InputError, SolveError, unknown_name

@@ -8,8 +8,8 @@ from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights
 from fapure_jax.runtime import Pytree
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.haar import haar_instance
-from fapure_sdp.instance import Instance, global_instance
+from fapure_sdp.physics.haar import haar_instance
+from fapure_sdp.physics.instance import Instance, global_instance
 
 
 class Task(Pytree):

@@ -8,11 +8,11 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Inexact
 
-from fapure_jax.arguments import as_count
 from fapure_jax.conventions import ORDERS, TRACES, as_choice
 from fapure_jax.quantum import circuit, foreign, tomography
 from fapure_jax.quantum.tomography import CPTP_TOLERANCE
 from fapure_jax.runtime import Pytree, as_numbers, is_traced, require
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, apply_choi, dagger, equal, hermitian_part, kron, trace_output
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION

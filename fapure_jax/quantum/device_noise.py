@@ -14,8 +14,8 @@ from fapure_jax.quantum.noise import (
 )
 from fapure_jax.runtime import as_numbers, as_probability, as_real, is_traced, require
 from fapure_sdp.arrays import Tensor, compose_choi, inner, namespace, root
-from fapure_sdp.channels import PAULI_CHOIS, pauli_choi, relaxation_choi
 from fapure_sdp.errors import InputError
+from fapure_sdp.physics.channels import PAULI_CHOIS, pauli_choi, relaxation_choi
 
 _ROUNDING = 1e-12
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from jaxtyping import Inexact
 
-from fapure_jax.arguments import as_count
 from fapure_jax.runtime import as_numbers
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.errors import InputError
 

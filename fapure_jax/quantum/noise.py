@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from fapure_jax.arguments import as_count
 from fapure_jax.quantum.channel import Channel
 from fapure_jax.runtime import as_probability
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, namespace
-from fapure_sdp.channels import damping_choi, depolarizing_choi, flip_choi
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
+from fapure_sdp.physics.channels import damping_choi, depolarizing_choi, flip_choi
 
 
 class NoiseModel(Channel):

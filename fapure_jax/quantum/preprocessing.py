@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, PRNGKeyArray
 
-from fapure_jax.arguments import as_count
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.runtime import as_numbers, as_real, require
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, dagger, projector, spectral
-from fapure_sdp.channels import gell_mann, rotation_y, unitary_choi
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
+from fapure_sdp.physics.channels import gell_mann, rotation_y, unitary_choi
 
 # Past this, `_exponential` is no longer unitary to rounding.
 _LARGEST_ANGLE = 4000.0

@@ -9,12 +9,12 @@ import numpy as np
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.many_copies import ManyCopyMap
 from fapure_sdp.arrays import hermitian_part, trace, trace_output
+from fapure_sdp.families.recovery.blocks import Recovery
+from fapure_sdp.families.recovery.certificate import Subspaces
+from fapure_sdp.families.recovery.spin import TensorPowers
+from fapure_sdp.families.recovery.spin_response import output_states
+from fapure_sdp.families.recovery.truncation import project
 from fapure_sdp.limits import require_memory
-from fapure_sdp.operators.recovery import Recovery
-from fapure_sdp.operators.spin import TensorPowers
-from fapure_sdp.operators.spin_response import output_states
-from fapure_sdp.operators.truncation import project
-from fapure_sdp.recovery_certificate import Subspaces
 from fapure_sdp.symmetry.schur import irreducible_blocks, schur_isometries
 from fapure_sdp.symmetry.young import multiplicity
 

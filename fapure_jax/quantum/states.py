@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from fapure_jax.arguments import as_count
 from fapure_jax.quantum.foreign import is_foreign, plain_arrays
 from fapure_jax.runtime import as_numbers, is_traced, require
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, projector, root, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES

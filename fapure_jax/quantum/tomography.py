@@ -8,7 +8,7 @@ import numpy as np
 from fapure_jax.conventions import ORDERS
 from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, trace, trace_output
 from fapure_sdp.errors import InputError
-from fapure_sdp.nearest import FARTHEST, nearest_choi
+from fapure_sdp.physics.nearest import FARTHEST, nearest_choi
 
 # A violation below this is rounding, and is smaller than any gap that matters.
 CPTP_TOLERANCE = 1e-9

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from fapure_jax.arguments import as_count
 from fapure_jax.runtime import as_numbers
+from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_STUDY_AXES, MAX_STUDY_POINTS
 

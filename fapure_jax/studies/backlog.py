@@ -9,7 +9,7 @@ import numpy as np
 
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.registry import protocol_class
-from fapure_jax.protocols.search import has_trainable
+from fapure_jax.search.multistart import has_trainable
 from fapure_jax.studies.batching import batch_width
 from fapure_jax.studies.chunk import Chunk
 from fapure_jax.studies.grid import Grid

@@ -4,7 +4,7 @@ from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.quantum.noise import NoiseModel
-from fapure_jax.solvers.choice import COMPILED
+from fapure_jax.solvers.backends import COMPILED
 
 # Fewer solves than this do not repay compiling a batch.
 _FEWEST_SOLVES = 200

@@ -10,10 +10,10 @@ import numpy as np
 
 from fapure_jax.compiling import compiled
 from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.search import map_trainable, search
 from fapure_jax.protocols.solve import evaluate, is_certified
 from fapure_jax.quantum.preprocessing import Trainable
-from fapure_jax.studies.catalogue import take_rows
+from fapure_jax.search.multistart import map_trainable, search
+from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.errors import FapureError, InputError
 

@@ -7,7 +7,6 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from fapure_jax.arguments import as_count
 from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.registry import PROTOCOL_NAMES, protocols_for
 from fapure_jax.protocols.task import GlobalTask, Task
@@ -16,8 +15,9 @@ from fapure_jax.quantum.noise import NoiseModel
 from fapure_jax.quantum.preprocessing import RotationY
 from fapure_jax.runtime import as_probability
 from fapure_jax.studies.axes import Axis, parameters_of
-from fapure_jax.studies.catalogue import Catalogue
 from fapure_jax.studies.grid import Factor
+from fapure_jax.studies.ingredient import Ingredient
+from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_COPIES
 
@@ -64,7 +64,7 @@ def _task_factors(
         protocols_for(made)  # refuses anything but a task
         return _swapped(made, {name: point[name] for name in swapped})
 
-    yield Factor("task", "task", _catalogue(axes, [*swapped, *(takes or ())], make))
+    yield Factor("task", "task", _ingredient(axes, [*swapped, *(takes or ())], make))
     for name in _without_overlap(free, _STRENGTHS):
         combine = functools.partial(_set_noise_strength, name)
         yield Factor(name, "task", _survivals(name, axes[name]), combine)
@@ -81,13 +81,13 @@ def _pre_factors(
     # An angle would replace every value of a `pre` axis, and leave their labels false.
     for name in (name for name in axes if name in _PRES):
         _without_overlap([name, *_without_overlap(free, _ANGLES)], _PRES + _ANGLES)
-    yield Factor("pre", "pre", _catalogue(axes, takes or (), make))
+    yield Factor("pre", "pre", _ingredient(axes, takes or (), make))
     for name in _without_overlap(free, _PRES):
-        choices = _catalogue(axes, [name], lambda **point: _as_pre(*point.values()))
+        choices = _ingredient(axes, [name], lambda **point: _as_pre(*point.values()))
         yield Factor(f"axis {name} values", "pre", choices, functools.partial(_set_pre, name))
     for name in _without_overlap(free, _ANGLES + _PRE_STRENGTHS):
         if name in _ANGLES:
-            numbers = Catalogue.of_numbers((name,), axes[name].numbers(name))
+            numbers = Ingredient.of_numbers((name,), axes[name].numbers(name))
         else:
             numbers = _survivals(name, axes[name])
         yield Factor(name, "pre", numbers, functools.partial(_set_pre, name))
@@ -96,10 +96,10 @@ def _pre_factors(
 def _setting_factor(axes: dict[str, Axis], name: str, fixed: Any) -> Factor:
     check = {"protocol": _as_protocol, "copies": _as_copies, "success": _as_success}[name]
     if name not in axes:
-        return Factor(name, name, _catalogue(axes, [], lambda: check(fixed)))
+        return Factor(name, name, _ingredient(axes, [], lambda: check(fixed)))
     for value in axes[name].values:
         check(value)
-    return Factor(name, name, _catalogue(axes, [name], lambda **point: check(point[name])))
+    return Factor(name, name, _ingredient(axes, [name], lambda **point: check(point[name])))
 
 
 def _as_protocol(protocol: Any) -> str:
@@ -125,19 +125,19 @@ def _as_pre(pre: Any) -> Any:
     return None if pre is None else as_channel(pre, "pre")
 
 
-def _catalogue(axes: dict[str, Axis], names: Any, make: Any) -> Catalogue:
+def _ingredient(axes: dict[str, Axis], names: Any, make: Any) -> Ingredient:
     """A few invalid values are recorded with their points; nothing but invalid ones is refused."""
-    catalogue = Catalogue.build({name: axes[name] for name in axes if name in names}, make)
-    if all(isinstance(stack, InputError) for stack in catalogue.stacks):
-        raise catalogue.stacks[0]
-    return catalogue
+    ingredient = Ingredient.build({name: axes[name] for name in axes if name in names}, make)
+    if all(isinstance(stack, InputError) for stack in ingredient.stacks):
+        raise ingredient.stacks[0]
+    return ingredient
 
 
-def _survivals(name: str, axis: Axis) -> Catalogue:
+def _survivals(name: str, axis: Axis) -> Ingredient:
     numbers = axis.numbers(name)
     for extreme in numbers.min(), numbers.max():
         as_probability(extreme, f"Each value of the axis {name}")
-    return Catalogue.of_numbers((name,), 1 - numbers if "error" in name else numbers)
+    return Ingredient.of_numbers((name,), 1 - numbers if "error" in name else numbers)
 
 
 def _parties(name: str) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.protocols.solve import pose
-from fapure_jax.studies.catalogue import Catalogue
+from fapure_jax.studies.ingredient import Ingredient
 from fapure_sdp.errors import InputError
 
 _CLASS_OPTIONS = ("ppt_failure", "as_written", "memory")
@@ -22,13 +22,13 @@ class Factor(NamedTuple):
     Attributes:
         name: What it is called in the study's settings.
         argument: "task", "pre", "protocol", "copies", "success" or "threshold".
-        combine: The argument, from the arguments so far and a value of the catalogue. It only
+        combine: The argument, from the arguments so far and a value of the ingredient. It only
             rearranges pytrees, and so serves single values and stacks alike.
     """
 
     name: str
     argument: str
-    catalogue: Catalogue
+    ingredient: Ingredient
     combine: Callable[[dict[str, Any], Any], Any] = lambda _, value: value
 
 
@@ -49,7 +49,7 @@ class Grid:
     def keeping(self, arguments: Iterable[str], **options: Any) -> "Grid":
         """The smaller grid on which only these arguments are set."""
         factors = tuple(factor for factor in self.factors if factor.argument in arguments)
-        used = {name for factor in factors for name in factor.catalogue.axes}
+        used = {name for factor in factors for name in factor.ingredient.axes}
         sizes = {name: size for name, size in self.sizes.items() if name in used}
         return Grid(sizes, factors, options)
 
@@ -58,10 +58,10 @@ class Grid:
         shape = tuple(self.sizes.values())
         positions = dict(zip(self.sizes, np.indices(shape, sparse=True), strict=True))
         kinds = np.zeros((), int)
-        for catalogue in (factor.catalogue for factor in self.factors):
-            if len(catalogue.stacks) > 1:
-                own = catalogue.kinds[tuple(positions[name] for name in catalogue.axes)]
-                joint = kinds * len(catalogue.stacks) + own
+        for ingredient in (factor.ingredient for factor in self.factors):
+            if len(ingredient.stacks) > 1:
+                own = ingredient.kinds[tuple(positions[name] for name in ingredient.axes)]
+                joint = kinds * len(ingredient.stacks) + own
                 kinds = np.unique(joint, return_inverse=True)[1].reshape(joint.shape)
         if kinds.size == 1:
             return [np.arange(math.prod(shape))]
@@ -98,6 +98,6 @@ class Grid:
         positions = dict(zip(self.sizes, indices, strict=True))
         arguments = dict(self.options)
         for factor in self.factors:
-            value = factor.catalogue.take(positions, points.shape)
+            value = factor.ingredient.take(positions, points.shape)
             arguments[factor.argument] = factor.combine(arguments, value)
         return arguments

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from fapure_jax.arguments import as_count
 from fapure_jax.compiling import compiled
 from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.problem import Settings
@@ -19,11 +18,12 @@ from fapure_jax.protocols.task import Task
 from fapure_jax.quantum.preprocessing import ChoiChannel
 from fapure_jax.runtime import require_float64
 from fapure_jax.studies.axes import as_axes, as_flag
-from fapure_jax.studies.catalogue import Catalogue
 from fapure_jax.studies.factors import PRE_AXES, study_factors
 from fapure_jax.studies.grid import Factor, Grid
+from fapure_jax.studies.ingredient import Ingredient
 from fapure_jax.studies.outcomes import Columns
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
+from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_STUDY_POINTS
 
@@ -84,7 +84,7 @@ def monte_carlo(
     plain = Grid(sizes, tuple(factors), {"tol": tol, "solver": solver, "seed": seed, **options})
 
     def drawing(axis: str, chosen: np.ndarray, axes: tuple[str, ...] = ()) -> Grid:
-        numbers = Catalogue.of_numbers((*axes, axis), chosen)
+        numbers = Ingredient.of_numbers((*axes, axis), chosen)
         draws = Factor("samples", "pre", numbers, functools.partial(_draw, seed))
         return Grid(sizes | {axis: chosen.shape[-1]}, (*factors, draws), plain.options)
 
@@ -109,7 +109,7 @@ def monte_carlo(
             return grid
         middle = (tables["baseline"]["fidelity"] + tables["baseline"]["upper"]) / 2
         shape = plan.sizes("baseline")
-        thresholds = Catalogue.of_numbers(tuple(shape), middle.reshape(tuple(shape.values())))
+        thresholds = Ingredient.of_numbers(tuple(shape), middle.reshape(tuple(shape.values())))
         stop = Factor("threshold", "threshold", thresholds)
         return dataclasses.replace(grid, factors=(*grid.factors, stop))
 

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fapure_jax.arguments import as_count
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.problem import Settings
-from fapure_jax.protocols.search import has_trainable
+from fapure_jax.search.multistart import has_trainable
 from fapure_jax.studies.backlog import Backlog
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_jax.studies.plan import BASELINES, Plan
 from fapure_jax.writing import as_path
+from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_STUDY_POINTS
 
@@ -57,7 +57,7 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
         raise InputError(
             "optimize needs pre to be a family to search: RotationY, Unitary or ChoiChannel."
         )
-    settings = {factor.name: factor.catalogue.describe() for factor in grid.factors}
+    settings = {factor.name: factor.ingredient.describe() for factor in grid.factors}
     # Through `pose`, the options take their defaults and one spelling.
     options = dataclasses.asdict(examples[0].settings)
     for example in examples:

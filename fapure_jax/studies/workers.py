@@ -16,8 +16,8 @@ import cloudpickle
 import psutil
 
 from fapure_jax import __version__
-from fapure_jax.arguments import as_count
 from fapure_jax.studies.outcomes import Columns, Status, unsolved
+from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import FapureError, InputError
 from fapure_sdp.limits import MAX_WORKERS, memory_budget
 

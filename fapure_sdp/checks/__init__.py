@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fapure_sdp.errors import unknown_name
-from fapure_sdp.instance import Instance
+from fapure_sdp.physics.instance import Instance
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fapure_sdp.arrays import dagger, trace_output
-from fapure_sdp.channel_program import channel_chois
+from fapure_sdp.channel_sdp.program import channel_chois
 from fapure_sdp.checks import Certificate, recheck
 from fapure_sdp.errors import InputError
-from fapure_sdp.instance import Instance
-from fapure_sdp.operators.network import Network, Parts, Wiring, fixed_memory
+from fapure_sdp.families.assisted.network import Network, Parts, Wiring, fixed_memory
+from fapure_sdp.physics.instance import Instance
 
 ENCLOSING = {"ua": "ppt-ns", "ea": "ns", "fca": "ppt", "fha": "ppt"}
 BOUND = "bound."

@@ -2,8 +2,8 @@
 
 from fapure_sdp.checks import Certificate
 from fapure_sdp.errors import InputError
-from fapure_sdp.instance import Instance
-from fapure_sdp.operators.dejmps import performance
+from fapure_sdp.families.dejmps.circuit import performance
+from fapure_sdp.physics.instance import Instance
 
 
 def check(

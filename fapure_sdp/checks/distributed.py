@@ -1,9 +1,9 @@
 """PPT post-processing and the superchannel classes of a distributed task."""
 
 from fapure_sdp.checks import Certificate
-from fapure_sdp.distributed.choice import from_layout
 from fapure_sdp.errors import InputError
-from fapure_sdp.instance import Instance
+from fapure_sdp.families.distillation.choice import from_layout
+from fapure_sdp.physics.instance import Instance
 
 
 def check(

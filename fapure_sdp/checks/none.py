@@ -1,7 +1,7 @@
 """No purification: there is nothing to optimise, so both bounds are the fidelity itself."""
 
 from fapure_sdp.checks import Certificate
-from fapure_sdp.instance import Instance
+from fapure_sdp.physics.instance import Instance
 
 
 def check(

@@ -1,9 +1,9 @@
-"""Post-processing of a global task; see `fapure_sdp.recovery_certificate`."""
+"""Post-processing of a global task; see `fapure_sdp.families.recovery.certificate`."""
 
 from fapure_sdp.checks import Certificate
-from fapure_sdp.instance import Instance
-from fapure_sdp.operators.recovery import after_noise
-from fapure_sdp.recovery_certificate import prove
+from fapure_sdp.families.recovery.blocks import after_noise
+from fapure_sdp.families.recovery.certificate import prove
+from fapure_sdp.physics.instance import Instance
 
 
 def check(

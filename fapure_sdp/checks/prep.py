@@ -1,9 +1,9 @@
-"""Joint pre-processing; see `fapure_sdp.recovery_certificate`."""
+"""Joint pre-processing; see `fapure_sdp.families.recovery.certificate`."""
 
 from fapure_sdp.checks import Certificate
-from fapure_sdp.instance import Instance
-from fapure_sdp.operators.recovery import before_noise
-from fapure_sdp.recovery_certificate import prove
+from fapure_sdp.families.recovery.blocks import before_noise
+from fapure_sdp.families.recovery.certificate import prove
+from fapure_sdp.physics.instance import Instance
 
 
 def check(

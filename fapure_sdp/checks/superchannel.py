@@ -7,16 +7,16 @@ noise. Beside the primal and dual points is the "basis" to which system A was cu
 import numpy as np
 
 from fapure_sdp.arrays import dagger
-from fapure_sdp.certificate import bounds
 from fapure_sdp.checks import Certificate
+from fapure_sdp.conic.certificate import bounds
+from fapure_sdp.conic.invariant import to_variables
 from fapure_sdp.errors import InputError
-from fapure_sdp.instance import Instance
+from fapure_sdp.families.superchannel.feasible_set import CLASSES, GlobalSuperchannels
+from fapure_sdp.families.superchannel.performance import performance_operator
 from fapure_sdp.limits import require_memory
-from fapure_sdp.operators.superchannel import performance_operator
-from fapure_sdp.sets.invariant import to_variables
-from fapure_sdp.sets.superchannel import CLASSES, GlobalSuperchannels
+from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import symmetric_power
-from fapure_sdp.symmetry.sectors import are_sectors, read_sectors
+from fapure_sdp.symmetry.subalgebras import are_sectors, read_sectors
 from fapure_sdp.symmetry.young import symmetric_dimension
 
 # A reduction that is off by more than this belongs to another task.

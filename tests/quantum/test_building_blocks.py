@@ -8,7 +8,7 @@ from hypothesis import given
 from scipy.linalg import expm
 
 import fapure_jax as fp
-from fapure_sdp.haar import haar_design
+from fapure_sdp.physics.haar import haar_design
 from tests.support import (
     apply_kraus,
     assert_cptp,

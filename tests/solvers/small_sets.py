@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.sets.feasible import Cone, FeasibleSet
+from fapure_sdp.conic.feasible import Cone, FeasibleSet
 
 
 @functools.cache

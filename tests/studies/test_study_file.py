@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fapure_jax as fp
-from fapure_jax.io.study_file import read_study
+from fapure_jax.readers.study_file import read_study
 from tests.studies.support import damped
 
 CLEAN = """\

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fapure_sdp.sets.invariant import hermitian_variables, positive_cones, to_variables
+from fapure_sdp.conic.invariant import hermitian_variables, positive_cones, to_variables
 from fapure_sdp.symmetry.orbits import OrbitBasis, dicke_states, symmetric_power
 from fapure_sdp.symmetry.schur import irreducible_blocks
 from fapure_sdp.symmetry.space import OperatorSpace

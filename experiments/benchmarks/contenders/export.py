@@ -14,9 +14,9 @@ import fapure_jax as fp
 from experiments.baselines.postp import scored
 from experiments.benchmarks.contenders import Call
 from experiments.benchmarks.contenders.tasks import angles, grid_axes, named_task
-from fapure_jax.solvers import methods
-from fapure_sdp.sets.feasible import FeasibleSet
-from fapure_sdp.sparse_blocks import orthonormal_rows
+from fapure_jax.solvers.conic import schedule
+from fapure_sdp.conic.feasible import FeasibleSet
+from fapure_sdp.conic.sparse_blocks import orthonormal_rows
 
 
 def single(task: str, protocol: str, copies: int, data: str) -> Call:
@@ -24,7 +24,7 @@ def single(task: str, protocol: str, copies: int, data: str) -> Call:
 
     def call(tol: float) -> dict[str, Any]:
         # Whatever reaches the general solver is the reduced program.
-        with mock.patch.object(methods, "solve", wraps=methods.solve) as general:
+        with mock.patch.object(schedule, "solve", wraps=schedule.solve) as general:
             result = fp.solve(physics, protocol, copies=copies, pre=pre, tol=tol, solver="jax")
         arrays = _states(physics, [pre])
         if isinstance(physics, fp.GlobalTask) and physics.noise is not None:

@@ -9,19 +9,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from fapure_jax.protocols.classes.generic import generic_channel
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
+from fapure_jax.protocols.stand_in import generic_channel
 from fapure_jax.protocols.task import NO_CHANNEL
 from fapure_jax.quantum.superchannel import Superchannel
 from fapure_jax.runtime import is_traced
-from fapure_jax.solvers.general import maximise, memory_estimate
+from fapure_jax.solvers.conic.maximise import maximise, memory_estimate
 from fapure_sdp.checks import Certificate
+from fapure_sdp.conic.invariant import to_variables
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.superchannel.feasible_set import GlobalSuperchannels
+from fapure_sdp.families.superchannel.performance import (
+    fidelity_by_state,
+    performance_operator,
+    span_basis,
+)
 from fapure_sdp.limits import require_memory
-from fapure_sdp.operators.superchannel import fidelity_by_state, performance_operator, span_basis
-from fapure_sdp.sets.invariant import to_variables
-from fapure_sdp.sets.superchannel import GlobalSuperchannels
-from fapure_sdp.symmetry.sectors import read_sectors, sectors_of
+from fapure_sdp.symmetry.subalgebras import read_sectors, sectors_of
 
 # Past these no machine could build the set, so its diagrams are not even listed.
 _HOPELESS_COPIES = 1000

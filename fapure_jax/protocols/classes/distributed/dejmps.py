@@ -11,7 +11,7 @@ from fapure_jax.runtime import is_traced
 from fapure_sdp.arrays import dagger, projector
 from fapure_sdp.checks import Certificate
 from fapure_sdp.errors import InputError
-from fapure_sdp.operators.dejmps import KRAUS, heralded, performance
+from fapure_sdp.families.dejmps.circuit import KRAUS, heralded, performance
 
 
 class DejmpsCircuit(ManyCopyMap):

@@ -7,18 +7,18 @@ import numpy as np
 
 from fapure_jax.protocols.classes.distributed.dejmps import given_success
 from fapure_jax.protocols.classes.distributed.reduced import FORM, running_time, solve_program
-from fapure_jax.protocols.classes.generic import generic_instance
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
+from fapure_jax.protocols.stand_in import generic_instance
 from fapure_jax.quantum.many_copies import ManyCopyMap
 from fapure_jax.runtime import is_traced
 from fapure_sdp.arrays import trace
 from fapure_sdp.checks import Certificate
-from fapure_sdp.distributed.bell_diagonal import FLOAT_COPIES, MOST_COPIES
-from fapure_sdp.distributed.choice import from_layout, layout_of, post_processing
-from fapure_sdp.distributed.program import ConvexProgram, Program
-from fapure_sdp.distributed.repetition import Repetition
 from fapure_sdp.errors import LimitError
-from fapure_sdp.instance import Instance
+from fapure_sdp.families.distillation.bell_diagonal import FLOAT_COPIES, MOST_COPIES
+from fapure_sdp.families.distillation.choice import from_layout, layout_of, post_processing
+from fapure_sdp.families.distillation.program import ConvexProgram, Program
+from fapure_sdp.families.distillation.repetition import Repetition
+from fapure_sdp.physics.instance import Instance
 
 
 class PptMap(ManyCopyMap):

@@ -3,11 +3,11 @@
 import math
 
 from fapure_jax.protocols.problem import Evaluation, Problem
-from fapure_jax.solvers.general import maximise, memory_estimate
-from fapure_sdp.distributed.choice import layout_of
-from fapure_sdp.distributed.program import ConvexProgram
-from fapure_sdp.instance import Instance
-from fapure_sdp.sets.feasible import Size
+from fapure_jax.solvers.conic.maximise import maximise, memory_estimate
+from fapure_sdp.conic.feasible import Size
+from fapure_sdp.families.distillation.choice import layout_of
+from fapure_sdp.families.distillation.program import ConvexProgram
+from fapure_sdp.physics.instance import Instance
 
 FORM = "distributed"
 

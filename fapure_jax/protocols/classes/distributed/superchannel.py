@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.protocols.classes.distributed.reduced import running_time, solve_program
-from fapure_jax.protocols.classes.generic import generic_instance
 from fapure_jax.protocols.problem import Evaluation, Problem, ProtocolClass
+from fapure_jax.protocols.stand_in import generic_instance
 from fapure_jax.protocols.task import NO_CHANNEL
 from fapure_jax.quantum.superchannel import Superchannel
 from fapure_sdp.checks import Certificate
-from fapure_sdp.distributed.choice import from_layout
-from fapure_sdp.distributed.program import shared
-from fapure_sdp.distributed.superchannels import GateSuperchannels
-from fapure_sdp.distributed.twirl import can_twirl
 from fapure_sdp.errors import InputError
-from fapure_sdp.instance import Instance
+from fapure_sdp.families.distillation.around_gate import GateSuperchannels
+from fapure_sdp.families.distillation.choice import from_layout
+from fapure_sdp.families.distillation.program import shared
+from fapure_sdp.families.distillation.twirl import can_twirl
+from fapure_sdp.physics.instance import Instance
 
 
 class DistributedSuperchannels(ProtocolClass):

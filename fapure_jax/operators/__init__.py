@@ -1,1 +1,0 @@
-"""Performance operators that need XLA."""

@@ -1,1 +1,0 @@
-"""The classes that are one channel on n copies: "postp" and "prep" of a global task."""

@@ -1,0 +1,1 @@
+"""The differentiable face of "postp" and "prep" in a global task."""

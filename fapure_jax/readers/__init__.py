@@ -1,0 +1,1 @@
+"""Users' files, and the texts that the command and study files take."""

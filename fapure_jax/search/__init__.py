@@ -1,0 +1,1 @@
+"""What stands on many solves: searches over protocols, pre-processing and copies."""

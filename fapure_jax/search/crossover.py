@@ -1,0 +1,238 @@
+"""`crossover`: how many copies post-processing alone needs to match an assisted protocol."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.progress import progress_bar
+from fapure_jax.protocols.problem import Problem
+from fapure_jax.protocols.registry import protocol_class
+from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.solve import as_result, evaluate, is_certified, pose, solve
+from fapure_jax.protocols.task import GlobalTask, Task
+from fapure_jax.search.multistart import has_trainable
+from fapure_jax.search.optimize import optimize
+from fapure_sdp.arguments import as_count
+from fapure_sdp.errors import InputError, LimitError, SolveError
+from fapure_sdp.limits import MAX_COPIES, count_copies
+
+_DEFAULT_LIMIT = 100_000
+# A solve of more seconds than this stops once it is on one side of an exact assisted value.
+_SLOW = 120.0
+# Bounds are in floating point, so a smaller difference between two of them proves nothing.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Crossover:
+    """Where post-processing alone catches up with the best assisted protocol that was found.
+
+    Attributes:
+        copies: The fewest copies that reach the assisted fidelity, or `None` if none was found to.
+        copies_range: The fewest copies that may reach it, and the fewest proven to (or `None`).
+        status: "certified" if those two agree. "matched within tolerance" if the interval of
+            `copies` overlaps the assisted one. "not reached" if every number up to the limit
+            falls short. "undecided" if a solver or the memory gave out first; see `note`.
+        assisted: The protocol with pre-processing.
+        below: The most copies proven to fall short, if any.
+        above: The result for `copies`, if any.
+        curve: Every post-processing result that the search computed, by copies.
+    """
+
+    copies: int | None
+    copies_range: tuple[int, int | None]
+    status: str
+    assisted: Result
+    below: Result | None
+    above: Result | None
+    curve: tuple[Result, ...]
+    note: str = ""
+
+    def summary(self) -> dict[str, Any]:
+        """The numbers, as JSON values."""
+        fields = {name: getattr(self, name) for name in ("copies", "status", "note")}
+        fields["copies_range"] = list(self.copies_range)
+        for name in ("assisted", "below", "above"):
+            result = getattr(self, name)
+            fields[name] = None if result is None else result.summary()
+        names = ("copies", "fidelity", "upper")
+        return fields | {"curve": [{n: getattr(r, n) for n in names} for r in self.curve]}
+
+    def __repr__(self) -> str:
+        fewest, proven = self.copies_range
+        if self.status == "certified":
+            headline = count_copies(fewest)
+        elif proven is None:
+            headline = f"at least {count_copies(fewest)}"
+        else:
+            headline = f"from {fewest:,} to {count_copies(proven)}"
+        rows = [("assisted", self.assisted), ("below", self.below), ("above", self.above)]
+        lines = [
+            f"  {name:<9}[{r.fidelity:.10f}, {r.upper:.10f}]  {count_copies(r.copies)}"
+            for name, r in rows
+            if r is not None
+        ]
+        lines[0] += f" after {self.assisted.pre}"
+        lines[0] += " (best found)" if self.assisted.status == "best found" else ""
+        note = [f"  {self.note}"] if self.note else []
+        return "\n".join([f"Crossover: {headline} ({self.status})", *lines, *note])
+
+
+def crossover(
+    task: Task,
+    *,
+    pre: Any,
+    copies: int = 1,
+    max_copies: int | None = None,
+    starts: int = 8,
+    seed: int = 0,
+    tol: float = 1e-8,
+    solver: str = "auto",
+    progress: bool = False,
+) -> Crossover:
+    """The fewest copies at which "postp" alone reaches `copies` pre-processed ones.
+
+    The assisted protocol is "postp" after `pre`, which is optimised if it is trainable. For one
+    copy of a distributed task it is `pre` alone, the paper's protocol d.
+
+    Args:
+        max_copies: Where to give up; by default at 100,000, or where memory runs out.
+
+    The other arguments are those of `optimize`.
+    """
+    limit = _DEFAULT_LIMIT if max_copies is None else max_copies
+    limit = as_count(limit, "max_copies", most=MAX_COPIES)
+    if pre is None:
+        raise InputError("crossover needs a pre-processing to compare with, such as RotationY().")
+    shared: dict[str, Any] = {"tol": tol, "solver": solver, "starts": starts, "seed": seed}
+    pre = pose(task, "postp", copies=copies, pre=pre, **shared).pre
+    protocol = "postp" if isinstance(task, GlobalTask) or copies > 1 else "none"
+    if has_trainable(pre):
+        assisted = optimize(task, protocol, pre=pre, copies=copies, progress=progress, **shared)
+    else:
+        assisted = solve(task, protocol, pre=pre, copies=copies, **shared)
+
+    with progress_bar("bracketing", None, progress, "solve") as bar:
+
+        def announce(count: int) -> None:
+            bar.set_postfix(copies=count, refresh=False)
+            bar.update()
+
+        bracket = _Bracket(pose(task, "postp", **shared), assisted, announce)
+        return bracket.close(limit)
+
+
+class _Bracket:
+    """The search over copies. It rests on the fidelity never falling as copies are added."""
+
+    def __init__(self, problem: Problem, assisted: Result, announce: Callable[[int], None]) -> None:
+        self.problem, self.assisted, self.announce = problem, assisted, announce
+        self.results: dict[int, Result] = {}
+        self.note = ""
+
+    def falls_short(self, result: Result) -> bool:
+        return result.upper < self.assisted.fidelity - _ROUNDING
+
+    def reaches(self, result: Result) -> bool:
+        return result.fidelity > self.assisted.upper + _ROUNDING
+
+    def close(self, limit: int) -> Crossover:
+        short = self.last(self.falls_short, limit)
+        first = self.results.get(short + 1)
+        if first is not None and not self.reaches(first) and self.assisted.upper < 1:
+            # A tie may last for ever, so its end is looked for only nearby.
+            self.last(lambda result: not self.reaches(result), min(limit, 2 * short + 4))
+        proven = min(
+            (n for n, result in self.results.items() if self.reaches(result)), default=None
+        )
+        if first is None:
+            status, copies = "undecided" if short < limit else "not reached", proven
+        else:
+            status = "certified" if proven == short + 1 else "matched within tolerance"
+            copies = short + 1
+        notes = {
+            "certified": "",
+            "undecided": self.note,
+            "not reached": f"Post-processing alone still falls short at {count_copies(limit)}.",
+            "matched within tolerance": f"The certified interval at {count_copies(short + 1)} "
+            "overlaps the assisted one, so the bounds cannot tell which is higher.",
+        }
+        return Crossover(
+            copies=copies,
+            copies_range=(short + 1, proven),
+            status=status,
+            assisted=self.assisted,
+            below=self.results.get(short),
+            above=self.results.get(copies or 0),
+            curve=tuple(self.results[n] for n in sorted(self.results)),
+            note=notes[status],
+        )
+
+    def last(self, holds: Callable[[Result], bool], limit: int) -> int:
+        """The most copies, up to `limit`, that are shown to satisfy a monotone condition."""
+        widths = []
+        while True:
+            low = max((n for n, result in self.results.items() if holds(result)), default=0)
+            high = min((n for n in self.results if n > low), default=None)
+            if low >= limit or high == low + 1:
+                return low
+            if high is None:
+                guess = self.extrapolate(low, limit)
+            else:
+                widths.append(high - low)
+                stalled = low == 0 or (len(widths) > 3 and 2 * widths[-1] > widths[-4])
+                guess = (low + high) // 2 if stalled else self.secant(low, high)
+                guess = min(max(guess, low + 1), high - 1, limit)
+            try:
+                self.results[guess] = self.solve(guess)
+            except (LimitError, SolveError) as error:
+                self.note, limit = str(error), guess - 1
+
+    def extrapolate(self, low: int, limit: int) -> int:
+        """The next number to try beyond `low`, held back where a solve's cost climbs steeply."""
+        earlier = max((n for n in self.results if n < low), default=0)
+        if not earlier:
+            return low + 1
+        guess = min(max(self.secant(earlier, low), low + 1), 8 * low, limit)
+        affordable = max(3 * self.seconds(low), 10.0)
+        while guess > low + 1 and self.seconds(guess) > affordable:
+            guess = low + max(1, (guess - low) * 2 // 3)
+        return guess
+
+    def seconds(self, copies: int) -> float:
+        try:
+            return protocol_class(self.problem.task, "postp").seconds(self.posed(copies))
+        except LimitError:
+            return math.inf
+
+    def secant(self, first: int, second: int) -> int:
+        """Where the line through two results meets the target. Infidelity falls about
+        exponentially, so the line is drawn through its logarithm."""
+        start, end, target = (
+            math.log(max(1 - (result.fidelity + result.upper) / 2, 1e-16))
+            for result in (self.results[first], self.results[second], self.assisted)
+        )
+        if start - end < 1e-12:
+            return 8 * second
+        return math.ceil(first + (second - first) * (start - target) / (start - end))
+
+    def posed(self, copies: int) -> Problem:
+        settings = dataclasses.replace(self.problem.settings, copies=copies)
+        return dataclasses.replace(self.problem, settings=settings)
+
+    def solve(self, copies: int) -> Result:
+        self.announce(copies)
+        problem = self.posed(copies)
+        if self.seconds(copies) > _SLOW and self.assisted.gap == 0:
+            problem = dataclasses.replace(problem, threshold=np.float64(self.assisted.fidelity))
+        found = evaluate(problem)
+        decisive = found.upper < self.assisted.fidelity or found.value > self.assisted.upper
+        if decisive and found.value < found.upper and not is_certified(problem, found):
+            # Bounds wider than tol may still decide. The result's own tol then says how wide.
+            settings = dataclasses.replace(problem.settings, tol=float(found.upper - found.value))
+            problem = dataclasses.replace(problem, settings=settings)
+        return as_result(problem, found)

@@ -1,0 +1,1 @@
+"""The see-saw over an encoder, a memory and a decoder."""

@@ -1,0 +1,134 @@
+"""A first-order method for the best channel on one block.
+
+With J = KK† and Ξ ⪰ 0, the score Tr[K† Ξ K] is convex in K, and trace preservation makes K an
+isometry. So K ← polar(ΞK) never lowers the score: a power iteration on isometries. It needs no
+step size, and ignores how unevenly Ξ weighs the inputs, which is what slows general solvers on
+these blocks. Momentum, dropped whenever it points downhill, roughly halves the iterations.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Inexact
+
+from fapure_jax.compiling import compiled
+from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace
+from fapure_sdp.channel_sdp.program import dual_bound, normalise
+
+_STEPS_PER_CHECK = 5
+_Product: TypeAlias = Callable[[Array, Array], Array]
+
+
+class BlockPoint(NamedTuple):
+    """A trace-preserving factor and a dual point for one block, with the bounds they prove."""
+
+    factor: Inexact[Array, "in*out in*out"]
+    dual: Inexact[Array, "in in"]
+    lower: Float[Array, ""]
+    upper: Float[Array, ""]
+
+
+class _Motion(NamedTuple):
+    factor: Array
+    previous: Array
+    streak: Array
+
+
+def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) -> Array:
+    """Y = Tr_out[ΞJ], which is optimal if J is, and whose trace is the score of J."""
+    inputs = len(block) // outputs
+    pushed = product(block, factor).reshape(inputs, -1)
+    return hermitian_part(product(pushed, dagger(factor.reshape(inputs, -1))))
+
+
+@compiled("outputs")
+def ascend(
+    block: Array, tol: Array, steps: Array, outputs: int, start: BlockPoint | None = None
+) -> BlockPoint:
+    """Iterate from `start`, or from the depolarising channel, to a gap of `tol` or for `steps`."""
+    if start is None:
+        inputs = len(block) // outputs
+        factor = jnp.eye(len(block), dtype=block.dtype) / outputs**0.5
+        dual = jnp.zeros((inputs, inputs), block.dtype)
+        start = BlockPoint(factor, dual, jnp.zeros(()), jnp.full((), jnp.inf, float))
+    step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), jnp.matmul)
+
+    def unfinished(state: tuple[_Motion, BlockPoint, Array]) -> Array:
+        _, point, taken = state
+        return (point.upper - point.lower > tol) & (taken < steps)
+
+    def advance(state: tuple[_Motion, BlockPoint, Array]) -> tuple[_Motion, BlockPoint, Array]:
+        motion, _, taken = state
+        motion = jax.lax.fori_loop(0, _STEPS_PER_CHECK, lambda _, m: step(m), motion)
+        dual = _implied_dual(block, motion.factor, outputs, jnp.matmul)
+        point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
+        return motion, point, taken + _STEPS_PER_CHECK
+
+    at_rest = _Motion(start.factor, start.factor, jnp.zeros(()))
+    return jax.lax.while_loop(unfinished, advance, (at_rest, start, jnp.zeros((), int)))[1]
+
+
+def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> BlockPoint:
+    """A fixed number of steps on a block with two input levels.
+
+    There is no branch and no LAPACK call, so a batch of thousands runs as plain arithmetic. The
+    upper bound is infinite unless the gap is within a tenth of `tol`.
+    """
+    # A shift moves no maximiser, and keeps the 2 × 2 matrix that is inverted away from singular.
+    shifted = block + (1e-5 * trace(block) + 1e-30) * jnp.eye(len(block))
+    step = functools.partial(_step, shifted, _normalise_two_rows, _product)
+    factor = jnp.eye(len(block), dtype=block.dtype) / outputs**0.5
+    motion = jax.lax.fori_loop(
+        0, steps, lambda _, m: step(m), _Motion(factor, factor, jnp.zeros(()))
+    )
+    # That inverse loses digits when it is ill-conditioned; a second pass is not.
+    factor = _normalise_two_rows(motion.factor)
+    dual = _implied_dual(block, factor, outputs, _product) + tol / 20 * jnp.eye(2)
+    feasible = _is_positive(kron(dual, jnp.eye(outputs)) - block)
+    upper = trace(dual)
+    return BlockPoint(factor, dual, upper - tol / 10, jnp.where(feasible, upper, jnp.inf))
+
+
+def _is_positive(matrix: Array) -> Array:
+    """Whether every pivot of Gaussian elimination is positive."""
+
+    def eliminate(k: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        matrix, positive = state
+        pivot = matrix[k, k].real
+        return matrix - jnp.outer(matrix[:, k], matrix[k]) / pivot, positive & (pivot > 0)
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, (matrix, jnp.ones((), bool)))[1]
+
+
+def _step(
+    block: Array,
+    polar: Callable[[Array], Array],
+    product: _Product,
+    motion: _Motion,
+) -> _Motion:
+    factor, previous, streak = motion
+    ahead = factor + streak / (streak + 3) * (factor - previous)
+    moved = polar(product(block, ahead))
+    downhill = inner(product(block, moved - ahead), moved - factor) < 0
+    return _Motion(moved, factor, jnp.where(downhill, 0.0, streak + 1))
+
+
+def _product(left: Array, right: Array) -> Array:
+    return functools.reduce(jnp.add, (left[:, k, None] * right[k] for k in range(len(right))))
+
+
+def _normalise_two_rows(factor: Array) -> Array:
+    """`normalise`, through the closed form of a 2 × 2 inverse square root."""
+    top, bottom = factor.reshape(2, -1)
+    first, second = (top * top.conj()).real.sum(), (bottom * bottom.conj()).real.sum()
+    overlap = (top * bottom.conj()).sum()
+    root = jnp.sqrt(first * second - (overlap * overlap.conj()).real)
+    scale = 1 / (root * jnp.sqrt(first + second + 2 * root))
+    rows = [
+        (second + root) * top - overlap * bottom,
+        (first + root) * bottom - overlap.conj() * top,
+    ]
+    return scale * jnp.concatenate(rows).reshape(factor.shape)

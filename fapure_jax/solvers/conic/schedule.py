@@ -1,0 +1,132 @@
+"""Run the compiled methods on a feasible set, in the order that their costs suggest."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import sequential_vmap
+
+from fapure_jax.compiling import compiled
+from fapure_jax.runtime import is_traced
+from fapure_jax.solvers.conic import interior_point, newton, splitting
+from fapure_jax.solvers.conic.bracket import Bracket, Stop
+from fapure_jax.solvers.conic.device import device_form, to_device
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.conic.certificate import Goal, multiplier
+from fapure_sdp.conic.feasible import FeasibleSet
+from fapure_sdp.conic.stacked import Stacked, stacked
+from fapure_sdp.limits import memory_budget
+
+# Bytes for each entry of the Newton matrix. Large cones are first summed in a wider matrix.
+_NEWTON_BYTES = 24
+_NEWTON_BYTES_OF_LARGE_CONES = 80
+# Past this, the interior-point method is used only where the other one has no chance.
+_MOST_NEWTON_VARIABLES = 12_000
+_TYPICAL_NEWTON_STEPS = 15
+# The first-order method seldom needs fewer steps than this, and is not tried with fewer.
+_FEWEST_STEPS = 200
+# It is also slow on cones whose multiplicities differ by more than this factor.
+_MULTIPLICITY_SPREAD = 100
+# Where it is the only method, it gives up after about this time, or this many steps.
+_MOST_SECONDS = 900
+_MOST_STEPS = 100_000
+
+
+class Plan(NamedTuple):
+    """The steps allowed to the first-order method, and whether the other may follow it."""
+
+    first_order_steps: int
+    interior_point: bool
+
+
+def plan(feasible: FeasibleSet) -> Plan:
+    """Give the first-order method about half the time that the interior-point one would take.
+
+    The times are a model fitted to one core. Only their ratio matters, and no clock is read, so
+    that a result never depends on the machine's load.
+    """
+    form = stacked(feasible)
+    is_complex = form.stacks[0].padding.dtype.kind == "c"
+    shapes = [stack.padding.shape for stack in form.stacks]
+    spectra = sum(count * (2e-6 + 2.6e-8 * size**2.3) for count, size, _ in shapes)
+    spectra *= 1.7 if is_complex else 1
+    step = 4e-5 + 1.3 * spectra + 5e-9 * form.linear.nnz + 3e-8 * form.offset.size
+
+    size = feasible.variables - form.normals.shape[0]
+    has_large_cones = max(side for _, side, _ in shapes) ** 2 > size / 10
+    newton_bytes = size**2 * (_NEWTON_BYTES_OF_LARGE_CONES if has_large_cones else _NEWTON_BYTES)
+    is_uneven = form.multiplicities.max() > _MULTIPLICITY_SPREAD * form.multiplicities.min()
+    if newton_bytes > memory_budget() or (size > _MOST_NEWTON_VARIABLES and not is_uneven):
+        return Plan(min(_MOST_STEPS, int(_MOST_SECONDS / step)), interior_point=False)
+    newton_step = 6 * spectra + (6e-8 if is_complex else 4e-8) * size**2 + 5e-12 * size**3
+    steps = min(_MOST_STEPS, int(0.5 * _TYPICAL_NEWTON_STEPS * newton_step / step))
+    return Plan(0 if is_uneven or steps < _FEWEST_STEPS else steps, interior_point=True)
+
+
+def solve(
+    feasible: FeasibleSet, goal: Goal, stop: Stop, chosen: Plan | None = None
+) -> tuple[Tensor, ...]:
+    """The two bounds, the primal point, the stored dual point, and the multiplier of success."""
+    chosen = chosen or plan(feasible)
+    form = device_form(feasible)
+    metric = _metric(feasible) if chosen.first_order_steps else None
+    steps = np.int64(chosen.first_order_steps)
+    if is_traced((goal, stop)):
+        goal, stop = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), (goal, stop))
+        tables = _tables(feasible) if chosen.interior_point else None
+        return _in_turn(form, metric, tables, goal, stop, steps)
+
+    # On concrete values, the interior-point method is prepared and compiled only if it is needed.
+    goal, stop = jax.tree.map(lambda leaf: np.asarray(leaf, float), (goal, stop))
+    found = (
+        None if metric is None else jax.device_get(_first_order(form, metric, goal, stop, steps))
+    )
+    if found is None or (chosen.interior_point and not found.meets(stop)):
+        second = jax.device_get(_interior_point(form, _tables(feasible), goal, stop))
+        found = second if found is None else found.tightened(second)
+    return _outcome(stacked(feasible), goal, found)
+
+
+_first_order = compiled()(splitting.solve)
+_interior_point = compiled()(interior_point.solve)
+
+
+# Under vmap the instances run one after another, so that none waits for the slowest.
+@compiled()
+@sequential_vmap
+def _in_turn(
+    form: Stacked,
+    metric: splitting.Metric | None,
+    tables: newton.NewtonTables | None,
+    goal: Goal,
+    stop: Stop,
+    steps: Tensor,
+) -> tuple[Tensor, ...]:
+    if metric is None:
+        return _outcome(form, goal, _interior_point(form, tables, goal, stop))
+    first = _first_order(form, metric, goal, stop, steps)
+    if tables is None:
+        return _outcome(form, goal, first)
+
+    def fall_back() -> Bracket:
+        return first.tightened(_interior_point(form, tables, goal, stop))
+
+    return _outcome(form, goal, lax.cond(first.meets(stop), lambda: first, fall_back))
+
+
+def _outcome(form: Stacked, goal: Goal, found: Bracket) -> tuple[Tensor, ...]:
+    price = np.float64(0) if goal.acceptance is None else multiplier(form, goal, found.dual)
+    return found.lower, found.upper, found.primal, found.dual[form.stored], price
+
+
+@functools.lru_cache(maxsize=32)
+def _metric(feasible: FeasibleSet) -> splitting.Metric:
+    return to_device(splitting.prepare(stacked(feasible)))
+
+
+@functools.lru_cache(maxsize=32)
+def _tables(feasible: FeasibleSet) -> newton.NewtonTables:
+    return to_device(newton.prepare(feasible))

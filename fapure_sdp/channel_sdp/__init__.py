@@ -1,0 +1,1 @@
+"""Programs over channels: their data, their certificate, and their form in cvxpy."""

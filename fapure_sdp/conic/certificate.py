@@ -1,0 +1,154 @@
+"""Bounds on the maximum of `objective @ x` over a feasible set, from any primal and dual points.
+
+The primal point is projected onto the equalities, then mixed with the interior point until every
+cone is positive. The dual point is one Hermitian matrix Z_k for each cone S_k(x). For every x,
+
+    objective @ x = (an affine function of x) − Σ_k Tr[Z_k S_k(x)].
+
+The slope of that function along the equalities is charged at the set's radius, and negative
+eigenvalues of the Z_k are charged at a bound on the traces of the cones. Both charges vanish for
+a feasible dual point. All of this is in floating point, and serves NumPy and JAX alike.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fapure_sdp.arrays import Tensor, namespace
+from fapure_sdp.conic.feasible import FeasibleSet
+from fapure_sdp.conic.stacked import Stacked, stacked
+from fapure_sdp.errors import InputError
+
+_MOST_SUCCESS = 1 - 1e-10
+
+
+class Goal(NamedTuple):
+    """Maximise `objective @ x / success` given `acceptance @ x = success`.
+
+    The last two are `None` in a deterministic program.
+    """
+
+    objective: Tensor
+    acceptance: Tensor = None
+    success: Tensor = None
+
+    def with_interior(self) -> "Goal":
+        """The goal with a certain success lowered by 1e-10, without which no point is inside."""
+        if self.success is None:
+            return self
+        return self._replace(success=namespace(self.success).minimum(self.success, _MOST_SUCCESS))
+
+    def conditional(self, value: Tensor) -> Tensor:
+        """A value of the objective, given success."""
+        return value if self.success is None else value / self.success
+
+
+def bounds(
+    feasible: FeasibleSet,
+    objective: np.ndarray,
+    points: Mapping[str, np.ndarray],
+    acceptance: np.ndarray | None = None,
+    success: float | None = None,
+) -> tuple[float, float]:
+    """A value that a point of the set attains, and one that none exceeds, both given success.
+
+    Args:
+        points: "primal" holds the variables. "dual" holds Re Z_k + Im Z_k for each cone in turn,
+            row by row. Neither has to be feasible.
+
+    Raises:
+        InputError: A point is missing, has the wrong shape, or is not finite.
+    """
+    form = stacked(feasible)
+    goal = Goal(objective, acceptance, None if acceptance is None else success).with_interior()
+    primal = _point(points, "primal", feasible.variables)
+    dual = np.zeros(form.offset.size)
+    dual[form.stored] = _point(points, "dual", form.stored.size)
+    lower = goal.conditional(objective @ repair(form, goal, primal))
+    return float(lower), float(upper_bound(form, goal, dual))
+
+
+def _point(points: Mapping[str, np.ndarray], name: str, size: int) -> np.ndarray:
+    if name not in points:
+        raise InputError(f"The certificate has no {name} point.")
+    point = np.asarray(points[name])
+    if point.shape != (size,) or point.dtype.kind not in "iuf":
+        raise InputError(
+            f"The {name} point must be a real vector of length {size}, "
+            f"got {point.dtype} of shape {point.shape}."
+        )
+    if not (abs(point) < 1e100).all():
+        raise InputError(f"The {name} point holds NaN, inf or a number too large to check.")
+    return point.astype(float)
+
+
+def centre(form: Stacked, goal: Goal) -> Tensor:
+    """A point that satisfies the equalities, with every cone strictly positive."""
+    if goal.acceptance is None:
+        return form.interior
+    return form.interior * goal.success / (goal.acceptance @ form.interior)
+
+
+def along(form: Stacked, goal: Goal, vector: Tensor) -> Tensor:
+    """The part of a vector that changes neither the equalities nor the success probability."""
+    vector = form.tangent(vector)
+    if goal.acceptance is None:
+        return vector
+    normal = form.tangent(goal.acceptance)
+    return vector - normal * (normal @ vector) / (normal @ normal)
+
+
+def headroom(form: Stacked, goal: Goal) -> Tensor:
+    """A lower bound on the eigenvalues of each cone at the centre."""
+    return _least_eigenvalues(form, form.cones(centre(form, goal))).clip(0)
+
+
+def repair(form: Stacked, goal: Goal, primal: Tensor, room: Tensor = None) -> Tensor:
+    """A feasible point, which is `primal` if that is feasible. `room` is the `headroom`."""
+    xp = namespace(primal, form.offset)
+    inside = centre(form, goal)
+    step = primal - inside
+    # Far from the set, the projection's rounding would outweigh the step that remains.
+    step = along(form, goal, step / xp.maximum(1, xp.linalg.norm(step) / (2 * form.radius)))
+    least = _least_eigenvalues(form, form.cones(inside + step))
+    room = headroom(form, goal) if room is None else room
+    shares = xp.where(least < 0, room / xp.where(least < 0, room - least, 1), 1)
+    return inside + shares.min() * step
+
+
+def upper_bound(form: Stacked, goal: Goal, dual: Tensor) -> Tensor:
+    """The bound that a packed dual point gives. It must be zero on the padding."""
+    xp = namespace(dual, form.offset)
+    deficits = xp.maximum(-_least_eigenvalues(form, dual), 0)
+    charge = xp.minimum(
+        deficits @ form.traces, (deficits / form.multiplicities).max() * form.total_trace
+    )
+    return positive_bound(form, goal, dual) + goal.conditional(charge)
+
+
+def positive_bound(form: Stacked, goal: Goal, dual: Tensor) -> Tensor:
+    """`upper_bound` for a dual point that is known to be positive."""
+    xp = namespace(dual, form.offset)
+    slope = goal.objective + form.adjoint @ dual
+    residual = along(form, goal, slope)
+    fixed = (slope - residual) @ centre(form, goal)
+    # The last term keeps rounding from lowering the bound of a huge dual point.
+    rounding = np.finfo(float).eps * (
+        abs(dual) @ abs(form.offset) + abs(slope) @ abs(form.interior)
+    )
+    charge = form.radius * xp.linalg.norm(residual) + 4 * rounding
+    return goal.conditional(dual @ form.offset + fixed + charge)
+
+
+def multiplier(form: Stacked, goal: Goal, dual: Tensor) -> Tensor:
+    """The Lagrange multiplier of the success constraint that goes with a dual point."""
+    normal = form.tangent(goal.acceptance)
+    return normal @ (goal.objective + form.adjoint @ dual) / (normal @ normal)
+
+
+def _least_eigenvalues(form: Stacked, packed: Tensor) -> Tensor:
+    """One for each cone. Padding can lower a positive one to 1, but never raises any."""
+    xp = namespace(packed)
+    pairs = zip(form.matrices(packed), form.stacks, strict=True)
+    return xp.concatenate([form.eigvalsh(m + stack.padding)[:, 0] for m, stack in pairs])

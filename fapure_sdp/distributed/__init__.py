@@ -1,1 +1,0 @@
-"""The programs of a distributed task, each reduced by the symmetry of its data."""

@@ -1,0 +1,1 @@
+"""The dejmps family."""

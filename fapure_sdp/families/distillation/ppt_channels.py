@@ -1,0 +1,166 @@
+"""PPT post-processing for any ensemble of two-qubit targets, as a program on the Choi matrix."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fapure_sdp.arrays import ROUNDING, Tensor, equal, projector
+from fapure_sdp.conic.feasible import Cone, FeasibleSet, Size
+from fapure_sdp.conic.invariant import hermitian_variables, real_equalities, to_variables
+from fapure_sdp.conic.sparse_blocks import SparseMatrix
+from fapure_sdp.families.distillation.blocks import cones, distinct_blocks
+from fapure_sdp.families.distillation.program import ConvexProgram
+from fapure_sdp.limits import require_memory
+from fapure_sdp.physics.bell_gate import PAULIS
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.symmetry.orbits import Block, without_rounding
+from fapure_sdp.symmetry.space import OperatorSpace
+
+_ONE = np.ones((1, 1))
+_PAIR = {"Alice": 2, "Bob": 2}
+_OUTPUT = {"Alice's output": 2, "Bob's output": 2}
+# Y stands for the real matrix ZX, which conjugates alike.
+_PAULI_PAIRS = {
+    a + b: np.kron(PAULIS["IZXY".index(a)], PAULIS["IZXY".index(b)])
+    for a, b in itertools.product("IZXY", repeat=2)
+    if a + b != "II"
+}
+_STACKED_PAIRS = np.array(list(_PAULI_PAIRS.values()))
+
+
+@dataclass(frozen=True)
+class PptChannels(ConvexProgram):
+    """J ⪰ 0 and J^Γ ⪰ 0, with Tr_out J = 1, or ⪯ 1 if the protocol may fail.
+
+    Attributes:
+        real: Whether the performance operator is real.
+        paulis: The Pauli operators, such as "ZI", that permute the ensemble. J commutes with each,
+            acting on all copies and the output at once.
+        output_paulis: Those that fix every target. J commutes with each on the output alone, so
+            for Bell targets it is a sum of four operators, one for each Bell state that it outputs.
+    """
+
+    probabilistic: bool
+    ppt_failure: bool
+    real: bool
+    paulis: tuple[str, ...]
+    output_paulis: tuple[str, ...]
+
+    description = "PPT post-processing for anything but one maximally entangled target"
+    most_copies = 4
+
+    @staticmethod
+    def smallest(
+        instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool
+    ) -> "PptChannels":
+        """The program with every symmetry of a concrete instance."""
+        PptChannels.require_copies(copies)
+        states = len(instance.targets)
+        require_memory(
+            f"An ensemble of {states:,} states",
+            copies,
+            lambda n: 32.0 * states * n * _space(n).basis.size,
+        )
+        space = _space(copies)
+        operator = _performance(space, instance)
+        images = (_conjugations(copies) @ operator).reshape(len(_PAULI_PAIRS), -1)
+        is_symmetry = abs(images - operator).max(axis=1) <= ROUNDING
+        paulis = tuple(itertools.compress(_PAULI_PAIRS, is_symmetry))
+        targets, pairs = projector(instance.targets), _STACKED_PAIRS[:, None]
+        is_fixing = abs(pairs @ targets - targets @ pairs).max(axis=(1, 2, 3)) <= ROUNDING
+        fixing = tuple(itertools.compress(_PAULI_PAIRS, is_fixing))
+        real = equal(operator.imag, 0)
+        return PptChannels(copies, probabilistic, ppt_failure, real, paulis, fixing)
+
+    def holds(self, instance: Instance) -> bool:
+        found = self.smallest(instance, self.copies, self.probabilistic, self.ppt_failure)
+        return (
+            found.real >= self.real
+            and set(found.paulis) >= set(self.paulis)
+            and set(found.output_paulis) >= set(self.output_paulis)
+        )
+
+    def size(self) -> Size:
+        order = (1 + len(self.paulis)) * (1 + len(self.output_paulis))
+        entries = float(_space(self.copies).size) / order
+        largest = 4 * math.comb(self.copies + 3, 3) / order**0.5
+        return Size(entries * 0.53**self.real, 2.2 * entries, largest, entries * largest / 4)
+
+    @property
+    def _symmetries(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each symmetry as a unitary on the output, and one on every copy."""
+        on_output = [(_PAULI_PAIRS[name], np.eye(4)) for name in self.output_paulis]
+        return on_output + [(_PAULI_PAIRS[name],) * 2 for name in self.paulis]
+
+    @functools.cached_property
+    def _embedding(self) -> SparseMatrix:
+        space = _space(self.copies)
+        symmetries = list(itertools.starmap(space.conjugation, self._symmetries))
+        return hermitian_variables(space, real=self.real, symmetries=symmetries)
+
+    def _build(self) -> FeasibleSet:
+        space, embedding = _space(self.copies), self._embedding
+        inputs, tracing = space.partial_trace(*_OUTPUT)
+        marginal = without_rounding(tracing @ embedding)
+        every: list[Cone] = [*cones(self._blocks(space, embedding, both=True), 0.0)]
+        equalities, rhs = sparse.csr_array((0, embedding.shape[1])), np.zeros(0)
+        if self.probabilistic:
+            every += cones(self._blocks(inputs, -marginal, both=self.ppt_failure), 1.0)
+        else:
+            equalities, rhs = real_equalities([(inputs, marginal, inputs.identity())])
+        interior = to_variables(embedding, space.identity()) / 4
+        # Tr J ≤ 4^n, and no eigenvalue of J exceeds the output dimension.
+        return FeasibleSet(tuple(every), equalities, rhs, interior, 2.0 ** (self.copies + 1))
+
+    def _blocks(self, space: OperatorSpace, linear: SparseMatrix, both: bool) -> list[Block]:
+        """The blocks of an operator, and those of its partial transpose if `both`."""
+        symmetries, transpose = [], space.transpose()
+        for on_output, on_copy in self._symmetries:
+            coordinates = space.product(on_output if space.fixed_dim > 1 else _ONE, on_copy)
+            # A product of real Pauli matrices is symmetric or antisymmetric.
+            if equal(transpose @ coordinates, coordinates):
+                symmetries.append(coordinates)
+            elif not self.real:
+                symmetries.append(1j * coordinates)
+        maps = [linear]
+        if both:
+            maps.append(space.partial_transpose("Bob", "Bob's output")[1] @ linear)
+        return [block for each in maps for block in distinct_blocks(space, each, symmetries)]
+
+    def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
+        space = _space(self.copies)
+        objective = to_variables(self._embedding, _performance(space, instance))
+        if not self.probabilistic:
+            return objective, None
+        average = instance.weights @ space.basis.power(instance.noisy.mT)
+        acceptance = (np.eye(4).reshape(16, 1) * average).reshape(-1)
+        return objective, to_variables(self._embedding, acceptance)
+
+    def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
+        dense = _space(self.copies).dense(self._embedding @ primal)
+        return dense.reshape((4, 4**self.copies) * 2).transpose(1, 0, 3, 2).reshape(dense.shape)
+
+    def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
+        power = _space(self.copies).basis.power(resource)
+        return (self._embedding @ primal).reshape(4, 4, -1) @ power
+
+
+@functools.cache
+def _space(copies: int) -> OperatorSpace:
+    return OperatorSpace.of(_OUTPUT, _PAIR, copies)
+
+
+@functools.cache
+def _conjugations(copies: int) -> SparseMatrix:
+    each = [_space(copies).conjugation(pair, pair) for pair in _STACKED_PAIRS]
+    return sparse.csr_array(sparse.vstack(each))
+
+
+def _performance(space: OperatorSpace, instance: Instance) -> Tensor:
+    """The coordinates of Σ w ψ ⊗ (ρᵀ)^⊗n."""
+    targets = projector(instance.targets).reshape(-1, 16) * instance.weights[:, None]
+    return (targets.T @ space.basis.power(instance.noisy.mT)).reshape(-1)

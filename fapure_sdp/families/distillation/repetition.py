@@ -1,0 +1,152 @@
+"""The repetition code, which is optimal for a mixture of two Bell states.
+
+Alice and Bob compare the copies with bilateral CNOTs, keep one, and correct it by majority. To
+succeed with a lower probability, they accept only the clearest votes.
+
+No PPT protocol does better. Let σ be the equal mixture of the two states. It is separable, so
+Tr[W σ^⊗n] ≤ Tr[S σ^⊗n]/2, and the vote is the Neyman-Pearson test under that one constraint. A
+random local unitary turns such a mixture into any Bell-diagonal state with the same largest
+weight, so its fidelity bounds theirs too.
+"""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from fapure_sdp.arrays import Tensor, equal, namespace, projector
+from fapure_sdp.conic.feasible import Size
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.distillation.program import Program
+from fapure_sdp.families.distillation.twirl import can_twirl, twirled
+from fapure_sdp.physics.bell_gate import BELL_KETS
+from fapure_sdp.physics.instance import Instance
+
+_BELL_STATES = projector(BELL_KETS)
+
+
+def bell_weights(state: Tensor) -> Tensor:
+    """The fidelity of a state with Φ+, Φ−, Ψ+ and Ψ−."""
+    return (_BELL_STATES * state).real.sum(axis=(1, 2))
+
+
+def is_bell_diagonal(instance: Instance) -> bool:
+    """Whether a concrete instance asks to distil one Bell-diagonal state."""
+    state = instance.noisy[0]
+    return can_twirl(instance) and equal(state, np.tensordot(bell_weights(state), _BELL_STATES, 1))
+
+
+def bell_operator(eigenvalues: np.ndarray, copies: int) -> np.ndarray:
+    """The operator with these eigenvalues on the strings of Bell states, in their natural order."""
+    basis = functools.reduce(np.kron, [BELL_KETS] * copies)
+    return (basis.T * eigenvalues) @ basis
+
+
+def bell_strings(copies: int) -> np.ndarray:
+    """Every string of Bell states, shape (copies, 4^copies)."""
+    return np.indices((4,) * copies).reshape(copies, -1)
+
+
+def majority_fidelity(state: Tensor, copies: int, success: Tensor) -> Tensor:
+    """The fidelity of the code on two Bell states, of which one has this state's largest weight."""
+    weight = bell_weights(state).max()
+    xp = namespace(weight, success)
+    weight = xp.where(weight > 0.5, weight, 0.5)
+    odds = xp.exp((copies - 2 * _minorities(copies)) * (_log(1 - weight) - _log(weight)))
+    accepted = _accepted(_votes(weight, copies), success)
+    return accepted @ (1 / (1 + odds)) / accepted.sum()
+
+
+@dataclass(frozen=True)
+class Repetition(Program):
+    """The optimum in closed form. Its point is the probability of accepting each minority."""
+
+    description = "The repetition code"
+
+    def holds(self, instance: Instance) -> bool:
+        lightest = np.sort(bell_weights(instance.noisy[0]))[:2]
+        return is_bell_diagonal(instance) and equal(lightest, 0)
+
+    def size(self) -> Size:
+        return Size(1, 1, 1, 0)
+
+    def solve(self, instance: Instance, success: Tensor) -> tuple[Tensor, Tensor]:
+        """The fidelity, and the point that attains it."""
+        state = instance.noisy[0]
+        votes = _votes(bell_weights(state).max(), self.copies)
+        shares = _accepted(votes, success) / namespace(votes).where(votes > 0, votes, 1.0)
+        primal = np.ones(votes.shape) if success is None else shares
+        return majority_fidelity(state, self.copies, success), primal
+
+    def bounds(
+        self, instance: Instance, points: Mapping[str, np.ndarray], success: float | None
+    ) -> tuple[float, float]:
+        value, primal = self.solve(instance, success)
+        given = np.asarray(points.get("primal", ()))
+        votes = _votes(bell_weights(instance.noisy[0]).max(), self.copies)
+        if given.shape != primal.shape or not votes @ abs(given - primal) <= 1e-9 * (success or 1):
+            raise InputError("The primal point is not the repetition code for this state.")
+        return value, value
+
+    def _branches(self, primal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By the number of flips: the chance of accepting a right vote, and that of accepting."""
+        flips = np.arange(self.copies + 1)
+        accepted = primal[np.minimum(flips, self.copies - flips)]
+        return accepted * (1 + np.sign(self.copies - 2 * flips)) / 2, accepted
+
+    def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
+        ranks = np.argsort(_by_weight(instance))[bell_strings(self.copies)]
+        # The two Bell states that never occur are errors of the other kind, which add up.
+        flips, is_clean = (ranks % 2).sum(axis=0), (ranks // 2).sum(axis=0) % 2 == 0
+        right, accepted = self._branches(primal)
+        eigenvalues = right[flips] * is_clean, accepted[flips]
+        return twirled(instance, *(bell_operator(each, self.copies) for each in eigenvalues))
+
+    def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
+        clean, other = bell_weights(resource)[_by_weight(instance)].reshape(2, 2).clip(0)
+        kept, flipped = (clean - other) / np.maximum(clean + other, 1e-300)
+        flips = np.arange(self.copies + 1)
+        is_clean = (1 + kept ** (self.copies - flips) * flipped**flips) / 2
+        chances = _binomial(clean[0] + other[0], self.copies)
+        right, accepted = self._branches(primal)
+        return twirled(instance, chances @ (right * is_clean), chances @ accepted)
+
+
+def _by_weight(instance: Instance) -> np.ndarray:
+    return np.argsort(-bell_weights(instance.noisy[0]).round(12), stable=True)
+
+
+def _minorities(copies: int) -> np.ndarray:
+    return np.arange(copies // 2 + 1)
+
+
+def _log(probability: Tensor) -> Tensor:
+    # The shift, of the size of rounding, gives a probability of 0 its right one-sided derivative.
+    xp, shifted = namespace(probability), probability + 1e-15
+    return xp.log(xp.where(shifted > 0, shifted, 1e-15))
+
+
+def _binomial(weight: Tensor, copies: int) -> Tensor:
+    """The probability of each number of flips, where `weight` is that of none on one copy."""
+    flips = np.arange(copies + 1)
+    counts = gammaln(copies + 1) - gammaln(flips + 1) - gammaln(copies - flips + 1)
+    logarithms = counts + flips * _log(1 - weight) + (copies - flips) * _log(weight)
+    chances = namespace(weight).exp(logarithms)
+    return chances / chances.sum()
+
+
+def _votes(weight: Tensor, copies: int) -> Tensor:
+    """The probability of each size of the minority."""
+    chances, minorities = _binomial(weight, copies), _minorities(copies)
+    return chances[minorities] + chances[copies - minorities] * (2 * minorities < copies)
+
+
+def _accepted(votes: Tensor, success: Tensor) -> Tensor:
+    """How much of each vote is accepted, the clearest first, to reach `success`."""
+    if success is None:
+        return votes
+    xp = namespace(votes, success)
+    left = success - (xp.cumsum(votes) - votes)
+    return xp.where(left > votes, votes, xp.where(left > 0, left, 0.0))

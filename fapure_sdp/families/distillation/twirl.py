@@ -1,0 +1,100 @@
+"""Protocols for one maximally entangled target ψ, whose output may be twirled at no loss.
+
+Their Choi matrix is J = W ⊗ ψ + (S − W) ⊗ (1 − ψ)/3. Here S = Tr_out J is the operator of success,
+and W that of success with the target. Then J ⪰ 0 reads 0 ⪯ W ⪯ S, and its partial transpose Γ
+between Alice and Bob is positive where −S^Γ/2 ⪯ W^Γ ⪯ S^Γ/2. With S = 1 this is Rains' program.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from fapure_sdp.arrays import Tensor, dagger, equal, namespace, projector
+from fapure_sdp.conic.feasible import Cone, FeasibleSet
+from fapure_sdp.families.distillation.blocks import cones
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.symmetry.orbits import Block
+
+# Each constraint a S + b W ⪰ 0, as (a, b).
+POSITIVE = ((0.0, 1.0), (1.0, -1.0))
+PPT = ((0.5, -1.0), (0.5, 1.0))
+
+
+def can_twirl(instance: Instance) -> bool:
+    """Whether a concrete instance has one target, and that is maximally entangled."""
+    if len(instance.targets) != 1:
+        return False
+    amplitudes = instance.targets.reshape(2, 2)
+    return equal(amplitudes @ dagger(amplitudes), np.eye(2) / 2)
+
+
+def twirled(instance: Instance, recovered: np.ndarray, accepted: np.ndarray) -> np.ndarray:
+    """J from the matrices W and S, or the output from their expectations."""
+    target = projector(instance.targets[0])
+    return np.kron(recovered, target) + np.kron(accepted - recovered, (np.eye(4) - target) / 3)
+
+
+def constraints(
+    blocks: Sequence[Block],
+    terms: Sequence[tuple[float, float]],
+    recovered: sparse.csr_array,
+    accepted: sparse.csr_array | None,
+) -> Iterator[Cone]:
+    """The cones of `terms`, given the maps from x to W and to S; `None` stands for S = 1."""
+    for of_accepted, of_recovered in terms:
+        if accepted is None:
+            yield from cones(blocks, of_accepted, of_recovered * recovered)
+        else:
+            yield from cones(blocks, 0.0, of_accepted * accepted + of_recovered * recovered)
+
+
+def rains_set(
+    direct: Sequence[Block],
+    transposed: Sequence[Block],
+    identity: np.ndarray,
+    radius: float,
+    probabilistic: bool,
+    ppt_failure: bool,
+) -> FeasibleSet:
+    """The PPT post-processing maps. The variables are those of W, and then those of S if any.
+
+    Args:
+        direct: The blocks of an operator, as maps of its variables.
+        transposed: Those of its partial transpose.
+        identity: The variables of the identity.
+        radius: A bound on the norm of the variables of W, and of S.
+    """
+    count = len(identity)
+    variables = count * (1 + probabilistic)
+    recovered = sparse.csr_array(sparse.eye_array(count, variables))
+    accepted, interior = None, identity / 4
+    failure: list[Cone] = []
+    if probabilistic:
+        accepted = sparse.csr_array(sparse.eye_array(count, variables, k=count))
+        interior, radius = np.concatenate([interior, identity]), radius * 2**0.5
+        failure += cones([*direct, *transposed] if ppt_failure else direct, 1.0, -accepted)
+    every = (
+        *constraints(direct, POSITIVE, recovered, accepted),
+        *constraints(transposed, PPT, recovered, accepted),
+        *failure,
+    )
+    return FeasibleSet(every, sparse.csr_array((0, variables)), np.zeros(0), interior, radius)
+
+
+def rains_cone_count(probabilistic: bool, ppt_failure: bool) -> int:
+    """How many operators `rains_set` keeps positive."""
+    return 4 + probabilistic * (1 + ppt_failure)
+
+
+def rains_goal(power: Tensor, probabilistic: bool) -> tuple[Tensor, Tensor]:
+    """The objective and the acceptance on `rains_set`, from the variables of the input."""
+    if not probabilistic:
+        return power, None
+    join, zeros = namespace(power).concatenate, np.zeros(power.shape)
+    return join([power, zeros]), join([zeros, power])
+
+
+def rains_operators(primal: np.ndarray, identity: np.ndarray) -> np.ndarray:
+    """The variables of W and of S, as two rows, at a point of `rains_set`."""
+    return np.stack([primal, identity]) if len(primal) == len(identity) else primal.reshape(2, -1)

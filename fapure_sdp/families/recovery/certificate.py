@@ -1,0 +1,161 @@
+"""The certificate of a recovery problem: how it is stored, and what it proves.
+
+The layout's "reduction" is "full" (every Schur-Weyl block) or "spin" (truncated qubit sectors).
+Its "used" is the number of copies that the protocol reads. Where that is not all of them, more
+would not help, and the upper bound is `ceiling`.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fapure_sdp.arrays import dagger, hermitian_part
+from fapure_sdp.channel_sdp.program import ChannelPoints, ChannelProgram, certify
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.recovery.blocks import Recovery, ceiling, full_blocks, recovery_program
+from fapure_sdp.families.recovery.spin import TensorPowers
+from fapure_sdp.families.recovery.truncation import Sector, project, widen
+from fapure_sdp.symmetry.young import symmetric_dimension
+
+
+class Subspaces(NamedTuple):
+    """Where a truncated protocol acts, and the weight below which levels were dropped."""
+
+    frame: np.ndarray
+    cutoff: float
+    sectors: Sequence[Sector]
+
+
+class Proof(NamedTuple):
+    """What a certificate proves, and the blocks of the protocol that attains `lower`."""
+
+    lower: float
+    upper: float
+    used: int
+    chois: Sequence[np.ndarray]
+    subspaces: Subspaces | None
+
+
+def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.ndarray]:
+    """The points as a few named arrays."""
+    arrays = _join("factors", points.factors) | _join("duals", points.duals)
+    arrays["multiplier"] = np.asarray(points.multiplier, float)
+    if subspaces is not None:
+        pairs, rows, bases = zip(*subspaces.sectors, strict=True)
+        arrays |= _join("rows", [row[:, None] for row in rows]) | _join("bases", bases)
+        arrays |= {"pairs": np.array(pairs), "cutoff": np.array(subspaces.cutoff)}
+        arrays["frame"] = subspaces.frame
+    return arrays
+
+
+def prove(
+    recovery: Recovery,
+    layout: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    copies: int,
+    success: float,
+) -> Proof:
+    """Rebuild the program from the problem, and bound it with the certificate's points."""
+    try:
+        return _prove(recovery, layout, arrays, copies, success)
+    except InputError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError) as cause:
+        raise InputError(f"The certificate does not fit its task: {cause!r}.") from None
+
+
+def final_bounds(
+    recovery: Recovery, lower: float, upper: float, used: int, copies: int, success: float
+) -> tuple[float, float]:
+    """Bounds for all `copies`, from those of the program on `used` of them."""
+    return lower, min(upper if used == copies else np.inf, ceiling(recovery, copies, success))
+
+
+def is_thinned(recovery: Recovery, used: int, copies: int, success: float) -> bool:
+    """Whether the protocol is a deterministic one that is made to fail at random.
+
+    That is optimal where the copies tell the states apart, and all are recovered equally well.
+    """
+    return used < copies and ceiling(recovery, 0, success) - ceiling(recovery, 0, 1.0) < 1e-13
+
+
+def _prove(
+    recovery: Recovery,
+    layout: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    copies: int,
+    success: float,
+) -> Proof:
+    used = layout["used"]
+    _expect(isinstance(used, int) and 1 <= used <= copies, "the number of copies used")
+    duals = [hermitian_part(dual) for dual in _split("duals", arrays)]
+    points = ChannelPoints(_split("factors", arrays), duals, float(arrays["multiplier"]))
+    solved = 1.0 if is_thinned(recovery, used, copies, success) else success
+    probability = None if solved == 1 else solved
+    subspaces, projections = None, []
+    if layout["reduction"] == "full":
+        entries = symmetric_dimension(recovery.states.shape[-1] ** 2, used)
+        _expect(sum(dual.size for dual in duals) == entries, "the size of the blocks")
+        program = recovery_program(lambda r: full_blocks(r, used), recovery, probability)
+    else:
+        _expect(recovery.states.shape[-1] == 2, "the dimension")
+        subspaces = _subspaces(arrays, used)
+        powers = TensorPowers.of(recovery.states, used, subspaces.frame)
+        projections = [project(recovery, powers, s, subspaces.cutoff) for s in subspaces.sectors]
+        program = recovery_program(
+            lambda r: [projection.block(r) for projection in projections], recovery, probability
+        )
+    _check_shapes(program, points, recovery.outputs)
+    lower, upper, chois = certify(program, points, recovery.outputs)
+    if projections:
+        lower, upper = widen(lower, upper, projections, points.multiplier, solved)
+    bounds = final_bounds(recovery, lower, upper, used, copies, success)
+    return Proof(*bounds, used, [choi * (success / solved) for choi in chois], subspaces)
+
+
+def _subspaces(arrays: dict[str, np.ndarray], copies: int) -> Subspaces:
+    pairs, frame, cutoff = arrays["pairs"].tolist(), arrays["frame"], float(arrays["cutoff"])
+    _expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
+    _expect(frame.shape == (2, 2) and _is_isometry(frame), "the frame")
+    sectors = []
+    for count, rows, basis in zip(
+        pairs, _split("rows", arrays), _split("bases", arrays), strict=True
+    ):
+        rows = rows.ravel()
+        _expect(isinstance(count, int) and 0 <= 2 * count <= copies, "a sector's spin")
+        ends = np.concatenate([[-1], rows, [copies - 2 * count + 1]])
+        _expect(rows.dtype.kind == "i" and (np.diff(ends) > 0).all(), "a sector's rows")
+        _expect(len(basis) == len(rows) and _is_isometry(basis), "a sector's basis")
+        sectors.append(Sector(count, rows, basis))
+    return Subspaces(frame, cutoff, sectors)
+
+
+def _check_shapes(program: ChannelProgram, points: ChannelPoints, outputs: int) -> None:
+    levels = outputs + (program.success is not None)
+    for block, factor, dual in zip(program.blocks, points.factors, points.duals, strict=True):
+        inputs = len(block) // outputs
+        _expect(dual.shape == (inputs, inputs), "a dual point's shape")
+        _expect(len(factor) == inputs * levels <= factor.shape[1] * levels**2, "a factor's shape")
+
+
+def _is_isometry(matrix: np.ndarray) -> bool:
+    return bool(abs(dagger(matrix) @ matrix - np.eye(matrix.shape[1])).max() < 1e-12)
+
+
+def _expect(holds: object, what: str) -> None:
+    if not holds:
+        raise InputError(f"The certificate does not fit its task: {what} is wrong.")
+
+
+def _join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    return {
+        name: np.concatenate([matrix.ravel() for matrix in matrices]),
+        f"{name}_shapes": np.array([matrix.shape for matrix in matrices]),
+    }
+
+
+def _split(name: str, arrays: dict[str, np.ndarray]) -> list[np.ndarray]:
+    shapes = arrays[f"{name}_shapes"]
+    pieces = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
+    return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]

@@ -1,1 +1,0 @@
-"""Performance operators that run on NumPy arrays and, differentiably, on JAX arrays."""

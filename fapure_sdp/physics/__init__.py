@@ -1,0 +1,1 @@
+"""States, channels and tasks as plain arrays, before any protocol is chosen."""

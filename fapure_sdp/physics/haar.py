@@ -1,0 +1,48 @@
+"""The Haar ensemble, as a finite weighted ensemble with the same moments."""
+
+import functools
+import itertools
+
+import numpy as np
+from scipy.special import roots_jacobi
+
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.errors import LimitError
+from fapure_sdp.limits import MAX_STATES, count_copies
+from fapure_sdp.physics.instance import Instance, global_instance
+
+
+def haar_instance(dim: int, copies: int, noise: Tensor, pre: Tensor = None) -> Instance:
+    """The instance of a global task on all pure states, exact for up to `copies` copies."""
+    if _nodes(dim, copies + 1) > MAX_STATES:
+        fits = next(n for n in itertools.count() if _nodes(dim, n + 2) > MAX_STATES)
+        raise LimitError(
+            f"The Haar ensemble of dimension {dim} with {count_copies(copies)} needs more than "
+            f"the limit of {MAX_STATES:,} quadrature states. "
+            f"At most {count_copies(fits)} would fit."
+        )
+    return global_instance(*haar_design(dim, copies + 1), noise, pre)
+
+
+def _nodes(dim: int, degree: int) -> int:
+    return ((degree // 2 + 1) * (degree + 1)) ** (dim - 1)
+
+
+@functools.lru_cache(maxsize=8)
+def haar_design(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Kets and weights whose average of |ψ⟩⟨ψ|^⊗degree is the Haar average.
+
+    A Haar ket has uniform phases, and populations uniform on the simplex. Equally spaced phases
+    cancel every unbalanced monomial. What is left is a polynomial in the populations, which
+    Gauss-Jacobi nodes integrate one level at a time.
+    """
+    phases = np.exp(2j * np.pi * np.arange(degree + 1) / (degree + 1))
+    kets, weights = np.ones((1, 1), complex), np.ones(1)
+    for level in range(1, dim):
+        nodes, node_weights = roots_jacobi(degree // 2 + 1, level - 1, 0)
+        population = np.repeat((1 + nodes) / 2, len(phases))
+        amplitudes = np.sqrt(population) * np.tile(phases, len(nodes))
+        earlier = np.kron(kets, np.sqrt(1 - population)[:, None])
+        kets = np.column_stack([earlier, np.tile(amplitudes, len(kets))])
+        weights = np.kron(weights, np.repeat(node_weights, len(phases)))
+    return kets, weights / weights.sum()

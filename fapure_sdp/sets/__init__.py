@@ -1,1 +1,0 @@
-"""The feasible set of each protocol class, as plain block-diagonal data."""
