@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fapure_jax as fp
 from fapure_jax.io.document import read_document, write_document
 from tests.readers.support import damaged, edits, only_our_errors, write
-from tests.support import noisy_states, random_task, seeds, tensor_power
+from tests.support import random_task, seeds
 
 STORED = Path(__file__).parent / "saved" / "version1.npz"
 RECORDS = read_document(STORED)[0]
@@ -32,29 +32,6 @@ def setting(place, value):
         parent[last] = value(parent[last]) if callable(value) else value
 
     return change
-
-
-@pytest.mark.parametrize("name", RECORDS)
-def test_stored_results_open_and_save_again(tmp_path, name):
-    fp.save_result(fp.load_result(STORED, name), tmp_path / "again.json")
-    result = fp.load_result(tmp_path / "again.json")
-    assert (result.fidelity, result.upper) == (RECORDS[name]["fidelity"], RECORDS[name]["upper"])
-    assert result.status == RECORDS[name]["status"]
-    assert (result.post is None) != (result.superchannel is None)
-    if result.success == 1 and result.by_state is not None:
-        weights = result.task.instance(None, 1).weights
-        assert weights @ result.by_state == pytest.approx(result.fidelity, abs=1e-9)
-
-
-def test_a_loaded_protocol_attains_its_fidelity():
-    result = fp.load_result(STORED, "spin")
-    kets = result.task.states
-    outputs = [result.post.on_copies(state) for state in noisy_states(result.task)]
-    attained = np.mean([ket @ out @ ket for ket, out in zip(kets, outputs, strict=True)])
-    assert attained == pytest.approx(result.fidelity, abs=1e-9)
-    result = fp.load_result(STORED, "probabilistic")
-    outputs = [result.post(tensor_power(state, 2)) for state in noisy_states(result.task)]
-    assert result.task.weights @ np.trace(outputs, axis1=1, axis2=2) == pytest.approx(0.4)
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".json"])

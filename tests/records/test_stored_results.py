@@ -1,0 +1,34 @@
+"""Every result in `saved/` verifies, loads, and gives back a protocol that attains its fidelity."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import fapure_jax as fp
+from fapure_jax.cli.main import main
+from fapure_jax.io.document import read_document
+from tests.simulation import assert_attained
+
+FILES = sorted((Path(__file__).parent / "saved").iterdir())
+RECORDS = {(path, name): r for path in FILES for name, r in read_document(path)[0].items()}
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_a_stored_file_verifies(path, capsys):
+    assert main(["verify", str(path), "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)["results"]
+    assert list(printed) == [name for file, name in RECORDS if file == path]
+    for name, found in printed.items():
+        for key in ("fidelity", "upper", "success", "status"):
+            assert found[key] == pytest.approx(RECORDS[path, name][key], abs=1e-10)
+
+
+@pytest.mark.parametrize(("path", "name"), RECORDS, ids=lambda item: Path(item).name)
+def test_a_stored_result_loads_rebuilds_its_maps_and_saves_again(tmp_path, path, name):
+    result, record = fp.load_result(path, name), RECORDS[path, name]
+    for key in ("fidelity", "upper", "success", "status", "solver"):
+        assert getattr(result, key) == record[key]
+    assert_attained(result)
+    fp.save_result(result, tmp_path / "again.json")
+    assert fp.load_result(tmp_path / "again.json").summary() == result.summary()
