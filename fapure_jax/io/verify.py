@@ -9,6 +9,7 @@ from fapure_jax.readers.decode import reading
 from fapure_sdp.arguments import as_count, as_tolerance
 from fapure_sdp.checks import Certificate, recheck
 from fapure_sdp.errors import InputError, LimitError, VerificationError
+from fapure_sdp.families.recovery.table_rounding import is_table_rounding
 from fapure_sdp.limits import MAX_COPIES
 
 # How far a recomputed bound may lie from the saved one, for rounding on another machine.
@@ -93,6 +94,9 @@ def _verify(record: Record) -> Verified:
     lower, bound = max(lower, 0.0), max(bound, lower) if bound > lower - 1e-9 else bound
     for name, saved, found in (("fidelity", fidelity, lower), ("upper bound", upper, bound)):
         if not abs(saved - found) <= SLACK:
+            claims = (fidelity, upper), (lower, bound), SLACK
+            if is_table_rounding(instance, certificate, copies, success, *claims):
+                break
             raise InputError(
                 f"Its {name} is saved as {saved:.12g}, but the certificate gives {found:.12g}."
             )

@@ -3,29 +3,43 @@
 Level r of spin k/2 is the Dicke state of k qubits with r ones.
 """
 
-import functools
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import eval_jacobi, xlog1py, xlogy
+from scipy.special import eval_jacobi
+
+from fapure_sdp.symmetry.binomial import log_binomial, log_choose
 
 # The weight that a rotated level may have outside its window.
 WINDOW_TAIL = 1e-30
+# Within this many rows of a pole the logarithms are small, and can be added as they are.
+_NEAR_POLE = 1000
 
 
-def log_factorials(count: int) -> np.ndarray:
-    """log 0!, log 1!, ... up to at least `count`, in extended precision where there is one.
+def log_prefactor(
+    degree: int, order: np.ndarray, sines: np.ndarray, cosines: np.ndarray, tilt: np.ndarray
+) -> np.ndarray:
+    """log of the square of what multiplies the Jacobi polynomial. With k = 2o + s + c, it is
 
-    Differences of these are needed to 1e-12 while they themselves reach 1e7.
+    t^s (1 − t)^c · C(k, o + s) / C(k, o).
     """
-    return _log_factorials(1 << int(count).bit_length())
+    reach = order + sines
+    if (most := reach.max(initial=0)) <= _NEAR_POLE:
+        counts = np.arange(most + 1)
+        ways = log_choose(counts, degree - counts)
+        powers = sines * np.log(np.maximum(tilt, 1e-300)) + cosines * np.log1p(-tilt)
+        return ways[reach] - ways[order] + powers
+    chance = log_binomial(sines, degree - order, tilt)
+    return chance - order * np.log1p(-tilt) - log_choose(order, sines)
 
 
-@functools.lru_cache(maxsize=4)
-def _log_factorials(size: int) -> np.ndarray:
-    return np.cumsum(np.log(np.maximum(np.arange(size, dtype=np.longdouble), 1)))
-
-
-def wigner_small(degree: int, rows: np.ndarray, levels: np.ndarray, tilt: np.ndarray) -> np.ndarray:
+def wigner_small(
+    degree: int,
+    rows: np.ndarray,
+    levels: np.ndarray,
+    tilt: np.ndarray,
+    prefactor: Callable[..., np.ndarray] = log_prefactor,
+) -> np.ndarray:
     """⟨row| R_y(θ) |level⟩ in spin `degree`/2, with one tilt sin²(θ/2) for each level."""
     # Past a quarter turn, measure from the other pole, where the polynomial is accurate.
     far = tilt > 0.5
@@ -33,9 +47,7 @@ def wigner_small(degree: int, rows: np.ndarray, levels: np.ndarray, tilt: np.nda
     seen = np.where(far, degree - rows[:, None], rows[:, None])
     order: np.ndarray = np.minimum(np.minimum(seen, levels), degree - np.maximum(seen, levels))
     sines, cosines = np.abs([seen - levels, degree - seen - levels])
-    table = log_factorials(degree)
-    ratio = table[degree - order] - table[order + cosines] + table[order] - table[order + sines]
-    exponent = ratio.astype(float) + xlogy(sines, tilt) + xlog1py(cosines, -tilt)
+    exponent = prefactor(degree, order, sines, cosines, tilt)
     flips = np.maximum(levels - seen, 0) + far * levels
     polynomial = eval_jacobi(order, sines, cosines, 1 - 2 * tilt)
     # Far out in the tail the prefactor is below the least float, and the polynomial may overflow.

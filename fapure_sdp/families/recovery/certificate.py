@@ -55,10 +55,11 @@ def prove(
     arrays: dict[str, np.ndarray],
     copies: int,
     success: float,
+    arithmetic: type[TensorPowers] = TensorPowers,
 ) -> Proof:
     """Rebuild the program from the problem, and bound it with the certificate's points."""
     try:
-        return _prove(recovery, layout, arrays, copies, success)
+        return _prove(recovery, layout, arrays, copies, success, arithmetic)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError) as cause:
@@ -86,6 +87,7 @@ def _prove(
     arrays: dict[str, np.ndarray],
     copies: int,
     success: float,
+    arithmetic: type[TensorPowers],
 ) -> Proof:
     used = layout["used"]
     _expect(isinstance(used, int) and 1 <= used <= copies, "the number of copies used")
@@ -101,7 +103,7 @@ def _prove(
     else:
         _expect(recovery.states.shape[-1] == 2, "the dimension")
         subspaces = _subspaces(arrays, used)
-        powers = TensorPowers.of(recovery.states, used, subspaces.frame)
+        powers = arithmetic.of(recovery.states, used, subspaces.frame)
         projections = [project(recovery, powers, s, subspaces.cutoff) for s in subspaces.sectors]
         program = recovery_program(
             lambda r: [projection.block(r) for projection in projections], recovery, probability

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import dagger
-from fapure_sdp.symmetry.wigner import log_factorials, wigner_small, window
+from fapure_sdp.symmetry.binomial import log_binomial
+from fapure_sdp.symmetry.wigner import log_prefactor, wigner_small, window
 
 # A pure state's zero eigenvalue is raised to this, so that it has a logarithm.
 _LEAST = 1e-300
@@ -49,6 +50,8 @@ class TensorPowers:
     tilt: np.ndarray
     phase: np.ndarray
 
+    prefactor = staticmethod(log_prefactor)
+
     @classmethod
     def of(cls, states: np.ndarray, copies: int, frame: np.ndarray) -> "TensorPowers":
         seen = dagger(frame) @ states.mT @ frame
@@ -60,15 +63,25 @@ class TensorPowers:
 
     def log_weight(self, pairs: np.ndarray, owner: np.ndarray, level: np.ndarray) -> np.ndarray:
         """The logarithm of an eigenvalue, times its sector's multiplicity."""
-        n, table = self.copies, log_factorials(self.copies + 1)
-        repeats = table[n] - table[pairs] - table[n - pairs + 1] + np.log(n - 2 * pairs + 1.0)
-        minor, turned = self.minor.astype(np.longdouble), pairs + level
-        powers = turned * np.log(minor)[owner] + (n - turned) * np.log1p(-minor)[owner]
-        return (repeats + powers).astype(float)
+        n = self.copies
+        # The multiplicity is C(n, m) times this share.
+        share = np.log((n - 2 * pairs + 1) / (n - pairs + 1))
+        lowest = log_binomial(pairs, np.asarray(n), self.minor[owner]) + share
+        return lowest - level * self.decay()[owner]
+
+    def sectors(self, least: float) -> np.ndarray:
+        """A range of numbers of pairs, outside which every level weighs less than `least`.
+
+        A level weighs at most the binomial chance of its pairs, which Hoeffding bounds.
+        """
+        n = self.copies
+        spread = np.sqrt(n * max(-np.log(least), 1) / 2)
+        first, last = n * self.minor.min() - spread, n * self.minor.max() + spread
+        return np.arange(max(int(first), 0), min(int(last) + 1, n // 2) + 1)
 
     def decay(self) -> np.ndarray:
         """log(a/b), by which each level is lighter than the one before; just above 0 at a = b."""
-        return np.maximum(np.log1p(-self.minor) - np.log(self.minor), 1e-18)
+        return np.maximum(np.log1p((1 - 2 * self.minor) / self.minor), 1e-18)
 
     def heaviest(self, pairs: np.ndarray) -> np.ndarray:
         """The log weight of level 0, for each of these sectors and each state."""
@@ -96,7 +109,7 @@ class TensorPowers:
     def vectors(self, levels: Levels, rows: np.ndarray) -> np.ndarray:
         """The levels' amplitudes on these Dicke states, shape (rows, columns)."""
         degree, owner = self.copies - 2 * levels.pairs, levels.owner
-        amplitudes = wigner_small(degree, rows, levels.level, self.tilt[owner])
+        amplitudes = wigner_small(degree, rows, levels.level, self.tilt[owner], self.prefactor)
         row_phases = (self.phase ** rows[:, None].astype(float))[:, owner]
         return amplitudes * row_phases * self.phase[owner].conj() ** levels.level.astype(float)
 

@@ -84,10 +84,11 @@ def select(recovery: Recovery, copies: int, budget: float) -> Selection:
     """The heaviest levels, which leave out a weight of at most `budget`."""
     frame = np.linalg.eigh(np.tensordot(recovery.weights, recovery.states, 1).T)[1][:, ::-1]
     powers = TensorPowers.of(recovery.states, copies, frame)
-    pairs = np.arange(copies // 2 + 1)
+    # The cutoff below is never lower than this, so lighter sectors need not be looked at.
+    least = budget * 1e-9
+    pairs = powers.sectors(least)
     heaviest, decay = powers.heaviest(pairs), powers.decay()
-    # The cutoff below is never lower than this, so lighter sectors need not be looked at again.
-    present = heaviest.max(axis=1) > np.log(budget * 1e-9)
+    present = heaviest.max(axis=1) > np.log(least)
     pairs, heaviest = pairs[present], heaviest[present]
     cutoff, ranks = budget, np.zeros(heaviest.shape, int)
     for cutoff in budget * 0.5 ** np.arange(1, 30):

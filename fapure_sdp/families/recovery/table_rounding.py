@@ -1,0 +1,68 @@
+"""The rounding that version 0.1.0 left in the saved bounds of many copies.
+
+It took the weights of the spin sectors from a running sum of logarithms in `longdouble`. With
+80 bits that sum drifts by some 1e-10 at a million copies, which is allowed for. Where `longdouble`
+is float64 it drifts 2,048 times as far. That is too much to allow, so it is computed again.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from fapure_sdp.families.recovery.blocks import after_noise, before_noise
+from fapure_sdp.families.recovery.certificate import prove
+from fapure_sdp.families.recovery.spin import TensorPowers
+from fapure_sdp.physics.instance import Instance
+
+
+def is_table_rounding(
+    instance: Instance,
+    certificate: Any,
+    copies: int,
+    success: float,
+    saved: tuple[float, float],
+    found: tuple[float, float],
+    slack: float,
+) -> bool:
+    """Whether this rounding explains why the `saved` bounds are over `slack` from those `found`."""
+    layout = certificate.layout
+    if certificate.form not in ("postp", "prep") or layout["reduction"] != "spin":
+        return False
+    # A random walk of n roundings of n log n, and float64's own in terms as large as n.
+    n = layout["used"]
+    drift = 2.0**-63 * n**1.5 * math.log(n) + 2.0**-52 * (n + 16)
+    # `widen` divides a weight by the success probability, and charges it up to four times.
+    slack += drift if success == 1 else 4 * drift / success
+    if np.allclose(saved, found, rtol=0, atol=slack):
+        return True
+    recovery = (after_noise if certificate.form == "postp" else before_noise)(instance)
+    again = prove(recovery, layout, certificate.points, copies, success, _TabulatedPowers)
+    bounds = np.clip([again.lower, max(again.lower, again.upper)], 0, 1)
+    return np.allclose(saved, bounds, rtol=0, atol=slack)
+
+
+class _TabulatedPowers(TensorPowers):
+    """The same levels, from a running sum in float64. The order of the operations matters."""
+
+    def log_weight(self, pairs: np.ndarray, owner: np.ndarray, level: np.ndarray) -> np.ndarray:
+        n, table = self.copies, _log_factorials()
+        repeats = table[n] - table[pairs] - table[n - pairs + 1] + np.log(n - 2 * pairs + 1.0)
+        minor, turned = self.minor[owner], pairs + level
+        return repeats + (turned * np.log(minor) + (n - turned) * np.log1p(-minor))
+
+    @staticmethod
+    def prefactor(
+        degree: int, order: np.ndarray, sines: np.ndarray, cosines: np.ndarray, tilt: np.ndarray
+    ) -> np.ndarray:
+        table = _log_factorials()
+        ratio = table[degree - order] - table[order + cosines] + table[order] - table[order + sines]
+        return ratio + xlogy(sines, tilt) + xlog1py(cosines, -tilt)
+
+
+@functools.cache
+def _log_factorials() -> np.ndarray:
+    """Enough for the million copies that the version took."""
+    return np.cumsum(np.log(np.maximum(np.arange(2.0**20), 1)))
