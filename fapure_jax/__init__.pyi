@@ -10,8 +10,6 @@ from .io.saved import save_result as save_result
 from .io.verify import verify as verify
 from .protocols.distributed_task import DistributedTask as DistributedTask
 from .protocols.result import Result as Result
-from .protocols.solve import fidelity as fidelity
-from .protocols.solve import solve as solve
 from .protocols.task import GlobalTask as GlobalTask
 from .quantum.channel import Channel as Channel
 from .quantum.device_noise import compose as compose
@@ -25,6 +23,7 @@ from .quantum.noise import depolarizing as depolarizing
 from .quantum.noise import phase_flip as phase_flip
 from .quantum.preprocessing import ChoiChannel as ChoiChannel
 from .quantum.preprocessing import RotationY as RotationY
+from .quantum.preprocessing import Trainable as Trainable
 from .quantum.preprocessing import Unitary as Unitary
 from .quantum.states import bb84 as bb84
 from .quantum.states import x_states as x_states
@@ -37,6 +36,8 @@ from .search.compare import success_curve as success_curve
 from .search.crossover import Crossover as Crossover
 from .search.crossover import crossover as crossover
 from .search.optimize import optimize as optimize
+from .search.solve import fidelity as fidelity
+from .search.solve import solve as solve
 from .studies.load import load_study as load_study
 from .studies.monte_carlo import monte_carlo as monte_carlo
 from .studies.sweep import sweep as sweep

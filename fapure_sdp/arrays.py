@@ -4,11 +4,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from fapure_sdp.tolerances import ROUNDING
+
 # A NumPy or a JAX array. This package cannot name the second, as it never imports JAX.
 Tensor: TypeAlias = Any
-
-# Data that are this close to having a symmetry differ from it by rounding alone.
-ROUNDING = 1e-14
 
 
 def namespace(*arrays: Tensor) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import cast
 
 import numpy as np
 
@@ -51,18 +52,20 @@ def search(run: Run, name: str, targets: str, survival: float, success: float) -
     starts = run.choose(quick=2, full=4)
     optimize = functools.partial(fp.optimize, task, "postp", copies=2, success=success)
     rotations = optimize(pre=ROTATIONS, starts=2 * starts, tol=1e-6)
-    start = tuple(fp.ChoiChannel.from_channel(side) for side in rotations.pre)
+    alice, bob = cast(tuple[fp.RotationY, fp.RotationY], rotations.pre)
+    start = fp.ChoiChannel.from_channel(alice), fp.ChoiChannel.from_channel(bob)
     channels = optimize(pre=start, starts=starts, tol=1e-5)
     fp.save_result(channels, run.directory / f"{name}.npz")
     # The purity of the normalised Choi matrix is 1 for a unitary, and for nothing else.
-    purities = [float(np.linalg.norm(side.choi()) ** 2 / 4) for side in channels.pre]
+    found = cast(tuple[fp.ChoiChannel, ...], channels.pre)
+    purities = [float(np.linalg.norm(side.choi()) ** 2 / 4) for side in found]
     return {
         "targets": targets,
         "survival": survival,
         "success": success,
         "no_go": fp.solve(task, "none").fidelity,
-        "s": float(rotations.pre[0].angle),
-        "t": float(rotations.pre[1].angle),
+        "s": float(alice.angle),
+        "t": float(bob.angle),
         **interval("rotations", rotations),
         **interval("channels", channels),
         "excess_lower": channels.fidelity - rotations.upper,

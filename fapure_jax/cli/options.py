@@ -12,7 +12,10 @@ from fapure_jax.conventions import FORMS, ORDERS, STACKS, TRACES
 from fapure_jax.readers.numbers import parse_real, parse_whole
 from fapure_jax.writing import require_writable
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.catalogue import protocols_for
+from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.physics.bell_gate import PLACEMENTS
+from fapure_sdp.physics.channels import KINDS
 
 if TYPE_CHECKING:
     from fapure_jax.readers.task_spec import LabelledTask
@@ -20,18 +23,14 @@ if TYPE_CHECKING:
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 _OTHER_SUFFIXES = (".csv", ".txt", ".npy", ".mat", ".nc", ".qasm", ".pkl")
 
-PROTOCOL_HELP = """\
-protocols:
-  none             keep one copy
-  postp            the best joint channel after the noise (PPT, if distributed)
-  ppt, ns, ppt-ns  the best superchannel that is PPT, non-signalling, or both
-  dejmps           distributed only: the fixed two-copy circuit
-  prep             global only: the best joint channel before the noise
-  ua               global only: a joint channel on each side of the noise, by a search
-  ea, fca, fha     like ua, with entanglement, a classical message or a Horodecki memory
-"""
+PROTOCOL_HELP = "".join(
+    f"protocols of a {kind} task:\n"
+    + "".join(f"  {name:<12}{entry.help}\n" for name, entry in protocols_for(distributed).items())
+    for kind, distributed in (("global", False), ("distributed", True))
+)
+_NOISE_HELP = "\n  ".join(line for kind in KINDS.values() for line in kind.usage)
 
-TASK_HELP = """\
+TASK_HELP = f"""\
 states:
   x:0.3,0.9    the kets sqrt(x)|0> + sqrt(1-x)|1>
   bb84, haar   the four BB84 states; all pure states
@@ -39,10 +38,7 @@ states:
   FILE         .csv, .txt, .json, .npy, .npz or .mat
 
 noise (A+B is A, and then B):
-  amplitude-damping:survival=0.5    or error=0.5; also depolarizing, bit-flip, phase-flip
-  generalized-amplitude-damping:survival=0.5,excited=0.1
-  thermal-relaxation:t1=50us,t2=70us,duration=10us
-  pauli:x=0.01,y=0.01,z=0.05
+  {_NOISE_HELP}
   FILE         Kraus operators or a Choi matrix
 """
 
@@ -131,12 +127,23 @@ def task_from(args: argparse.Namespace) -> "LabelledTask":
     )
 
 
-def add_class_arguments(group: Any) -> None:
-    """The options that only some protocol classes take."""
-    add = group.add_argument
-    add("--memory", type=int, default=2, metavar="N", help="its dimension in ea, fca and fha (2)")
-    add("--ppt-failure", action="store_true", help="the branch that fails must be PPT too")
-    add("--as-written", action="store_true", help="superchannels need not be PPT across parties")
+def add_options(group: Any, *, of_searches: bool) -> None:
+    """The flags of the options that steer a search, or of those that only some classes take."""
+    for name, option in OPTIONS.items():
+        if option.of_searches != of_searches:
+            continue
+        flag, default = f"--{name.replace('_', '-')}", option.default
+        if option.span is None:
+            group.add_argument(flag, action="store_true", help=option.help)
+        else:
+            about = option.help + ("" if default is None else f" ({default})")
+            group.add_argument(flag, type=int, default=default, metavar="N", help=about)
+
+
+def settings_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `solve` that this command has flags for, but for `pre` and `success`."""
+    names = "copies", "tol", "solver", *OPTIONS
+    return {name: getattr(args, name) for name in names if name in args}
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:

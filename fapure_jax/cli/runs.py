@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from fapure_jax.cli.options import file_options, task_from
+from fapure_jax.cli.options import file_options, settings_from, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.result import Result
-from fapure_jax.protocols.solve import solve
 from fapure_jax.protocols.task import Task
 from fapure_jax.readers.specs import FAMILIES, warn_unless_searched
 from fapure_jax.readers.task_spec import build_pre
 from fapure_jax.search.compare import compare, success_curve
 from fapure_jax.search.crossover import crossover
 from fapure_jax.search.optimize import optimize
+from fapure_jax.search.solve import solve
 from fapure_jax.text import csv_text
 from fapure_jax.writing import write_text
 from fapure_sdp.errors import InputError
@@ -92,9 +92,8 @@ def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
         warn_unless_searched([args.pre, args.pre_b], "Use optimize")
     elif args.pre is args.pre_b is None:
         raise InputError(f"{args.command} needs --pre: one of {', '.join(FAMILIES)}.")
-    names = "copies", "tol", "solver", "starts", "seed", "memory", "ppt_failure", "as_written"
     pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
-    return {name: getattr(args, name) for name in names if name in args} | {"pre": pre}
+    return settings_from(args) | {"pre": pre}
 
 
 def _successes(args: argparse.Namespace, several: bool = False) -> list[float]:

@@ -7,6 +7,7 @@ from fapure_jax.cli.options import output_file, require_distinct
 from fapure_jax.cli.output import emit, table
 from fapure_jax.cli.parser import one_of
 from fapure_sdp.errors import InputError, VerificationError
+from fapure_sdp.tolerances import RECOMPUTED
 
 _PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel")
 _ARRAYS = (".npy", ".npz", ".mat", ".json")
@@ -45,7 +46,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _verify(args: argparse.Namespace) -> None:
-    from fapure_jax.io.verify import SLACK, verify
+    from fapure_jax.io.verify import verify
 
     try:
         results = verify(args.file)
@@ -59,7 +60,8 @@ def _verify(args: argparse.Namespace) -> None:
         for name, r in results.items()
     ]
     rows = [row[len(results) == 1 :] for row in rows]
-    headline = f"Verified: the certificates give the saved bounds, to {SLACK:g} in floating point."
+    headline = "Verified: the certificates give the saved bounds, "
+    headline += f"to {RECOMPUTED:g} in floating point."
     summary = {"verified": True, "results": {name: r._asdict() for name, r in results.items()}}
     emit(args, summary, f"{headline}\n{table(rows)}")
 

@@ -68,8 +68,7 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
     )
     add("--pre", action=Once, metavar="SPEC", help="what acts on each copy before the noise")
     add("--pre-b", action=Once, metavar="SPEC", help="Bob's pre-processing (default: like Alice's)")
-    add("--starts", type=int, default=8, metavar="N", help="starting points of a search (8)")
-    add("--seed", type=int, default=0, metavar="N", help="fixes the random starts (0)")
+    options.add_options(group, of_searches=True)
     if command == "crossover":
         add("--max-copies", type=options.whole, metavar="N", help="where to give up (100,000)")
         return
@@ -82,7 +81,7 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
         metavar="P",
         help=f"the probability of success (1){several}",
     )
-    options.add_class_arguments(group)
+    options.add_options(group, of_searches=False)
 
 
 def _run(args: argparse.Namespace) -> None:

@@ -72,7 +72,7 @@ def _add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
     add("--protocol", type=canonical, default="postp", help="the protocol class (postp)")
     add("--copies", type=options.whole, default=2, metavar="N", help="the noisy copies (2)")
     add("--success", type=options.real, default=1.0, metavar="P", help="the success probability")
-    options.add_class_arguments(group)
+    options.add_options(group, of_searches=False)
     add = parser.add_argument_group("sampling").add_argument
     add("--samples", type=options.whole, default=1000, metavar="N", help="random channels (1000)")
     add("--seed", type=int, default=0, help="the seed of the random channels (0)")
@@ -133,9 +133,8 @@ def _monte_carlo(args: argparse.Namespace) -> int:
         alice = ready_for_axes(args.noise[0], "", "_a", over)
         bob = [ready_for_axes(step, "", "_b", over) for step in args.noise_b or args.noise]
         args.noise, args.noise_b = [alice], bob if args.noise_b or bob != [alice] else None
-    names = "protocol copies success memory ppt_failure as_written tol solver"
-    names += " samples seed sign_only refine baseline"
-    settings = {name: getattr(args, name) for name in names.split()}
+    names = "protocol", "success", "samples", "sign_only", "refine", "baseline"
+    settings = options.settings_from(args) | {name: getattr(args, name) for name in names}
     task = options.task_from(args).task
     return _run(args, monte_carlo, task=task, over=over, **settings)
 

@@ -14,9 +14,11 @@ from fapure_sdp.errors import InputError
 
 def parts_of(result: Result) -> dict[str, Any]:
     """What a result's protocol consists of, by name, in the order in which the parts act."""
-    pair = isinstance(result.pre, tuple)
-    parts = dict(zip(("pre-a", "pre-b"), result.pre, strict=True)) if pair else {"pre": result.pre}
-    parts = {"encoder": result.encoder} | parts
+    parts: dict[str, Any] = {"encoder": result.encoder}
+    if isinstance(result.pre, tuple):
+        parts["pre-a"], parts["pre-b"] = result.pre
+    else:
+        parts["pre"] = result.pre
     memory = result.memory
     if isinstance(memory, np.ndarray):  # a shared state, as the channel that prepares it
         memory = ChoiMap(memory, (1, len(memory)))

@@ -1,39 +1,30 @@
 """Save results, and load them again."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
 from fapure_jax.io.document import read_document, write_document
-from fapure_jax.io.record import Record, certificate_of, choi_of, field
 from fapure_jax.io.verify import verify_records
 from fapure_jax.protocols.distributed_task import DistributedTask
-from fapure_jax.protocols.problem import Settings
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import GlobalTask, Task
-from fapure_jax.quantum import device_noise, noise
+from fapure_jax.quantum import device_noise  # noqa: F401 (defines models)
 from fapure_jax.quantum.channel import Channel, Operation
+from fapure_jax.quantum.noise import MODEL_TYPES
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
 from fapure_jax.readers.decode import reading
 from fapure_jax.search.compare import Comparison
 from fapure_jax.search.crossover import Crossover
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
+from fapure_sdp.records.task import choi_of
 
-# The names under which channels are saved; `record.choi_of` knows the same ones.
-_KINDS: dict[str, Any] = {
-    "choi": Channel,
-    "amplitude-damping": noise.AmplitudeDamping,
-    "depolarizing": noise.Depolarizing,
-    "bit-flip": noise.BitFlip,
-    "phase-flip": noise.PhaseFlip,
-    "pauli": device_noise.PauliChannel,
-    "relaxation": device_noise.Relaxation,
-    "ry": RotationY,
-    "unitary": Unitary,
-    "channel": ChoiChannel,
-}
+# The type of each of the `KINDS`.
+_TYPES: dict[str, Any] = {"choi": Channel, "ry": RotationY, "unitary": Unitary}
+_TYPES |= {"channel": ChoiChannel} | MODEL_TYPES
 
 
 def save_result(result: Any, path: Any) -> None:
@@ -76,14 +67,13 @@ def _by_name(saved: Any) -> dict[str, Result]:
 
 def _record(result: Result) -> Record:
     task, certificate = result.task, result.certificate
-    distributed = isinstance(task, DistributedTask)
-    pre = result.pre if distributed or result.pre is None else [result.pre]
+    pre = result.pre if isinstance(result.pre, tuple | None) else [result.pre]
     record = {
         name: getattr(result, name) for name in ("fidelity", "upper", "status", "solver", "success")
     }
     return record | {
         "searched": result.status != "optimal" and result.gap <= result.tol,
-        "settings": dataclasses.asdict(result.settings),
+        "settings": result.settings.stored(),
         "task": _task_record(task),
         "pre": None if pre is None else [_channel_record(side) for side in pre],
         "certificate": {
@@ -94,18 +84,14 @@ def _record(result: Result) -> Record:
     }
 
 
-def _task_record(task: Any) -> Record:
-    if isinstance(task, DistributedTask):
-        states, channels, placement = task.targets, [task.noise_a, task.noise_b], task.placement
-    else:
-        states, channels, placement = task.states, [task.noise], None
+def _task_record(task: Task) -> Record:
     return {
-        "distributed": isinstance(task, DistributedTask),
-        "states": "haar" if states is None else states,
+        "distributed": task.distributed,
+        "states": task.targets,
         "weights": task.weights,
-        "noise": None if task.measured is not None else [_channel_record(c) for c in channels],
+        "noise": [_channel_record(noise) for noise in task.noises] or None,
         "measured": task.measured,
-        "placement": placement,
+        "placement": task.placement if isinstance(task, DistributedTask) else None,
     }
 
 
@@ -114,10 +100,10 @@ def _channel_record(channel: Any) -> Record | None:
     if channel is None:
         return None
     choi, dims = np.asarray(channel.choi()), list(channel.dims)
-    kind = next((kind for kind, known in _KINDS.items() if type(channel) is known), None)
+    kind = next((kind for kind, known in _TYPES.items() if type(channel) is known), None)
     if kind is not None:
-        leaves = {"ry": "angle", "unitary": "angles"}.get(kind, "parameters")
-        parameters = (channel.real, channel.imag) if kind == "channel" else getattr(channel, leaves)
+        leaves = jax.tree.leaves(channel)
+        parameters = leaves[0] if len(leaves) == 1 else leaves
         record = {"kind": kind, "dims": dims, "parameters": np.asarray(parameters)}
         if abs(choi_of(record) - choi).max() < 1e-12:
             return record
@@ -125,16 +111,15 @@ def _channel_record(channel: Any) -> Record | None:
 
 
 def _result(record: Record) -> Result:
-    task, saved = _task(record["task"]), record["settings"]
+    task = _task(record["task"])
     pre = None if record["pre"] is None else [_channel(side) for side in record["pre"]]
-    types = {"protocol": str} | {k: type(v) for k, v in vars(Settings("")).items()}
     return Result(
         **{name: field(record, name, float) for name in ("fidelity", "upper", "success")},
         status=record["status"],
         solver=field(record, "solver", str),
         task=task,
         pre=task.check_pre(pre[0] if pre and isinstance(task, GlobalTask) else pre),
-        settings=Settings(**{k: field(saved, k, types[k]) for k in types if k in saved}),
+        settings=settings_of(record),
         certificate=certificate_of(record),
     )
 
@@ -154,7 +139,7 @@ def _task(saved: Record) -> Task:
 def _channel(saved: Record | None) -> Operation | None:
     if saved is None:
         return None
-    kind, parameters = _KINDS[saved["kind"]], saved["parameters"]
+    kind, parameters = _TYPES[saved["kind"]], saved["parameters"]
     if issubclass(kind, Channel):
         return kind._unchecked(parameters, tuple(saved["dims"]))
     return kind(parameters[0] + 1j * parameters[1] if kind is ChoiChannel else parameters)

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fapure_jax.plots.figure import new_figure
-from fapure_jax.protocols.registry import protocol_class
+from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
-from fapure_jax.protocols.solve import pose, solve_problem
 from fapure_jax.search.compare import Comparison
 from fapure_jax.search.crossover import Crossover
+from fapure_jax.search.solve import solve_problem
 from fapure_jax.text import plot_label
 from fapure_sdp.errors import FapureError
 from fapure_sdp.limits import count_copies
@@ -84,14 +84,14 @@ def _filled(found: Crossover) -> dict[int, Result]:
     first, last = found.curve[0], max(curve)
     if found.copies is not None:
         last = round(1.25 * found.copies) + 1
-    seconds, budget = protocol_class(first.task, "postp").seconds, _FILL_SECONDS
+    budget = _FILL_SECONDS
     for count in np.linspace(1, last, _FILL_POINTS).round().astype(int).tolist():
         if min(abs(count - known) for known in curve) <= last / (3 * _FILL_POINTS):
             continue
         problem = pose(
             first.task, "postp", copies=count, tol=first.tol, solver=first.settings.solver
         )
-        budget -= seconds(problem)
+        budget -= problem.seconds()
         if budget < 0:
             break
         try:

@@ -3,17 +3,14 @@
 from typing import Any, Self
 
 import equinox as eqx
-import numpy as np
 
-from fapure_jax.protocols.task import NO_CHANNEL, Task, as_measured
+from fapure_jax.protocols.task import Pair, Task, as_measured
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.states import as_kets, as_weights
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.physics.bell_gate import PLACEMENTS, distributed_instance, target_kets
-from fapure_sdp.physics.instance import Instance
-
-Pair = tuple[Operation | None, Operation | None]
+from fapure_sdp.physics.bell_gate import PLACEMENTS, target_kets
+from fapure_sdp.physics.setup import NO_CHANNEL
 
 
 class DistributedTask(Task):
@@ -34,6 +31,8 @@ class DistributedTask(Task):
     >>> round(fp.solve(fp.DistributedTask(noise, noise), "none").fidelity, 6)
     0.625
     """
+
+    distributed = True
 
     noise_a: Operation | None
     noise_b: Operation | None
@@ -88,13 +87,20 @@ class DistributedTask(Task):
 
     @property
     def targets(self) -> str | Tensor:
-        """The name of the ensemble, or its kets."""
         return self.kets if self.ensemble is None else self.ensemble
 
     @property
     def states(self) -> Tensor:
         """The target kets, shape (states, 4)."""
         return target_kets(self.targets)
+
+    @property
+    def dim(self) -> int:
+        return 4
+
+    @property
+    def noises(self) -> tuple[Operation, ...]:
+        return tuple(noise for noise in (self.noise_a, self.noise_b) if noise is not None)
 
     def check_pre(self, pre: Any) -> Pair | None:
         if pre is None:
@@ -114,19 +120,8 @@ class DistributedTask(Task):
             raise InputError(NO_CHANNEL)
         return alice, bob
 
-    def instance(self, pre: Pair | None, copies: int) -> Instance:
-        if self.measured is not None:
-            count = len(self.measured)
-            weights = np.full(count, 1 / count) if self.weights is None else self.weights
-            return Instance(self.states, weights, self.measured)
-        noise = _chois((self.noise_a, self.noise_b))
-        before = None if pre is None else _chois(pre)
-        return distributed_instance(self.targets, self.weights, noise, before, self.placement)
-
-
-def _chois(pair: Pair) -> tuple[Tensor, Tensor]:
-    alice, bob = (None if side is None else side.choi() for side in pair)
-    return alice, bob
+    def _placement(self) -> str:
+        return self.placement
 
 
 def _on_a_qubit(value: Any, name: str) -> Operation:

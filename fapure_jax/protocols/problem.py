@@ -1,33 +1,26 @@
-"""The interface between the public functions and the protocol classes."""
+"""The arguments of `solve`, checked, and what solving them finds."""
 
-import abc
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import Array
 
-from fapure_jax.protocols.task import Task
-from fapure_jax.runtime import Pytree, is_traced
+from fapure_jax.protocols.stand_in import stand_in
+from fapure_jax.protocols.task import Pre, Task, as_task
+from fapure_jax.runtime import Pytree, as_probability, is_traced, require, require_float64
+from fapure_jax.solvers.backends import as_solver
+from fapure_sdp.arguments import as_count, as_tolerance
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.checks import Certificate
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.catalogue import Protocol, find_protocol
+from fapure_sdp.families.interface import Family, Points, Program, Question
+from fapure_sdp.families.options import Settings, as_options
+from fapure_sdp.limits import MAX_COPIES
 from fapure_sdp.physics.instance import Instance
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `solve` that fix the shape of a program. See `solve` for their meaning."""
-
-    protocol: str
-    copies: int = 1
-    tol: float = 1e-8
-    solver: str = "auto"
-    ppt_failure: bool = False
-    as_written: bool = False
-    memory: int = 2
-    starts: int = 8
-    seed: int = 0
+from fapure_sdp.physics.setup import Setup
 
 
 class Problem(Pytree):
@@ -41,70 +34,119 @@ class Problem(Pytree):
     """
 
     task: Task
-    pre: Any
+    pre: Pre
     success: Tensor
     settings: Settings = eqx.field(static=True)
     threshold: Tensor = None
     rough: bool = eqx.field(static=True, default=False)
 
+    @property
+    def protocol(self) -> Protocol:
+        """Its entry in the catalogue."""
+        return find_protocol(self.settings.protocol, self.task.distributed)
+
+    @property
+    def family(self) -> Family:
+        return self.protocol.family
+
+    def setup(self) -> Setup:
+        return self.task.setup(self.pre)
+
+    def question(self) -> Question:
+        """What its family chooses a program from."""
+        return self._question(stand_in(self.task, self.pre)[0])
+
+    def _question(self, setup: Setup) -> Question:
+        return Question(setup, self.settings, self.success is not None)
+
+    def state(self) -> "Statement":
+        """The problem with its program, which is not built yet."""
+        setup, is_own = stand_in(self.task, self.pre)
+        return Statement(self, self.family.choose(self._question(setup)), setup if is_own else None)
+
+    def seconds(self) -> float:
+        """A rough running time on two cores, compilation included."""
+        question = self.question()
+        return self.family.choose(question).seconds(question)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A problem and the program that its family chose.
+
+    Attributes:
+        concrete: The problem's setup, if none of that is traced.
+    """
+
+    problem: Problem
+    program: Any
+    concrete: Setup | None
+
     def instance(self) -> Instance:
-        """One copy of the problem; in NumPy where the problem is concrete."""
-        instance = self.task.instance(self.pre, self.settings.copies)
-        return instance if is_traced(instance) else jax.tree.map(np.asarray, instance)
+        """The program's instance: in NumPy where it is concrete, and otherwise differentiable."""
+        return self.program.instance(self.concrete or self.problem.setup())
 
 
 class Evaluation(Pytree):
-    """What a protocol class found. The bounds hold whether or not its solver converged.
+    """What solving found. The bounds hold whether or not the solver converged.
 
     Attributes:
         value: The fidelity that the primal point attains. It alone carries derivatives.
         upper: A bound on every protocol of the class.
-        points: With `form` and `layout`, the makings of a `Certificate`.
-        layout: Pairs of a name and a JSON value, hashable so as to pass through jit.
+        points: With the layout of `program`, the makings of a `Certificate`.
         solver: The solver that ran.
         success: The success probability, where the protocol sets it and the caller does not.
     """
 
     value: Tensor
     upper: Tensor
-    points: dict[str, Tensor]
-    form: str = eqx.field(static=True)
+    points: Points
+    program: Program = eqx.field(static=True)
     solver: str = eqx.field(static=True)
-    layout: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())
     success: Tensor = None
 
 
-class ProtocolClass(abc.ABC):
-    """One class of protocols for one kind of task.
+def pose(
+    task: Task,
+    protocol: str,
+    *,
+    copies: int = 1,
+    pre: Any = None,
+    success: Any = 1.0,
+    tol: float = 1e-8,
+    solver: str = "auto",
+    **options: Any,
+) -> Problem:
+    """Check the arguments of `solve`."""
+    require_float64()
+    entry = find_protocol(protocol, as_task(task).distributed)
+    copies, only = as_count(copies, "copies", most=MAX_COPIES), entry.family.copies
+    if only is not None and copies not in (1, only):
+        raise InputError(f"{protocol!r} takes {only} copies, got {copies}.")
+    settings = Settings(
+        protocol, only or copies, as_tolerance(tol), as_solver(solver), **as_options(options)
+    )
+    success = as_success(success)
+    entry.require_applies(settings, success is not None)
+    return Problem(task, task.check_pre(pre), success, settings)
 
-    Attributes:
-        convex: Whether the gap closes. If not, `value` is the best that a search found.
-        options: The arguments of `solve` that apply, among "success", "ppt_failure",
-            "as_written" and "memory". Any other is refused.
-        copies: The number of copies that the class needs, where it takes only one.
-    """
 
-    convex: ClassVar[bool] = True
-    options: ClassVar[frozenset[str]] = frozenset()
-    copies: ClassVar[int | None] = None
+def as_success(success: Any) -> Tensor:
+    """A success probability, or `None` for a certain one."""
+    success = as_probability(success, "success")
+    success = require(success, success > 0, "success must be above 0.")
+    if is_traced(success):
+        return _varied_success(success)
+    return None if success == 1 else success
 
-    @abc.abstractmethod
-    def evaluate(self, problem: Problem) -> Evaluation:
-        """Solve, on concrete values or under any JAX transformation.
 
-        Refuses a program that cannot fit before building it. Does not raise on a wide gap.
-        """
+@jax.custom_jvp
+def _varied_success(success: Array) -> Array:
+    return success
 
-    @abc.abstractmethod
-    def realise(self, problem: Problem, certificate: Certificate) -> dict[str, Any]:
-        """The protocol in a certificate, as fields of `Result`: "post", "encoder", "memory",
-        "superchannel" and "by_state". Large matrices are expanded only when asked for.
-        """
 
-    def traceable(self, problem: Problem) -> bool:
-        """Whether `evaluate` runs well under jit and vmap, as opposed to `jax.grad` alone."""
-        return True
-
-    def seconds(self, problem: Problem) -> float:
-        """A rough running time on two cores, compilation included, found without building."""
-        return 1.0
+@_varied_success.defjvp
+def _refuse_near_certainty(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """The slope in `success` is its multiplier, which the program does not determine at 1."""
+    message = "The derivative in success needs a success of at most 1 − 1e-6."
+    return primals[0], tangents[0] * require(np.ones(()), primals[0] <= 1 - 1e-6, message)

@@ -1,17 +1,19 @@
 """What `solve` and `optimize` return."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fapure_jax.protocols.problem import Problem, Settings
-from fapure_jax.protocols.registry import protocol_class
-from fapure_jax.protocols.task import Task
-from fapure_sdp.checks import Certificate
+from fapure_jax.protocols.task import Pre, Task
+from fapure_jax.quantum.channel import Operation
+from fapure_jax.quantum.returned_maps import as_operation
+from fapure_sdp.families.interface import Certificate
+from fapure_sdp.families.maps import Map, Maps, Superchannel
+from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import count_copies
+from fapure_sdp.records.verify import as_chance, program_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +36,7 @@ class Result:
     solver: str
     success: float
     task: Task
-    pre: Any
+    pre: Pre
     settings: Settings
     certificate: Certificate
 
@@ -55,47 +57,46 @@ class Result:
         return self.settings.tol
 
     @functools.cached_property
-    def _parts(self) -> dict[str, Any]:
-        implementation = protocol_class(self.task, self.protocol)
-        chosen = "success" in implementation.options and self.success < 1
-        success = np.asarray(self.success) if chosen else None
-        problem = Problem(self.task, self.pre, success, self.settings)
-        return implementation.realise(problem, self.certificate)
+    def _maps(self) -> Maps:
+        setup, points = self.task.setup(self.pre), self.certificate.points
+        program = program_of(setup, self.settings, self.certificate, self.success)
+        return program.maps(program.instance(setup), points, as_chance(self.success))
 
-    @property
-    def post(self) -> Any:
+    @functools.cached_property
+    def post(self) -> Operation | None:
         """The map after the noise, with `.choi()` and `.kraus()`; `None` in a superchannel."""
-        return self._parts.get("post")
-
-    decoder = post
+        return as_operation(self._maps.post)
 
     @property
-    def encoder(self) -> Any:
+    def decoder(self) -> Operation | None:
+        """The same as `post`."""
+        return self.post
+
+    @functools.cached_property
+    def encoder(self) -> Operation | None:
         """The joint channel on all copies before the noise, if the class has one."""
-        return self._parts.get("encoder")
+        return as_operation(self._maps.encoder)
 
-    @property
-    def memory(self) -> Any:
+    @functools.cached_property
+    def memory(self) -> Operation | np.ndarray | None:
         """What links encoder and decoder, if anything: a channel, or a shared state."""
-        return self._parts.get("memory")
+        memory = self._maps.memory
+        return as_operation(memory) if isinstance(memory, Map) else memory
 
     @property
-    def superchannel(self) -> Any:
+    def superchannel(self) -> Superchannel | None:
         """For "ppt", "ns" and "ppt-ns": the superchannel, with `.choi()` and `.systems`."""
-        return self._parts.get("superchannel")
+        return self._maps.superchannel
 
-    @property
+    @functools.cached_property
     def by_state(self) -> np.ndarray | None:
         """The fidelity of each state of a finite ensemble, given success on that state."""
-        if getattr(self.task, "states", ()) is None:
-            return None
-        values = self._parts.get("by_state")
-        return None if values is None else np.clip(np.asarray(values), 0, 1)
+        return None if self.task.is_haar else np.clip(self._maps.by_state(), 0, 1)
 
     def summary(self) -> dict[str, Any]:
         """The result's numbers and settings, as JSON values."""
         fields = {name: getattr(self, name) for name in _SUMMARY}
-        return fields | {"pre": _describe(self.pre), "settings": dataclasses.asdict(self.settings)}
+        return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def __repr__(self) -> str:
         rows = {
@@ -114,7 +115,7 @@ _SUMMARY = ("protocol", "copies", "fidelity", "upper", "gap", "success", "status
 _SEARCH_CAVEAT = " (by a search; not proven to be the global optimum)"
 
 
-def _describe(pre: Any) -> Any:
+def _describe(pre: Pre) -> Any:
     if pre is None:
         return None
     if isinstance(pre, tuple):

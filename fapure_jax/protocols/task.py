@@ -1,27 +1,78 @@
 """What every task offers, and the global task."""
 
 import abc
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeAlias
+
+import equinox as eqx
+import numpy as np
 
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights
-from fapure_jax.runtime import Pytree
+from fapure_jax.runtime import Pytree, is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.physics.haar import haar_instance
-from fapure_sdp.physics.instance import Instance, global_instance
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.physics.setup import NO_CHANNEL, Setup
+
+# A channel on each copy, or in a distributed task Alice's and Bob's.
+Pair: TypeAlias = tuple[Operation | None, Operation | None]
+Pre: TypeAlias = Operation | Pair | None
 
 
 class Task(Pytree):
     """States to recover, and the noise that they pass through."""
 
+    distributed: ClassVar[bool]
+    weights: eqx.AbstractVar[Tensor]
+    measured: eqx.AbstractVar[Tensor]
+
+    @property
     @abc.abstractmethod
-    def check_pre(self, pre: Any) -> Any:
-        """`pre` in the form that `instance` takes, or an error that says why it does not fit."""
+    def targets(self) -> str | Tensor:
+        """The name of the ensemble, or its kets."""
+
+    @property
+    @abc.abstractmethod
+    def dim(self) -> int:
+        """The dimension of the states."""
+
+    @property
+    @abc.abstractmethod
+    def noises(self) -> tuple[Operation, ...]:
+        """The noise, or Alice's and Bob's; none in a task of measured states."""
+
+    @property
+    def is_haar(self) -> bool:
+        """Whether the ensemble is that of all pure states."""
+        return isinstance(self.targets, str) and self.targets == "haar"
 
     @abc.abstractmethod
-    def instance(self, pre: Any, copies: int) -> Instance:
+    def check_pre(self, pre: Any) -> Pre:
+        """`pre` in the form that `setup` takes, or an error that says why it does not fit."""
+
+    def setup(self, pre: Pre, choi: Callable[[Operation], Tensor] = lambda c: c.choi()) -> Setup:
+        """The task as arrays, which are NumPy's unless they are traced."""
+        sides = pre if isinstance(pre, tuple) else (pre,)
+        return Setup(
+            distributed=self.distributed,
+            states=_plain(self.targets),
+            dim=self.dim,
+            weights=_plain(self.weights),
+            noise=tuple(_plain(choi(noise)) for noise in self.noises),
+            pre=None
+            if pre is None
+            else tuple(None if s is None else _plain(choi(s)) for s in sides),
+            measured=_plain(self.measured),
+            placement=self._placement(),
+        )
+
+    def instance(self, pre: Pre, copies: int) -> Instance:
         """One copy of the problem under this pre-processing, exact for up to `copies` copies."""
+        return self.setup(pre).instance(copies)
+
+    def _placement(self) -> str | None:
+        return None
 
     def _fill(self, **fields: Any) -> Self:
         for name, value in fields.items():
@@ -37,6 +88,8 @@ class GlobalTask(Task):
         noise: The channel that acts on each copy.
         weights: The states' relative probabilities; equal by default.
     """
+
+    distributed = False
 
     states: Tensor  # None for the Haar ensemble
     weights: Tensor
@@ -73,8 +126,15 @@ class GlobalTask(Task):
         return task._fill(states=kets, weights=weights, noise=None, measured=measured)
 
     @property
+    def targets(self) -> str | Tensor:
+        return "haar" if self.states is None else self.states
+
+    @property
+    def noises(self) -> tuple[Operation, ...]:
+        return () if self.noise is None else (self.noise,)
+
+    @property
     def dim(self) -> int:
-        """The dimension of the states."""
         if self.states is not None:
             return self.states.shape[-1]
         assert self.noise is not None
@@ -92,18 +152,18 @@ class GlobalTask(Task):
             )
         return pre
 
-    def instance(self, pre: Operation | None, copies: int) -> Instance:
-        if self.noise is None:
-            return Instance(self.states, self.weights, self.measured)
-        chois = self.noise.choi(), None if pre is None else pre.choi()
-        if self.states is None:
-            return haar_instance(self.dim, copies, *chois)
-        return global_instance(self.states, self.weights, *chois)
+
+def as_task(task: Any) -> Task:
+    """`task`, which must be one."""
+    if not isinstance(task, Task):
+        raise InputError(
+            f"task must be a GlobalTask or a DistributedTask, got {type(task).__name__}."
+        )
+    return task
 
 
-NO_CHANNEL = (
-    "This task has measured states in place of a channel, so nothing can act before the noise."
-)
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | None) or is_traced(value) else np.asarray(value)
 
 
 def as_measured(targets: Any, noisy: Any) -> tuple[Tensor, Tensor]:

@@ -10,12 +10,13 @@ from jaxtyping import Inexact
 
 from fapure_jax.conventions import ORDERS, TRACES, as_choice
 from fapure_jax.quantum import circuit, foreign, tomography
-from fapure_jax.quantum.tomography import CPTP_TOLERANCE
 from fapure_jax.runtime import Pytree, as_numbers, is_traced, require
 from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, apply_choi, dagger, equal, hermitian_part, kron, trace_output
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
+from fapure_sdp.physics.validity import violations
+from fapure_sdp.tolerances import CPTP_TOLERANCE
 
 
 class Operation(Pytree):
@@ -246,7 +247,7 @@ def _physical(choi: Tensor, dims: tuple[int, int], project: bool, kraus: bool) -
         raise InputError("project takes concrete values, outside jit, vmap and grad.")
     if project:
         choi = tomography.project_choi(choi, dims)
-    for problem, size in tomography.violations(choi, dims, kraus).items():
+    for problem, size in violations(choi, dims, kraus).items():
         detail = "."
         if not traced and not size <= CPTP_TOLERANCE:
             detail = f", by {size:.3g}.{tomography.advice(choi, dims, size, kraus)}"

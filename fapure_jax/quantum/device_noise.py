@@ -9,42 +9,42 @@ from fapure_jax.quantum.noise import (
     AmplitudeDamping,
     BitFlip,
     Depolarizing,
+    Model,
     PhaseFlip,
     amplitude_damping,
+    named,
 )
 from fapure_jax.runtime import as_numbers, as_probability, as_real, is_traced, require
 from fapure_sdp.arrays import Tensor, compose_choi, inner, namespace, root
 from fapure_sdp.errors import InputError
-from fapure_sdp.physics.channels import PAULI_CHOIS, pauli_choi, relaxation_choi
+from fapure_sdp.physics.channels import PAULI_CHOIS
+from fapure_sdp.tolerances import NORMALISATION
 
-_ROUNDING = 1e-12
 
-
-class PauliChannel(Channel):
+class PauliChannel(Model):
     """A mixture of Pauli errors. Its parameters are the probabilities of X, Y and Z."""
 
-    def choi(self) -> Tensor:
-        return pauli_choi(self.parameters)
+    kind = "pauli"
 
     def __repr__(self) -> str:
         x, y, z = self.parameters
         return f"PauliChannel(x={x}, y={y}, z={z})"
 
 
-class Relaxation(Channel):
+class Relaxation(Model):
     """A real qubit channel that commutes with rotations about Z.
 
     Its parameters are the probabilities of decay and of excitation, and the coherence left.
     """
 
-    def choi(self) -> Tensor:
-        return relaxation_choi(*self.parameters)
+    kind = "relaxation"
 
     def __repr__(self) -> str:
         decay, excitation, coherence = self.parameters
         return f"Relaxation(decay={decay}, excitation={excitation}, coherence={coherence})"
 
 
+@named("pauli")
 def pauli_channel(*, x: Any = 0.0, y: Any = 0.0, z: Any = 0.0) -> Channel:
     """X, Y and Z errors with probabilities `x`, `y` and `z`.
 
@@ -53,10 +53,11 @@ def pauli_channel(*, x: Any = 0.0, y: Any = 0.0, z: Any = 0.0) -> Channel:
     """
     rates = _stack(as_probability(x, "x"), as_probability(y, "y"), as_probability(z, "z"))
     got = "" if is_traced(rates) else f", got {rates.sum():.6g}"
-    rates = require(rates, rates.sum() <= 1 + _ROUNDING, f"x + y + z must be at most 1{got}.")
+    rates = require(rates, rates.sum() <= 1 + NORMALISATION, f"x + y + z must be at most 1{got}.")
     return PauliChannel._unchecked(rates, (2, 2))
 
 
+@named("generalized-amplitude-damping")
 def generalized_amplitude_damping(
     *, survival: Any = None, error: Any = None, excited: Any
 ) -> Channel:
@@ -69,6 +70,7 @@ def generalized_amplitude_damping(
     return _relaxation(survival, root(survival), excited)
 
 
+@named("thermal-relaxation")
 def thermal_relaxation(*, t1: Any, t2: Any, duration: Any, excited: Any = 0.0) -> Channel:
     """Populations relax as exp(−duration/t1), and coherences as exp(−duration/t2).
 
@@ -82,7 +84,7 @@ def thermal_relaxation(*, t1: Any, t2: Any, duration: Any, excited: Any = 0.0) -
     t2 = require(t2, t2 > 0, "t2 must be above 0.")
     duration = require(duration, duration >= 0, "duration must not be negative.")
     got = "" if is_traced((t1, t2)) else f", got t1 = {t1:g} and t2 = {t2:g}"
-    t2 = require(t2, t2 <= 2 * t1 * (1 + _ROUNDING), f"t2 must be at most 2 · t1{got}.")
+    t2 = require(t2, t2 <= 2 * t1 * (1 + NORMALISATION), f"t2 must be at most 2 · t1{got}.")
     xp = namespace(t1, t2, duration)
     return _relaxation(xp.exp(-duration / t1), xp.exp(-duration / t2), excited)
 

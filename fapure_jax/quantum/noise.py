@@ -1,6 +1,7 @@
-"""The paper's four noise models. Its parameter p is `survival`, and `error` is 1 − p."""
+"""Noise models, and the paper's four. Its parameter p is `survival`, and `error` is 1 − p."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeVar
 
 from fapure_jax.quantum.channel import Channel
 from fapure_jax.runtime import as_probability
@@ -8,11 +9,42 @@ from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
-from fapure_sdp.physics.channels import damping_choi, depolarizing_choi, flip_choi
+from fapure_sdp.physics.channels import KINDS
+
+_Maker = TypeVar("_Maker", bound=Callable[..., Channel])
+
+# The functions that make noise, by their names in the command and in study files.
+NOISE_MODELS: dict[str, Callable[..., Channel]] = {}
+# The types of the models, by their kind.
+MODEL_TYPES: dict[str, type["Model"]] = {}
 
 
-class NoiseModel(Channel):
-    """A channel with one strength. Its type tells which symmetries hold at every strength."""
+def named(name: str) -> Callable[[_Maker], _Maker]:
+    """A decorator that offers a function's noise to the command and to study files."""
+
+    def register(make: _Maker) -> _Maker:
+        NOISE_MODELS[name] = make
+        return make
+
+    return register
+
+
+class Model(Channel):
+    """A channel of one of the `KINDS`. Its type tells which symmetries hold at all its rates."""
+
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls, **named: Any) -> None:
+        super().__init_subclass__(**named)
+        if "kind" in vars(cls):
+            MODEL_TYPES[cls.kind] = cls
+
+    def choi(self) -> Tensor:
+        return KINDS[self.kind].choi(self.parameters, self.dims[0])
+
+
+class NoiseModel(Model):
+    """A model with one strength."""
 
     @property
     def survival(self) -> Tensor:
@@ -23,25 +55,22 @@ class NoiseModel(Channel):
 
 
 class AmplitudeDamping(NoiseModel):
-    def choi(self) -> Tensor:
-        return damping_choi(self.survival)
+    kind = "amplitude-damping"
 
 
 class Depolarizing(NoiseModel):
-    def choi(self) -> Tensor:
-        return depolarizing_choi(self.survival, self.dims[0])
+    kind = "depolarizing"
 
 
 class BitFlip(NoiseModel):
-    def choi(self) -> Tensor:
-        return flip_choi(self.survival, 1)
+    kind = "bit-flip"
 
 
 class PhaseFlip(NoiseModel):
-    def choi(self) -> Tensor:
-        return flip_choi(self.survival, 3)
+    kind = "phase-flip"
 
 
+@named("amplitude-damping")
 def amplitude_damping(*, survival: Any = None, error: Any = None) -> Channel:
     """|1⟩ stays with probability `survival`, and decays to |0⟩ with probability `error`.
 
@@ -51,17 +80,20 @@ def amplitude_damping(*, survival: Any = None, error: Any = None) -> Channel:
     return AmplitudeDamping._unchecked(_survival(survival, error), (2, 2))
 
 
+@named("depolarizing")
 def depolarizing(*, survival: Any = None, error: Any = None, dim: int = 2) -> Channel:
     """ρ ↦ survival · ρ + error · 1/dim."""
     dim = as_count(dim, "dim", least=2, most=MAX_DIMENSION)
     return Depolarizing._unchecked(_survival(survival, error), (dim, dim))
 
 
+@named("bit-flip")
 def bit_flip(*, survival: Any = None, error: Any = None) -> Channel:
     """ρ ↦ survival · ρ + error · XρX."""
     return BitFlip._unchecked(_survival(survival, error), (2, 2))
 
 
+@named("phase-flip")
 def phase_flip(*, survival: Any = None, error: Any = None) -> Channel:
     """ρ ↦ survival · ρ + error · ZρZ."""
     return PhaseFlip._unchecked(_survival(survival, error), (2, 2))

@@ -23,7 +23,26 @@ _LARGEST_ANGLE = 4000.0
 
 
 class Trainable(Operation):
-    """A family of channels whose leaves are real parameters, which `optimize` searches."""
+    """A family of channels for `optimize` to search. Subclass it to add your own.
+
+    Its fields are real parameters, and it must be a channel for every value of them. A subclass
+    gives `dims`, the Choi matrix `choi()` (input first) in JAX, and `redraw`.
+
+    >>> import fapure_jax as fp
+    >>> class PhaseGate(fp.Trainable):
+    ...     angle: jax.Array
+    ...     dims = (2, 2)
+    ...
+    ...     def choi(self):
+    ...         ket = jnp.array([1, 0, 0, jnp.exp(1j * self.angle)])
+    ...         return jnp.outer(ket, ket.conj())
+    ...
+    ...     def redraw(self, key):
+    ...         return PhaseGate(jax.random.uniform(key, maxval=2 * jnp.pi))
+    >>> task = fp.GlobalTask([[1, 1]], fp.phase_flip(error=0.9))
+    >>> round(fp.solve(task, "none", pre=PhaseGate(jnp.array(jnp.pi))).fidelity, 6)
+    0.9
+    """
 
     is_channel = True
 

@@ -6,12 +6,11 @@ import warnings
 import numpy as np
 
 from fapure_jax.conventions import ORDERS
-from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, trace, trace_output
+from fapure_sdp.arrays import Tensor, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.nearest import FARTHEST, nearest_choi
-
-# A violation below this is rounding, and is smaller than any gap that matters.
-CPTP_TOLERANCE = 1e-9
+from fapure_sdp.physics.validity import marginal_violation, unphysical
+from fapure_sdp.tolerances import CPTP_TOLERANCE
 
 _PROJECT = "project=True (--project)"
 _ORDER = "Pass order='input-first' or order='output-first' (--choi-order)."
@@ -51,33 +50,6 @@ def only_order(matrix: np.ndarray, dims: tuple[int, int], scale: str, project: b
         f"The Choi matrix is ambiguous: it misses trace preservation by {misses[0]:.3g} with its "
         f"input first, and by {misses[1]:.3g} with its output first. {_ORDER}"
     )
-
-
-def marginal_violation(choi: Tensor, dims: tuple[int, int]) -> Tensor:
-    """The largest entry of Tr_out J − 1."""
-    return abs(trace_output(choi, dims[1]) - np.eye(dims[0])).max()
-
-
-def violations(choi: Tensor, dims: tuple[int, int], kraus: bool = False) -> dict[str, Tensor]:
-    """The ways in which a matrix can fail to be a channel, each with its size.
-
-    One that was built from Kraus operators is positive already.
-    """
-    marginal = "Σ K†K" if kraus else "Tr_out J"
-    problem = f"The channel is not trace preserving (CPTP): {marginal} is not the identity"
-    sizes = {problem: marginal_violation(choi, dims)}
-    if kraus:
-        return sizes
-    lowest = namespace(choi).linalg.eigvalsh(hermitian_part(choi))[0]
-    return {
-        "The Choi matrix is not Hermitian": abs(choi - dagger(choi)).max(),
-        "The channel is not completely positive (CPTP): an eigenvalue is negative": -lowest,
-    } | sizes
-
-
-def unphysical(choi: np.ndarray, dims: tuple[int, int]) -> bool:
-    """Whether any violation is more than rounding."""
-    return not all(size <= CPTP_TOLERANCE for size in violations(choi, dims).values())
 
 
 def advice(choi: np.ndarray, dims: tuple[int, int], violation: float, kraus: bool) -> str:

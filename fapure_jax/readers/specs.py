@@ -4,12 +4,13 @@ import inspect
 import os
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from fapure_jax.conventions import canonical
-from fapure_jax.quantum import device_noise, noise
+from fapure_jax.quantum import device_noise
 from fapure_jax.quantum.channel import Operation, as_channel
+from fapure_jax.quantum.noise import NOISE_MODELS
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
 from fapure_jax.quantum.states import bb84, x_states
 from fapure_jax.readers.file_spec import Options, find_file, parse_settings, split_file
@@ -19,15 +20,6 @@ from fapure_jax.readers.state_file import Ensemble, read_states
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.physics.bell_gate import ENSEMBLES
 
-NOISE_MODELS: dict[str, Callable[..., Operation]] = {
-    "amplitude-damping": noise.amplitude_damping,
-    "depolarizing": noise.depolarizing,
-    "bit-flip": noise.bit_flip,
-    "phase-flip": noise.phase_flip,
-    "generalized-amplitude-damping": device_noise.generalized_amplitude_damping,
-    "thermal-relaxation": device_noise.thermal_relaxation,
-    "pauli": device_noise.pauli_channel,
-}
 # The pre-processing that a search varies.
 FAMILIES = ("ry", "unitary", "channel")
 

@@ -19,6 +19,7 @@ from fapure_jax.readers.toml_text import parse_toml
 from fapure_jax.studies.factors import NAMED_AXES
 from fapure_jax.writing import as_path
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.limits import MAX_STUDY_FILE_BYTES
 
 _FORMAT_VERSION = 1
@@ -50,9 +51,10 @@ _TASK_OPTIONS = {"weights": _as_weights, "distributed": parse_flag, "placement":
 _READERS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("title", *_TASK_SPECS, *_PRE_SPECS), _as_text),
     **dict.fromkeys(("protocol", "baseline"), _as_name),
-    **dict.fromkeys(("format_version", "copies", "starts", "seed", "memory"), as_whole),
+    **dict.fromkeys(("format_version", "copies"), as_whole),
     **dict.fromkeys(("success", "tol"), as_number),
-    **dict.fromkeys(("optimize", "ppt_failure", "as_written"), parse_flag),
+    **{name: as_whole if option.span else parse_flag for name, option in OPTIONS.items()},
+    "optimize": parse_flag,
     **_TASK_OPTIONS,
     "solver": _as_text,
 }

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.progress import progress_bar
-from fapure_jax.protocols.registry import protocol_class, protocols_for
+from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
-from fapure_jax.protocols.solve import CLASS_OPTIONS, pose, solve_problem
-from fapure_jax.protocols.task import Task
+from fapure_jax.protocols.task import Task, as_task
 from fapure_jax.runtime import as_numbers, as_real
+from fapure_jax.search.solve import solve_problem
 from fapure_sdp.arrays import projector
 from fapure_sdp.errors import InputError, SolveError
+from fapure_sdp.families.catalogue import find_protocol, protocols_for
 from fapure_sdp.limits import count_copies
 
 
@@ -82,26 +83,25 @@ def compare(
     """
     if not as_real(seconds, "seconds") > 0:
         raise InputError(f"seconds must be positive, got {seconds}.")
-    known = list(protocols_for(task))
+    known = list(protocols_for(as_task(task).distributed))
     if protocols is None or protocols == "all":
         names = known
     else:
         names = ["none", *([protocols] if isinstance(protocols, str) else protocols)]
     problems, results, skipped = {}, {}, {}
     for name in names:
-        implementation = protocol_class(task, name)
-        if implementation.copies not in (None, copies):
-            skipped[name] = f"it takes exactly {count_copies(implementation.copies or 0)}"
+        entry = find_protocol(name, task.distributed)
+        if entry.family.copies not in (None, copies):
+            skipped[name] = f"it takes exactly {count_copies(entry.family.copies or 0)}"
             continue
-        unused = set(CLASS_OPTIONS) - implementation.options
-        own = {option: value for option, value in options.items() if option not in unused}
+        own = entry.applicable(options)
         problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)
     baseline = _baseline(task)
 
     costs = {}
     for name, problem in problems.items():
         try:
-            costs[name] = protocol_class(task, name).seconds(problem)
+            costs[name] = problem.seconds()
         except InputError as error:
             skipped[name] = str(error)
     deadline = time.monotonic() + seconds

@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.progress import progress_bar
-from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.registry import protocol_class
+from fapure_jax.protocols.evaluate import as_result, is_certified
+from fapure_jax.protocols.problem import Problem, pose
 from fapure_jax.protocols.result import Result
-from fapure_jax.protocols.solve import as_result, evaluate, is_certified, pose, solve
 from fapure_jax.protocols.task import GlobalTask, Task
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.search.optimize import optimize
+from fapure_jax.search.solve import evaluate, solve
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, LimitError, SolveError
 from fapure_sdp.limits import MAX_COPIES, count_copies
+from fapure_sdp.tolerances import BOUND_RESOLUTION
 
 _DEFAULT_LIMIT = 100_000
 # A solve of more seconds than this stops once it is on one side of an exact assisted value.
 _SLOW = 120.0
-# Bounds are in floating point, so a smaller difference between two of them proves nothing.
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,10 +134,10 @@ class _Bracket:
         self.note = ""
 
     def falls_short(self, result: Result) -> bool:
-        return result.upper < self.assisted.fidelity - _ROUNDING
+        return result.upper < self.assisted.fidelity - BOUND_RESOLUTION
 
     def reaches(self, result: Result) -> bool:
-        return result.fidelity > self.assisted.upper + _ROUNDING
+        return result.fidelity > self.assisted.upper + BOUND_RESOLUTION
 
     def close(self, limit: int) -> Crossover:
         short = self.last(self.falls_short, limit)
@@ -205,7 +204,7 @@ class _Bracket:
 
     def seconds(self, copies: int) -> float:
         try:
-            return protocol_class(self.problem.task, "postp").seconds(self.posed(copies))
+            return self.posed(copies).seconds()
         except LimitError:
             return math.inf
 

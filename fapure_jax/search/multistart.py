@@ -1,6 +1,7 @@
 """Multi-start gradient search over the trainable modules in a problem's pre-processing."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,9 +14,8 @@ from jaxtyping import Array, Bool, Float
 
 from fapure_jax.compiling import compiled
 from fapure_jax.progress import progress_bar
-from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.registry import protocol_class
-from fapure_jax.protocols.solve import evaluate
+from fapure_jax.protocols import evaluate as programs
+from fapure_jax.protocols.problem import Evaluation, Problem
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.runtime import is_traced
 from fapure_jax.search import climb
@@ -30,7 +30,16 @@ _EXPLORING = 40, 10.0
 _POLISHING = 300, 1e-4
 
 
-def search(problem: Problem, *, starts: int, seed: Any, progress: bool = False) -> Any:
+Evaluate = Callable[[Problem], Evaluation]
+
+
+def best_pre(problem: Problem, evaluate: Evaluate, progress: bool = False) -> Any:
+    """`search` on a concrete problem, with the parameters found put in their usual range."""
+    best = search(problem, problem.settings.starts, evaluate, progress)
+    return map_trainable(lambda module: module.canonical(), jax.tree.map(np.asarray, best))
+
+
+def search(problem: Problem, starts: int, evaluate: Evaluate, progress: bool = False) -> Any:
     """The best pre-processing found. It is never worse than `problem.pre`, the first start.
 
     Works under jit and vmap wherever the protocol class is traceable.
@@ -40,9 +49,9 @@ def search(problem: Problem, *, starts: int, seed: Any, progress: bool = False) 
             "There is nothing to optimise: pre must hold a RotationY, a Unitary or a ChoiChannel."
         )
     origin, rebuild = _flatten(problem.pre)
-    climbs = _begin(problem.pre, jax.random.key(seed), starts)
-    implementation = protocol_class(problem.task, problem.settings.protocol)
-    measure = _measure_batch if implementation.traceable(problem) else _measure_each
+    climbs = _begin(problem.pre, jax.random.key(problem.settings.seed), starts)
+    traceable = problem.family.traceable(problem.settings)
+    measure = _measure_batch if traceable else functools.partial(_measure_each, evaluate)
     tol = problem.settings.tol
 
     with progress_bar("optimising", None, progress, "round") as bar:
@@ -120,7 +129,7 @@ def _winner(climbs: climb.Climb, origin: Array, tol: Array) -> Array:
     return jnp.where(climbs.value[best] > climbs.value[0] + tol / 10, climbs.point[best], origin)
 
 
-def _value(vector: Array, problem: Problem) -> Array:
+def _value(vector: Array, problem: Problem, evaluate: Evaluate) -> Array:
     pre = _flatten(problem.pre)[1](vector)
     return evaluate(dataclasses.replace(problem, pre=pre, rough=True)).value
 
@@ -135,16 +144,18 @@ def _measure_batch(
         trial, is_active = start
         return jax.lax.cond(
             is_active,
-            lambda: jax.value_and_grad(_value)(trial, problem),
+            lambda: jax.value_and_grad(_value)(trial, problem, programs.evaluate),
             lambda: (jnp.zeros(()), jnp.zeros_like(trial)),
         )
 
     return jax.lax.map(measure, (trials, active))
 
 
-def _measure_each(problem: Problem, trials: Array, active: Array) -> tuple[np.ndarray, np.ndarray]:
+def _measure_each(
+    evaluate: Evaluate, problem: Problem, trials: Array, active: Array
+) -> tuple[np.ndarray, np.ndarray]:
     points = np.asarray(trials)
     values, gradients = np.zeros(len(points)), np.zeros(points.shape)
     for k in np.flatnonzero(np.asarray(active)):
-        values[k], gradients[k] = jax.value_and_grad(_value)(points[k], problem)
+        values[k], gradients[k] = jax.value_and_grad(_value)(points[k], problem, evaluate)
     return values, gradients

@@ -3,14 +3,13 @@
 import dataclasses
 from typing import Any
 
-import jax
-import numpy as np
-
+from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
-from fapure_jax.protocols.solve import pose, solve_problem
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_concrete
-from fapure_jax.search.multistart import map_trainable, search
+from fapure_jax.search.multistart import best_pre
+from fapure_jax.search.solve import evaluate, solve_problem
+from fapure_sdp.families.catalogue import status
 
 
 def optimize(
@@ -46,7 +45,6 @@ def optimize(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
     )
     require_concrete(problem, "optimize")
-    best = search(problem, starts=problem.settings.starts, seed=seed, progress=progress)
-    best = map_trainable(lambda module: module.canonical(), jax.tree.map(np.asarray, best))
+    best = best_pre(problem, evaluate, progress)
     result = solve_problem(dataclasses.replace(problem, pre=best))
-    return dataclasses.replace(result, status="best found")
+    return dataclasses.replace(result, status=status(result.gap, result.tol, searched=True))

@@ -8,7 +8,6 @@ from collections.abc import Callable
 import numpy as np
 
 from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.registry import protocol_class
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.studies.batching import batch_width
 from fapure_jax.studies.chunk import Chunk
@@ -118,8 +117,7 @@ class Backlog:
 
 
 def _modelled(group: _Group) -> float:
-    problem = group.example
     try:
-        return protocol_class(problem.task, problem.settings.protocol).seconds(problem)
+        return group.example.seconds()
     except InputError:
         return 0.0

@@ -3,16 +3,18 @@
 import dataclasses
 import threading
 import time
+import warnings
 from typing import Any, Self
 
 import jax
 import numpy as np
 
 from fapure_jax.compiling import compiled
+from fapure_jax.protocols.evaluate import is_certified
 from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.solve import evaluate, is_certified
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.search.multistart import map_trainable, search
+from fapure_jax.search.solve import evaluate
 from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.errors import FapureError, InputError
@@ -61,7 +63,14 @@ class Chunk:
                 found = take_rows(jax.device_get(found), slice(len(rows)))
             except jax.errors.JaxRuntimeError:  # Solved one by one, the point at fault shows why.
                 continue
-            except Exception:  # The problem cannot be traced, as where a limit is lower under jit.
+            except FapureError:  # A limit may be lower under jit.
+                break
+            except Exception as error:
+                warnings.warn(
+                    "A batch could not be traced, so its points are solved one by one, which is "
+                    f"slower. {type(error).__name__}: {error!s:.400}",
+                    stacklevel=1,
+                )
                 break
             record(outcomes, rows, self._judged(found))
         # A point that its batch left open gets all that `solve` would try.
@@ -106,7 +115,7 @@ class Chunk:
 def _measure(problem: Problem, starts: int) -> dict[str, Any]:
     searched = {}
     if starts:
-        best = search(problem, starts=starts, seed=problem.settings.seed)
+        best = search(problem, starts, evaluate)
         problem = dataclasses.replace(problem, pre=best)
         sides = {"pre_a": best[0], "pre_b": best[1]} if isinstance(best, tuple) else {"pre": best}
         searched = {name: side for name, side in sides.items() if isinstance(side, Trainable)}

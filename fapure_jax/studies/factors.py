@@ -8,8 +8,8 @@ import equinox as eqx
 import numpy as np
 
 from fapure_jax.protocols.distributed_task import DistributedTask
-from fapure_jax.protocols.registry import PROTOCOL_NAMES, protocols_for
-from fapure_jax.protocols.task import GlobalTask, Task
+from fapure_jax.protocols.problem import as_success
+from fapure_jax.protocols.task import GlobalTask, Task, as_task
 from fapure_jax.quantum.channel import as_channel
 from fapure_jax.quantum.noise import NoiseModel
 from fapure_jax.quantum.preprocessing import RotationY
@@ -19,6 +19,7 @@ from fapure_jax.studies.grid import Factor
 from fapure_jax.studies.ingredient import Ingredient
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.families.catalogue import NAMES
 from fapure_sdp.limits import MAX_COPIES
 
 _SIDES = ("", "_a", "_b")
@@ -61,8 +62,7 @@ def _task_factors(
 
     def make(**point: Any) -> Task:
         made = task if takes is None else task(**{name: point[name] for name in takes})
-        protocols_for(made)  # refuses anything but a task
-        return _swapped(made, {name: point[name] for name in swapped})
+        return _swapped(as_task(made), {name: point[name] for name in swapped})
 
     yield Factor("task", "task", _ingredient(axes, [*swapped, *(takes or ())], make))
     for name in _without_overlap(free, _STRENGTHS):
@@ -94,7 +94,7 @@ def _pre_factors(
 
 
 def _setting_factor(axes: dict[str, Axis], name: str, fixed: Any) -> Factor:
-    check = {"protocol": _as_protocol, "copies": _as_copies, "success": _as_success}[name]
+    check = {"protocol": _as_protocol, "copies": _as_copies, "success": as_success}[name]
     if name not in axes:
         return Factor(name, name, _ingredient(axes, [], lambda: check(fixed)))
     for value in axes[name].values:
@@ -103,20 +103,13 @@ def _setting_factor(axes: dict[str, Axis], name: str, fixed: Any) -> Factor:
 
 
 def _as_protocol(protocol: Any) -> str:
-    if not isinstance(protocol, str) or protocol not in PROTOCOL_NAMES:
-        raise unknown_name("protocol", protocol, PROTOCOL_NAMES)
+    if not isinstance(protocol, str) or protocol not in NAMES:
+        raise unknown_name("protocol", protocol, NAMES)
     return protocol
 
 
 def _as_copies(copies: Any) -> int:
     return as_count(copies, "copies", most=MAX_COPIES)
-
-
-def _as_success(success: Any) -> Any:
-    success = as_probability(success, "success")
-    if success == 0:
-        raise InputError("success must be above 0.")
-    return None if success == 1 else success
 
 
 def _as_pre(pre: Any) -> Any:
@@ -156,7 +149,7 @@ def _without_overlap(names: list[str], family: tuple[str, ...]) -> list[str]:
 
 def _noise_fields(task: Task, name: str) -> list[str]:
     """The fields of the task that an axis changes."""
-    if getattr(task, "measured", None) is not None:
+    if task.measured is not None:
         raise InputError(f"A task of measured states has no channel, so it has no axis {name}.")
     if isinstance(task, DistributedTask):
         return [("noise_a", "noise_b")[party] for party in _parties(name)]
@@ -180,7 +173,7 @@ def _swapped(task: Any, changes: dict[str, Any]) -> Task:
     if isinstance(task, DistributedTask):
         targets = changes.get("states", task.targets)
         return DistributedTask(**noises, targets=targets, weights=weights, placement=task.placement)
-    states = changes.get("states", "haar" if task.states is None else task.states)
+    states = changes.get("states", task.targets)
     return GlobalTask(states, **noises, weights=weights)
 
 

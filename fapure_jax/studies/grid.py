@@ -7,13 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fapure_jax.protocols.problem import Problem
-from fapure_jax.protocols.registry import protocol_class
-from fapure_jax.protocols.solve import pose
+from fapure_jax.protocols.problem import Problem, pose
 from fapure_jax.studies.ingredient import Ingredient
 from fapure_sdp.errors import InputError
-
-_CLASS_OPTIONS = ("ppt_failure", "as_written", "memory")
+from fapure_sdp.families.catalogue import find_protocol
 
 
 class Factor(NamedTuple):
@@ -76,10 +73,9 @@ class Grid:
             arguments["success"] = 1.0
         if "protocol" in self.sizes:
             # An option that was given for some of the protocols is no fault in the others.
-            known = protocol_class(arguments["task"], arguments["protocol"]).options
-            for name in _CLASS_OPTIONS:
-                if name not in known:
-                    arguments.pop(name, None)
+            entry = find_protocol(arguments["protocol"], arguments["task"].distributed)
+            success, arguments = arguments["success"], entry.applicable(arguments)
+            arguments["success"] = success
         problem = pose(**arguments)
         taken = problem.settings.copies
         if "copies" in self.sizes and taken != arguments["copies"]:

@@ -13,7 +13,6 @@ import numpy as np
 
 from fapure_jax.compiling import compiled
 from fapure_jax.protocols.distributed_task import DistributedTask
-from fapure_jax.protocols.problem import Settings
 from fapure_jax.protocols.task import Task
 from fapure_jax.quantum.preprocessing import ChoiChannel
 from fapure_jax.runtime import require_float64
@@ -25,6 +24,7 @@ from fapure_jax.studies.outcomes import Columns
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import MAX_STUDY_POINTS
 
 if TYPE_CHECKING:

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fapure_jax.progress import progress_bar
-from fapure_jax.protocols.problem import Settings
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.studies.backlog import Backlog
 from fapure_jax.studies.grid import Grid
@@ -59,10 +58,9 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
         )
     settings = {factor.name: factor.ingredient.describe() for factor in grid.factors}
     # Through `pose`, the options take their defaults and one spelling.
-    options = dataclasses.asdict(examples[0].settings)
+    options = examples[0].settings.stored()
     for example in examples:
-        applied = dataclasses.asdict(example.settings).items()
-        options |= {name: value for name, value in applied if value != getattr(Settings, name, 0)}
+        options |= example.settings.asked()
     settings = options | settings
     settings |= {"optimize": bool(grid.starts), **further.pop("settings", {})}
     baseline_axes = list(baseline_grid(grid, baseline).sizes)

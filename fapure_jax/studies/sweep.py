@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from fapure_jax.protocols.problem import Settings
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_float64
 from fapure_jax.studies.axes import as_axes, as_flag
@@ -14,6 +13,7 @@ from fapure_jax.studies.factors import study_factors
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
 from fapure_sdp.arguments import as_count
+from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import MAX_STARTS
 
 if TYPE_CHECKING:

@@ -1,5 +1,7 @@
 """The circuit of a distributed task, on NumPy or JAX arrays. Alice's qubit is first."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fapure_sdp.arrays import Tensor, apply_choi, compose_choi, dagger, kron, namespace, projector
@@ -28,15 +30,15 @@ def target_kets(targets: str | Tensor) -> Tensor:
 def distributed_instance(
     targets: str | Tensor,
     weights: Tensor,
-    noise: tuple[Tensor, Tensor],
-    pre: tuple[Tensor, Tensor] | None = None,
-    placement: str = "before-gate",
+    noise: Sequence[Tensor],
+    pre: Sequence[Tensor] | None,
+    placement: str | None,
 ) -> Instance:
     """The instance of a distributed task.
 
     Args:
         targets: One of `ENSEMBLES`, or normalised kets of shape (states, 4).
-        weights: The targets' probabilities; `None` if they are equal.
+        weights: The targets' probabilities.
         noise: The Choi matrices of Alice's and Bob's noise.
         pre: Those of their pre-processing, either of which may be `None`.
         placement: One of `PLACEMENTS`.
@@ -46,7 +48,6 @@ def distributed_instance(
     if placement not in PLACEMENTS:
         raise unknown_name("placement", placement, PLACEMENTS)
     kets = target_kets(targets)
-    weights = np.full(len(kets), 1 / len(kets)) if weights is None else weights
     inputs, gates = _preparation(targets)
     before, after = _side_by_side(None, None), _side_by_side(*noise)
     if pre is not None and placement == "before-gate":

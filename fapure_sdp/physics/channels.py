@@ -1,10 +1,12 @@
-"""Choi matrices of the named channels, from their parameters, in NumPy or JAX."""
+"""Every kind of channel: its name in a file, and its Choi matrix from its parameters."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, namespace, projector, root
+from fapure_sdp.arrays import Tensor, dagger, kron, namespace, projector, root, spectral
 
 # The Choi matrices of conjugation by 1, X, Y and Z, all real.
 PAULI_CHOIS = projector(np.array([[1.0, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]]))
@@ -24,11 +26,6 @@ def relaxation_choi(decay: Tensor, excitation: Tensor, coherence: Tensor) -> Ten
         + excitation * np.diag([-1.0, 1, 0, 0])
         + coherence * np.fliplr(np.diag([1.0, 0, 0, 1]))
     )
-
-
-def damping_choi(survival: Tensor) -> Tensor:
-    """Amplitude damping."""
-    return relaxation_choi(1 - survival, 0.0, root(survival))
 
 
 def depolarizing_choi(survival: Tensor, dim: int) -> Tensor:
@@ -62,3 +59,52 @@ def gell_mann(dim: int) -> np.ndarray:
         diagonal = sum(unit[j, j] for j in range(k)) - k * unit[k, k]
         generators.append(diagonal * math.sqrt(2 / (k * (k + 1))))
     return np.array(generators)
+
+
+def _exponential_choi(angles: np.ndarray, dim: int) -> np.ndarray:
+    generator = np.tensordot(angles, gell_mann(dim), 1)
+    return unitary_choi(spectral(generator, lambda values: np.exp(-0.5j * values)))
+
+
+def _factor_choi(parts: np.ndarray, dim: int) -> np.ndarray:
+    """The Choi matrix of a `ChoiChannel`, from the real and imaginary parts of its factor."""
+    left, values, right = np.linalg.svd((parts[0] + 1j * parts[1]).reshape(dim, -1), False)
+    rows = (left * (values > 1e-12 * values[0])) @ right
+    factor = rows.reshape(dim * dim, dim * dim)
+    return factor @ dagger(factor) + kron(np.eye(dim) - rows @ dagger(rows), np.eye(dim) / dim)
+
+
+class Kind(NamedTuple):
+    """A family of channels.
+
+    Attributes:
+        choi: The Choi matrix, from the parameters and the input dimension. That of a noise model
+            is differentiable. "unitary" and "channel" have other forms for that, in JAX.
+        usage: How the command's help writes the noise models of this kind.
+    """
+
+    choi: Callable[[Tensor, int], Tensor]
+    usage: tuple[str, ...] = ()
+
+
+KINDS = {
+    "choi": Kind(lambda matrix, _: matrix),
+    "amplitude-damping": Kind(
+        lambda survival, _: relaxation_choi(1 - survival, 0.0, root(survival)),
+        ("amplitude-damping:survival=0.5    or error=0.5, as in the next three",),
+    ),
+    "depolarizing": Kind(depolarizing_choi, ("depolarizing:error=0.1",)),
+    "bit-flip": Kind(lambda survival, _: flip_choi(survival, 1), ("bit-flip:error=0.1",)),
+    "phase-flip": Kind(lambda survival, _: flip_choi(survival, 3), ("phase-flip:error=0.1",)),
+    "pauli": Kind(lambda rates, _: pauli_choi(rates), ("pauli:x=0.01,y=0.01,z=0.05",)),
+    "relaxation": Kind(
+        lambda rates, _: relaxation_choi(*rates),
+        (
+            "generalized-amplitude-damping:survival=0.5,excited=0.1",
+            "thermal-relaxation:t1=50us,t2=70us,duration=10us",
+        ),
+    ),
+    "ry": Kind(lambda angle, _: unitary_choi(rotation_y(angle))),
+    "unitary": Kind(_exponential_choi),
+    "channel": Kind(_factor_choi),
+}

@@ -43,8 +43,8 @@ def character_isometries(dim: int, copies: int) -> dict[Partition, np.ndarray]:
     isometries = {}
     for partition, projector in isotypic_projectors(dim, copies).items():
         size = dimension(partition)
-        sector = np.linalg.eigh(projector)[1][:, -size * multiplicity(partition) :]
-        image = _young_symmetrise(sector, partition)
+        isotypic = np.linalg.eigh(projector)[1][:, -size * multiplicity(partition) :]
+        image = _young_symmetrise(isotypic, partition)
         isometries[partition] = np.linalg.svd(image, full_matrices=False)[0][:, :size]
     return isometries
 

@@ -2,7 +2,7 @@
 
 One copy has an algebra spanned by matrix units |i⟩⟨j|. An orbit is a multiset of n units, and its
 basis operator is the sum of their distinct tensor products, scaled to unit Frobenius norm. Units
-are numbered sector by sector and row-major within a sector. An orbit is written as a sorted word
+are numbered summand by summand and row-major within a summand. An orbit is written as a sorted word
 of units, and words are in colexicographic order. Saved certificates depend on these conventions.
 """
 
@@ -33,7 +33,7 @@ class Block(NamedTuple):
     """One irreducible block of an invariant operator: `(linear @ coordinates).reshape(size, size)`.
 
     Attributes:
-        label: One Young diagram for each sector.
+        label: One Young diagram for each summand.
         multiplicity: How often the block occurs in the dense operator.
         linear: Real, of shape (size², coordinates).
     """
@@ -49,36 +49,36 @@ class OrbitBasis:
     """An orthonormal basis of the n-th symmetric power of a direct sum of full matrix algebras.
 
     Attributes:
-        sectors: A partition of the basis states of one copy. `((0, 1, 2, 3),)` is M₄, and
+        summands: A partition of the basis states of one copy. `((0, 1, 2, 3),)` is M₄, and
             `((0, 3), (1,), (2,))` is M₂(00, 11) ⊕ C(01) ⊕ C(10).
 
     >>> OrbitBasis(((0, 3), (1,), (2,)), copies=12).size
     6188
     """
 
-    sectors: tuple[tuple[int, ...], ...]
+    summands: tuple[tuple[int, ...], ...]
     copies: int
 
     @property
     def dim(self) -> int:
-        return sum(map(len, self.sectors))
+        return sum(map(len, self.summands))
 
     @property
     def size(self) -> int:
         """The number of orbits, from a closed form."""
-        return symmetric_dimension(sum(len(sector) ** 2 for sector in self.sectors), self.copies)
+        return symmetric_dimension(sum(len(summand) ** 2 for summand in self.summands), self.copies)
 
     @property
     def largest_block(self) -> int:
         """About the size of the largest irreducible block, found without listing the blocks."""
-        widest = max(map(len, self.sectors))
-        wide = sum(len(sector) == widest for sector in self.sectors)
+        widest = max(map(len, self.summands))
+        wide = sum(len(summand) == widest for summand in self.summands)
         return max(map(dimension, partitions(widest, -(-self.copies // wide)))) ** wide
 
     @functools.cached_property
     def units(self) -> np.ndarray:
         """The row and the column of each matrix unit, shape (2, units)."""
-        pairs = [itertools.product(sector, repeat=2) for sector in self.sectors]
+        pairs = [itertools.product(summand, repeat=2) for summand in self.summands]
         return np.array(list(itertools.chain(*pairs))).T
 
     @property
@@ -112,19 +112,19 @@ class OrbitBasis:
         return sparse.csr_array((values, (images, kept)), shape=(target.size, self.size))
 
     def blocks(self) -> list[Block]:
-        """The irreducible blocks, in the basis of `irreducible_blocks` within each sector."""
-        dims = [len(sector) for sector in self.sectors]
+        """The irreducible blocks, in the basis of `irreducible_blocks` within each summand."""
+        dims = [len(summand) for summand in self.summands]
         starts = np.cumsum([0, *(dim * dim for dim in dims)])
         blocks = []
-        for sector_word in sorted_words(len(dims), self.copies):
-            shares = np.bincount(sector_word, minlength=len(dims)).tolist()
+        for summand_word in sorted_words(len(dims), self.copies):
+            shares = np.bincount(summand_word, minlength=len(dims)).tolist()
             placements = math.factorial(self.copies) // math.prod(map(math.factorial, shares))
             parts = [sorted_words(dim * dim, n) for dim, n in zip(dims, shares, strict=True)]
             choices = np.indices([len(part) for part in parts]).reshape(len(parts), -1)
             words = [parts[s][choices[s]] + starts[s] for s in range(len(parts))]
             orbits = _ranks(np.hstack(words), starts[-1])
             for label in itertools.product(*map(partitions, dims, shares)):
-                joint: Any = functools.reduce(kron_maps, map(_sector_map, label))
+                joint: Any = functools.reduce(kron_maps, map(_summand_map, label))
                 entries = joint.data / math.sqrt(placements), (joint.row, orbits[joint.col])
                 size = math.prod(map(dimension, label))
                 linear = sparse.csr_array(entries, shape=(size * size, self.size))
@@ -245,7 +245,7 @@ def _appended(letters: int, length: int) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=1024)
-def _sector_map(partition: Partition) -> sparse.coo_array:
+def _summand_map(partition: Partition) -> sparse.coo_array:
     """The map from the orbits of one full matrix algebra to the entries of one block."""
     copies, letters = sum(partition), len(partition) ** 2
     if copies == 0 or letters == 1:
@@ -256,5 +256,5 @@ def _sector_map(partition: Partition) -> sparse.coo_array:
     split = sparse.csr_array((weights.ravel(), (np.arange(orbits.size), orbits.ravel())))
     parent = smallest_parent(partition)
     coupling = clebsch_gordan(parent, partition).T
-    product = kron_maps(_sector_map(parent), sparse.eye_array(letters)) @ split
+    product = kron_maps(_summand_map(parent), sparse.eye_array(letters)) @ split
     return sparse.coo_array(without_rounding(sparse.kron(coupling, coupling, "csr") @ product))

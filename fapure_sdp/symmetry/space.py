@@ -38,14 +38,14 @@ class OperatorSpace:
         fixed: Mapping[str, int],
         copied: Mapping[str, int],
         copies: int,
-        sectors: Sequence[Sequence[int]] | None = None,
+        summands: Sequence[Sequence[int]] | None = None,
     ) -> "OperatorSpace":
         """A space from names and dimensions, the first most significant.
 
-        `sectors` restricts each copy to a direct sum of full matrix algebras; see `OrbitBasis`.
+        `summands` restricts each copy to a direct sum of full matrix algebras; see `OrbitBasis`.
         """
-        sectors = sectors or [range(math.prod(copied.values()))]
-        basis = OrbitBasis(tuple(tuple(map(int, sector)) for sector in sectors), copies)
+        summands = summands or [range(math.prod(copied.values()))]
+        basis = OrbitBasis(tuple(tuple(map(int, summand)) for summand in summands), copies)
         return OperatorSpace(tuple(fixed.items()), tuple(copied.items()), basis)
 
     @property
@@ -101,7 +101,7 @@ class OperatorSpace:
     def partial_transpose(self, *names: str) -> tuple["OperatorSpace", sparse.csr_array]:
         """The transpose of these systems: the space of its images, and the map into it.
 
-        That space has other sectors where the transpose does not preserve the algebra.
+        That space has other summands where the transpose does not preserve the algebra.
         """
         images = []
         for systems, units in zip((self.fixed, self.copied), self._units(), strict=True):
@@ -161,8 +161,8 @@ class OperatorSpace:
         for pair in zip(rows[factors != 0], columns[factors != 0], strict=True):
             lower, higher = sorted(labels[list(pair)])
             labels[labels == higher] = lower
-        sectors = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
-        target = OperatorSpace.of(dict(fixed), dict(copied), self.basis.copies, sectors)
+        summands = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+        target = OperatorSpace.of(dict(fixed), dict(copied), self.basis.copies, summands)
         return target, self._induced(target, *images)
 
 

@@ -3,34 +3,34 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from fapure_sdp.arrays import ROUNDING
+from fapure_sdp.tolerances import ROUNDING
 
-Sectors: TypeAlias = tuple[tuple[int, ...], ...]
+# For each summand, the basis states that it acts on.
+Subalgebra: TypeAlias = tuple[tuple[int, ...], ...]
 
 # Every choice of phases is tried, so larger systems are left whole.
 _MOST_PHASES = 6
 
 
-def sectors_of(operator: np.ndarray, dims: tuple[int, ...] | None = None) -> Sectors:
-    """The sectors of the phase gates on single systems that leave an operator unchanged.
+def subalgebra_of(operator: np.ndarray, dims: tuple[int, ...] | None = None) -> Subalgebra:
+    """What commutes with the phase gates on single systems that leave an operator unchanged.
 
     Averaging a protocol over those gates, on each copy apart, keeps its class and its value, and
-    removes its entries between sectors. The phases tried are the powers of i. The systems have
+    removes its entries between summands. The phases tried are the powers of i. The systems have
     the dimensions `dims`, and are qubits by default.
     """
     dims = dims or (2,) * (len(operator).bit_length() - 1)
     if sum(dims) - len(dims) > _MOST_PHASES:
         return (tuple(range(len(operator))),)
-    return _sectors((abs(operator) > ROUNDING).tobytes(), dims)
+    return _subalgebra((abs(operator) > ROUNDING).tobytes(), dims)
 
 
 @functools.lru_cache(maxsize=64)
-def _sectors(support: bytes, dims: tuple[int, ...]) -> Sectors:
+def _subalgebra(support: bytes, dims: tuple[int, ...]) -> Subalgebra:
     size = math.prod(dims)
     is_zero = ~np.frombuffer(support, bool).reshape(size, size)
     levels = np.unravel_index(np.arange(size), dims)
@@ -43,23 +43,10 @@ def _sectors(support: bytes, dims: tuple[int, ...]) -> Sectors:
     return tuple(sorted({tuple(np.flatnonzero(row).tolist()) for row in linked}))
 
 
-def are_sectors(
-    sectors: Sectors, operator: np.ndarray, dims: tuple[int, ...] | None = None
+def is_subalgebra_of(
+    subalgebra: Subalgebra, operator: np.ndarray, dims: tuple[int, ...] | None = None
 ) -> bool:
-    """Whether these are the sectors of some of the phase gates that leave an operator unchanged."""
+    """Whether this is the subalgebra of some of the phase gates that leave an operator alone."""
     states = range(len(operator))
-    linked = [[any(i in part and j in part for part in sectors) for j in states] for i in states]
-    return sectors == sectors_of(abs(operator) + linked, dims)
-
-
-def read_sectors(value: Any) -> Sectors | None:
-    """Groups of indices as a certificate's layout holds them; `None` for anything else."""
-
-    def is_sequence(items: Any) -> bool:
-        return isinstance(items, Sequence) and not isinstance(items, str)
-
-    if is_sequence(value) and all(
-        is_sequence(part) and all(type(index) is int for index in part) for part in value
-    ):
-        return tuple(map(tuple, value))
-    return None
+    linked = [[any(i in part and j in part for part in subalgebra) for j in states] for i in states]
+    return subalgebra == subalgebra_of(abs(operator) + linked, dims)

@@ -1,4 +1,4 @@
-"""Every result in `saved/` verifies, loads, and gives back a protocol that attains its fidelity."""
+"""Results of each format version verify, load, and give back protocols that attain them."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ from fapure_jax.cli.main import main
 from fapure_jax.io.document import read_document
 from tests.simulation import assert_attained
 
-FILES = sorted((Path(__file__).parent / "saved").iterdir())
+FILES = sorted((Path(__file__).parent / "saved").glob("version*"))
 RECORDS = {(path, name): r for path in FILES for name, r in read_document(path)[0].items()}
 
 

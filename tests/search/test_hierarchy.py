@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 import fapure_jax as fp
-from fapure_sdp.checks import recheck
+from fapure_sdp.records.verify import recheck
 from tests.support import (
     apply_kraus,
     assert_cptp,
@@ -64,7 +64,7 @@ def test_hierarchy_on_random_tasks(seed):
         scores = list(simulate(result))
         np.testing.assert_allclose(result.by_state, scores, atol=1e-10)
         assert task.weights @ scores == pytest.approx(result.fidelity, abs=1e-10)
-        bounds = recheck(task.instance(None, 2), result.certificate, 2, 1.0)
+        bounds = recheck(task.setup(None), result.settings, result.certificate, 1.0)
         assert bounds == pytest.approx((result.fidelity, result.upper), abs=1e-10)
     letters = results["fca"].memory.choi()
     np.testing.assert_array_equal(letters, np.diag(letters.diagonal()))

@@ -16,17 +16,17 @@ ALGEBRAS = [GENERAL, X_SHAPED, DAMPED, ((0,), (1,), (2,), (3,))]
 SWAP = np.eye(4)[[0, 2, 1, 3]]
 
 
-def random_state(rng, sectors):
-    dim = sum(map(len, sectors))
+def random_state(rng, summands):
+    dim = sum(map(len, summands))
     state = np.zeros((dim, dim), complex)
-    for sector in sectors:
-        root = gaussian(rng, len(sector), len(sector))
-        state[np.ix_(sector, sector)] = root @ root.conj().T
+    for summand in summands:
+        root = gaussian(rng, len(summand), len(summand))
+        state[np.ix_(summand, summand)] = root @ root.conj().T
     return state / np.trace(state)
 
 
-def pair_space(sectors, copies=3):
-    return OperatorSpace.of({"F": 2, "G": 2}, {"A": 2, "B": 2}, copies, sectors)
+def pair_space(summands, copies=3):
+    return OperatorSpace.of({"F": 2, "G": 2}, {"A": 2, "B": 2}, copies, summands)
 
 
 def spectrum(cones, x):
@@ -35,10 +35,10 @@ def spectrum(cones, x):
     return np.sort(np.concatenate(list(map(np.repeat, values, counts))))
 
 
-@pytest.mark.parametrize("sectors", ALGEBRAS)
-def test_coordinates_expand_to_the_tensor_power(sectors):
+@pytest.mark.parametrize("summands", ALGEBRAS)
+def test_coordinates_expand_to_the_tensor_power(summands):
     rng = np.random.default_rng(0)
-    space, state, fixed = pair_space(sectors), random_state(rng, sectors), gaussian(rng, 4, 4)
+    space, state, fixed = pair_space(summands), random_state(rng, summands), gaussian(rng, 4, 4)
     coordinates = space.product(fixed, state)
     expected = np.kron(fixed, tensor_power(state, 3))
     assert_allclose(space.dense(coordinates), expected, atol=1e-14)
@@ -46,16 +46,16 @@ def test_coordinates_expand_to_the_tensor_power(sectors):
 
 
 @pytest.mark.parametrize(
-    ("sectors", "copies"), [(DAMPED, 20), (X_SHAPED, 6), (GENERAL, 5), ((tuple(range(16)),), 2)]
+    ("summands", "copies"), [(DAMPED, 20), (X_SHAPED, 6), (GENERAL, 5), ((tuple(range(16)),), 2)]
 )
-def test_block_maps_give_the_irreducible_blocks(sectors, copies):
+def test_block_maps_give_the_irreducible_blocks(summands, copies):
     rng = np.random.default_rng(1)
-    basis, state = OrbitBasis(sectors, copies), random_state(rng, sectors)
+    basis, state = OrbitBasis(summands, copies), random_state(rng, summands)
     coordinates, anything = basis.power(state), rng.standard_normal(basis.size)
-    expected = [{} for _ in sectors]
-    for known, sector in zip(expected, sectors, strict=True):
+    expected = [{} for _ in summands]
+    for known, summand in zip(expected, summands, strict=True):
         for count in range(copies + 1):
-            known |= irreducible_blocks(state[np.ix_(sector, sector)], count)
+            known |= irreducible_blocks(state[np.ix_(summand, summand)], count)
     trace = norm = 0
     for block in basis.blocks():
         matrix = (block.linear @ coordinates).reshape(block.size, -1)
@@ -68,9 +68,9 @@ def test_block_maps_give_the_irreducible_blocks(sectors, copies):
     assert_allclose([trace, norm], [1, anything @ anything], rtol=1e-12)
 
 
-@pytest.mark.parametrize("sectors", ALGEBRAS)
-def test_maps_agree_with_their_dense_forms(sectors):
-    space = pair_space(sectors, copies=2)
+@pytest.mark.parametrize("summands", ALGEBRAS)
+def test_maps_agree_with_their_dense_forms(summands):
+    space = pair_space(summands, copies=2)
     x = gaussian(np.random.default_rng(2), space.size)
     dense = space.dense(x)
     tensor = dense.reshape((2,) * 12)
@@ -100,10 +100,10 @@ def test_maps_agree_with_their_dense_forms(sectors):
 
 @pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize("symmetric", [True, False])
-@pytest.mark.parametrize("sectors", [GENERAL, DAMPED])
-def test_variables_are_orthonormal_and_cones_hold_the_spectrum(sectors, symmetric, real):
+@pytest.mark.parametrize("summands", [GENERAL, DAMPED])
+def test_variables_are_orthonormal_and_cones_hold_the_spectrum(summands, symmetric, real):
     rng = np.random.default_rng(3)
-    space = OperatorSpace.of({"F": 2}, {"A": 2, "B": 2}, 3, sectors)
+    space = OperatorSpace.of({"F": 2}, {"A": 2, "B": 2}, 3, summands)
     generators = [(np.eye(2), SWAP), (np.diag([1.0, -1]), np.diag([1.0, -1, -1, 1]))]
     symmetries = [space.conjugation(*pair) for pair in generators if symmetric]
     embedding = hermitian_variables(space, real=real, symmetries=symmetries)

@@ -82,8 +82,8 @@ def _one_copy(points: list[tuple[Any, Any]], data: str) -> Call:
 
     def call(tol: float) -> dict[str, Any]:
         results = [fp.solve(task, "postp", pre=fp.RotationY(at), tol=tol) for task, at in points]
-        pairs = zip(results, changes, strict=True)
-        slopes = [np.vdot(result.post.choi(), change).real / 2 for result, change in pairs]
+        pairs = zip((result.post for result in results if result.post), changes, strict=True)
+        slopes = [np.vdot(post.choi(), change).real / 2 for post, change in pairs]
         return _intervals(results) | {"slopes": slopes}
 
     return call

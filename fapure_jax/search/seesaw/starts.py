@@ -6,22 +6,24 @@ values found respect the hierarchy: postp, prep ≤ ua ≤ ea, and ua ≤ fca �
 
 import functools
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import jax
 import numpy as np
 
-from fapure_jax.protocols.problem import Settings
-from fapure_jax.protocols.solve import solve
+from fapure_jax.protocols.evaluate import as_result, evaluate
+from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.task import GlobalTask
 from fapure_jax.quantum.channel import Channel
 from fapure_jax.quantum.preprocessing import Unitary
-from fapure_jax.search.optimize import optimize
+from fapure_jax.search.multistart import best_pre
 from fapure_jax.search.seesaw.ascent import Candidate, see_saw
 from fapure_jax.solvers.conic.maximise import maximise
 from fapure_sdp.arrays import projector
 from fapure_sdp.channel_sdp.program import factorise, normalise
 from fapure_sdp.families.assisted.network import Network, Wiring, fixed_memory
 from fapure_sdp.families.assisted.ppt_memory import ppt_memories
+from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.instance import Instance
 
 _MEMORY_ROUNDS = 8
@@ -87,18 +89,23 @@ class AssistedSearch:
         dims = instance.sources.shape[-1], instance.noisy.shape[-1]
         noise = Channel.from_choi(instance.channel, dims)
         task = GlobalTask(instance.sources, noise, weights=instance.weights)
-        shared = {"copies": settings.copies, "tol": max(settings.tol, 1e-10)}
+        shared: dict[str, Any] = {"copies": settings.copies, "tol": max(settings.tol, 1e-10)}
+
+        def factors(protocol: str, pre: Any = None) -> list[np.ndarray]:
+            """Those of the encoder, where the class has one, and of the decoder."""
+            problem = pose(task, protocol, pre=pre, **shared)
+            result = as_result(problem, evaluate(problem))
+            return [factorise(m.choi()) for m in (result.encoder, result.post) if m is not None]
+
         memory = np.ones((1, 1))
         if dims[0] == dims[1]:
-            prep = solve(task, "prep", **shared)
-            yield Candidate(factorise(prep.encoder.choi()), memory, factorise(prep.post.choi()))
-        local = optimize(task, "postp", pre=Unitary(dim=dims[0]), seed=settings.seed, **shared)
-        for unitary, result in (
-            (np.eye(dims[0]), solve(task, "postp", **shared)),
-            (np.asarray(local.pre.matrix()), local),
-        ):
+            encoder, decoder = factors("prep")
+            yield Candidate(encoder, memory, decoder)
+        local = pose(task, "postp", pre=Unitary(dim=dims[0]), seed=settings.seed, **shared)
+        for pre in (None, best_pre(local, evaluate)):
+            unitary = np.eye(dims[0]) if pre is None else np.asarray(pre.matrix())
             encoder = projector(functools.reduce(np.kron, [unitary] * settings.copies).T.ravel())
-            yield Candidate(factorise(encoder), memory, factorise(result.post.choi()))
+            yield Candidate(factorise(encoder), memory, *factors("postp", pre))
 
     def _ignoring_memory(self, wiring: Wiring) -> Candidate:
         """The best unassisted protocol, wired to a memory that it does not use."""

@@ -1,1 +1,56 @@
-"""The assisted family."""
+"""The classes with an explicit encoder, memory and decoder: "ua", "ea", "fca" and "fha".
+
+None is convex. The fidelity is the best that a see-saw finds, and the upper bound is that of the
+superchannel class that encloses it.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.interface import Family, Program, Question
+
+
+class Assisted(Family):
+    """Args:
+    enclosing: The superchannel class that bounds this one.
+    memory: Whether anything links the encoder to the decoder.
+    """
+
+    form = "assisted"
+    convex = False
+
+    def __init__(self, enclosing: str, memory: bool = True) -> None:
+        self.enclosing = enclosing
+        self.options = frozenset({"memory"} if memory else ())
+
+    def programs(self) -> list[type[Program]]:
+        from fapure_sdp.families.assisted.program import EncoderAndDecoder
+
+        return [EncoderAndDecoder]
+
+    def fixed(self, question: Question) -> dict[str, Any]:
+        setup, settings, _ = question
+        setup.require_channel()
+        return {
+            "copies": settings.copies,
+            "protocol": settings.protocol,
+            "memory": settings.memory if "memory" in self.options else 1,
+            "enclosing": self.enclosing,
+            "bound": None,
+        }
+
+    def restore(self, question: Question, layout: Mapping[str, Any]) -> Program:
+        from fapure_sdp.families.assisted.program import ENCLOSING_FAMILY, nested
+
+        program = super().restore(question, layout)
+        if layout.get("form") is None:
+            return program
+        if layout["form"] != ENCLOSING_FAMILY.form or (
+            nested(layout).get("protocol") != self.enclosing
+        ):
+            raise InputError("The certificate's bound is not that of the enclosing class.")
+        settings = dataclasses.replace(question.settings, protocol=self.enclosing)
+        bound = ENCLOSING_FAMILY.restore(question._replace(settings=settings), nested(layout))
+        return dataclasses.replace(program, bound=bound)

@@ -1,8 +1,13 @@
 """The DEJMPS circuit, which is our reading of the paper's E₀₀."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, kron, namespace, trace
+from fapure_sdp.arrays import Tensor, dagger, kron, namespace, projector, trace
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
+from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
 from fapure_sdp.physics.instance import Instance
 
 
@@ -24,10 +29,35 @@ def heralded(instance: Instance) -> tuple[Tensor, Tensor]:
     return instance._replace(noisy=kept).unpurified(), trace(kept)
 
 
-def performance(instance: Instance) -> tuple[Tensor, Tensor]:
-    """The average fidelity given success, NaN if there is none, and the success probability."""
-    recovered, accepted = heralded(instance)
-    success = instance.weights @ accepted
-    # Below this, the quotient would be rounding error.
-    divisor = namespace(success).where(success > 1e-12, success, np.nan)
-    return instance.weights @ recovered / divisor, success
+@dataclass(frozen=True)
+class BothZero(ClosedForm):
+    """The branch of the circuit in which both parties measure 0."""
+
+    def solve(self, instance: Instance, success: Tensor) -> Attained:
+        recovered, accepted = heralded(instance)
+        success = instance.weights @ accepted
+        xp = namespace(success)
+        # Below this, the quotient would be rounding error. Under tracing, NaN is not certified.
+        divisor = xp.where(success > 1e-12, success, np.nan)
+        if xp is np and np.isnan(divisor):
+            raise InputError('"dejmps" never succeeds on these states, so it has no fidelity.')
+        return Attained(instance.weights @ recovered / divisor, {}, success)
+
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        (value, _, reached), success = self.solve(instance, None), success or 1.0
+        if not abs(reached - success) <= 1e-9 * reached:
+            raise InputError(
+                f"The DEJMPS circuit succeeds with probability {reached:.10g}, not {success:.10g}."
+            )
+        return value, value
+
+    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
+        return Maps(lambda: given_success(*heralded(instance)), post=DejmpsCircuit(2, (4, 4)))
+
+
+class DejmpsCircuit(MapOnCopies):
+    def _choi(self) -> np.ndarray:
+        return projector(KRAUS.T.ravel())
+
+    def on_copies(self, state: np.ndarray) -> np.ndarray:
+        return KRAUS @ np.kron(state, state) @ dagger(KRAUS)

@@ -15,13 +15,15 @@ from fapure_sdp.arrays import Tensor, equal, namespace
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, to_variables
 from fapure_sdp.conic.sparse_blocks import SparseMatrix
+from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import distinct_blocks
-from fapure_sdp.families.distillation.program import ConvexProgram
-from fapure_sdp.families.distillation.twirl import POSITIVE, PPT, can_twirl, constraints, twirled
+from fapure_sdp.families.distillation.twirl import POSITIVE, PPT, constraints, twirled
+from fapure_sdp.families.interface import Points, StoredSubalgebra
+from fapure_sdp.families.maps import Maps, Superchannel
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.subalgebras import Sectors, are_sectors, sectors_of
+from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, subalgebra_of
 
 _GATE = {"Alice's B": 2, "Bob's B": 2, "Alice's C": 2, "Bob's C": 2}
 # Alice's encoder may undo the gate's Hadamard. The CNOT that is left commutes with phase gates.
@@ -29,21 +31,22 @@ _FRAME = np.kron([[1, 1], [1, -1]], np.eye(8)) * np.sqrt(0.5)
 
 
 @dataclass(frozen=True)
-class GateSuperchannels(ConvexProgram):
+class GateSuperchannels(ConicProgram):
     """The paper's protocols f, g and h. The variables are those of W, and then those of ρ_B.
 
     Attributes:
         ppt: Whether J is PPT between the pre-processing and the post-processing.
         as_written: Whether PPT between Alice and Bob is left out.
-        sectors: Those of the noisy gate's Choi matrix, once its Hadamard is undone.
+        subalgebra: That of the noisy gate's Choi matrix, once its Hadamard is undone.
         real: Whether that matrix is real.
     """
 
     ppt: bool
     as_written: bool
-    sectors: Sectors
+    subalgebra: StoredSubalgebra
     real: bool
 
+    name = "superchannels"
     description = "A distributed superchannel"
     most_copies = 2
 
@@ -53,24 +56,22 @@ class GateSuperchannels(ConvexProgram):
     ) -> "GateSuperchannels":
         """The program with every symmetry of a concrete instance."""
         gate = _framed(instance.channel)
-        return GateSuperchannels(copies, ppt, as_written, sectors_of(gate), equal(gate.imag, 0))
+        return GateSuperchannels(copies, ppt, as_written, subalgebra_of(gate), equal(gate.imag, 0))
 
     def holds(self, instance: Instance) -> bool:
-        if not can_twirl(instance) or np.shape(instance.channel) != (16, 16):
-            return False
         gate = _framed(instance.channel)
-        return are_sectors(self.sectors, gate) and (not self.real or equal(gate.imag, 0))
+        return is_subalgebra_of(self.subalgebra, gate) and (not self.real or equal(gate.imag, 0))
 
     def size(self) -> Size:
         coordinates = float(self._space.size)
         operators = 2 + 2 * self.ppt + 2 * (not self.as_written)
-        largest = max(map(len, self.sectors)) ** self.copies
+        largest = max(map(len, self.subalgebra)) ** self.copies
         entries = operators * coordinates
         return Size(coordinates * 0.53**self.real, entries, largest, 2 * entries)
 
     @functools.cached_property
     def _space(self) -> OperatorSpace:
-        return OperatorSpace.of({}, _GATE, self.copies, self.sectors)
+        return OperatorSpace.of({}, _GATE, self.copies, self.subalgebra)
 
     @functools.cached_property
     def _embedding(self) -> SparseMatrix:
@@ -106,18 +107,26 @@ class GateSuperchannels(ConvexProgram):
     def _power(self, gate: Tensor) -> Tensor:
         return to_variables(self._embedding, self._space.basis.power(_framed(gate).T))
 
-    def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
+    def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
         power = self._power(instance.channel)
         padding = np.zeros(self._maps[0].shape[1] - len(power))
         return namespace(power).concatenate([power, padding]), None
 
-    def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
-        frame = functools.reduce(np.kron, [_FRAME] * self.copies)
-        dense = (self._space.dense(self._embedding @ (each @ primal)) for each in self._maps)
-        return twirled(instance, *(frame @ operator @ frame for operator in dense))
+    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
+        copies, variables = self.copies, [each @ points["primal"] for each in self._maps]
 
-    def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
-        return twirled(instance, *(self._power(resource) @ (each @ primal) for each in self._maps))
+        def expand() -> np.ndarray:
+            """The Choi matrix, reordered from B1 C1 B2 C2 D to B1 B2 C1 C2 D."""
+            frame, count = functools.reduce(np.kron, [_FRAME] * copies), 2 * copies + 1
+            dense = (frame @ self._space.dense(self._embedding @ x) @ frame for x in variables)
+            choi, order = twirled(instance, *dense), np.r_[0 : count - 1 : 2, 1:count:2, count - 1]
+            tensor = choi.reshape((4,) * 2 * count).transpose(*order, *(order + count))
+            return tensor.reshape(choi.shape)
+
+        output = twirled(instance, *(self._power(instance.channel) @ x for x in variables))
+        systems = {"A": 1, "B": 4**copies, "C": 4**copies, "D": 4}
+        by_state = instance._replace(noisy=output[None]).unpurified
+        return Maps(by_state, superchannel=Superchannel(systems, expand))
 
 
 def _framed(gate: Tensor) -> Tensor:

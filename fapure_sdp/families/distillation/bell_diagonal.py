@@ -12,9 +12,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import ROUNDING, Tensor, equal, namespace
+from fapure_sdp.arrays import Tensor, equal, namespace
 from fapure_sdp.conic.feasible import FeasibleSet, Size
-from fapure_sdp.families.distillation.program import ConvexProgram
+from fapure_sdp.families.conic_program import ConicProgram
+from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.distillation.rebase import rebased
 from fapure_sdp.families.distillation.repetition import (
     bell_operator,
@@ -30,8 +31,10 @@ from fapure_sdp.families.distillation.twirl import (
     rains_set,
     twirled,
 )
+from fapure_sdp.families.interface import Fixed, Points
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import Block
+from fapure_sdp.tolerances import ROUNDING
 
 # The transpose amplifies rounding by up to 2^n, so past this many copies the variables are rebased.
 # Saved results depend on this number, and on the limit for two groups.
@@ -48,14 +51,20 @@ def equal_weights(instance: Instance) -> tuple[tuple[int, ...], ...]:
 
 
 @dataclass(frozen=True)
-class BellDiagonal(ConvexProgram):
+class BellDiagonal(PostProcessing, ConicProgram):
     """The linear program on the types of `groups`, a partition of the four Bell states."""
 
-    probabilistic: bool
+    probabilistic: Fixed[bool]
     ppt_failure: bool
     groups: tuple[tuple[int, ...], ...]
 
+    name = "bell-diagonal"
     description = "PPT distillation of a Bell-diagonal state"
+    limits = (
+        f"A Bell-diagonal state is solved exactly up to {MOST_COPIES[2]} copies if three "
+        f"weights are equal, {MOST_COPIES[3]} if two are, and {MOST_COPIES[4]} otherwise; "
+        f"with success below 1 and without ppt_failure, up to {FLOAT_COPIES}."
+    )
 
     def holds(self, instance: Instance) -> bool:
         return (
@@ -120,7 +129,7 @@ class BellDiagonal(ConvexProgram):
             _arrangements(len(self.groups), self._used) * (weights**types).prod(axis=1)
         ) @ self._spectra[0]
 
-    def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
+    def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
         return rains_goal(self._power(instance, instance.noisy[0]), self.probabilistic)
 
     def _operators(self, primal: np.ndarray) -> np.ndarray:
@@ -148,6 +157,8 @@ class Isotropic(BellDiagonal):
 
     groups: tuple[tuple[int, ...], ...] = field(default=((0,), (1, 2, 3)), init=False)
     three_equal: bool
+
+    name = "isotropic"
 
     def _is_uniform(self, weights: np.ndarray) -> bool:
         ordered = np.sort(weights)

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import ROUNDING, Tensor, equal, projector
+from fapure_sdp.arrays import Tensor, equal, projector
 from fapure_sdp.conic.feasible import Cone, FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, real_equalities, to_variables
 from fapure_sdp.conic.sparse_blocks import SparseMatrix
+from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import cones, distinct_blocks
-from fapure_sdp.families.distillation.program import ConvexProgram
+from fapure_sdp.families.distillation.ppt_map import PostProcessing
+from fapure_sdp.families.interface import Fixed, Points
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.bell_gate import PAULIS
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import Block, without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
+from fapure_sdp.tolerances import ROUNDING
 
 _ONE = np.ones((1, 1))
 _PAIR = {"Alice": 2, "Bob": 2}
@@ -33,7 +36,7 @@ _STACKED_PAIRS = np.array(list(_PAULI_PAIRS.values()))
 
 
 @dataclass(frozen=True)
-class PptChannels(ConvexProgram):
+class PptChannels(PostProcessing, ConicProgram):
     """J ⪰ 0 and J^Γ ⪰ 0, with Tr_out J = 1, or ⪯ 1 if the protocol may fail.
 
     Attributes:
@@ -44,12 +47,13 @@ class PptChannels(ConvexProgram):
             for Bell targets it is a sum of four operators, one for each Bell state that it outputs.
     """
 
-    probabilistic: bool
+    probabilistic: Fixed[bool]
     ppt_failure: bool
     real: bool
     paulis: tuple[str, ...]
     output_paulis: tuple[str, ...]
 
+    name = "channels"
     description = "PPT post-processing for anything but one maximally entangled target"
     most_copies = 4
 
@@ -131,7 +135,7 @@ class PptChannels(ConvexProgram):
             maps.append(space.partial_transpose("Bob", "Bob's output")[1] @ linear)
         return [block for each in maps for block in distinct_blocks(space, each, symmetries)]
 
-    def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
+    def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
         space = _space(self.copies)
         objective = to_variables(self._embedding, _performance(space, instance))
         if not self.probabilistic:

@@ -9,8 +9,9 @@ from scipy import sparse
 from fapure_sdp.arrays import Tensor, equal
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, to_variables
+from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import distinct_blocks
-from fapure_sdp.families.distillation.program import ConvexProgram
+from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.distillation.twirl import (
     can_twirl,
     rains_cone_count,
@@ -19,31 +20,33 @@ from fapure_sdp.families.distillation.twirl import (
     rains_set,
     twirled,
 )
+from fapure_sdp.families.interface import Fixed, Points, StoredSubalgebra
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.subalgebras import Sectors, are_sectors, sectors_of
+from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, subalgebra_of
 
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 _ONE = np.ones((1, 1))
 
 
 @dataclass(frozen=True)
-class Rains(ConvexProgram):
+class Rains(PostProcessing, ConicProgram):
     """PPT post-processing towards one maximally entangled target.
 
     Attributes:
-        sectors: The algebra: `((0, 1, 2, 3),)` for a general state, `((0, 3), (1, 2))` for an
+        subalgebra: `((0, 1, 2, 3),)` for a general state, `((0, 3), (1, 2))` for an
             X-shaped one, and `((0, 3), (1,), (2,))` for a damped pair.
         real: Whether the state is real.
         exchange: Whether it is the same with Alice and Bob exchanged.
     """
 
-    probabilistic: bool
+    probabilistic: Fixed[bool]
     ppt_failure: bool
-    sectors: Sectors
+    subalgebra: StoredSubalgebra
     real: bool
     exchange: bool
 
+    name = "rains"
     description = "PPT distillation of a state that is not Bell-diagonal"
     # The partial transpose can amplify rounding by 2^copies.
     most_copies = 24
@@ -54,16 +57,16 @@ class Rains(ConvexProgram):
     ) -> "Rains":
         """The program with every symmetry of a concrete instance."""
         state = instance.noisy[0]
-        sectors = sectors_of(state)
+        subalgebra = subalgebra_of(state)
         exchange = equal(state, _SWAP @ state @ _SWAP)
-        return Rains(copies, probabilistic, ppt_failure, sectors, equal(state.imag, 0), exchange)
+        return Rains(copies, probabilistic, ppt_failure, subalgebra, equal(state.imag, 0), exchange)
 
     def holds(self, instance: Instance) -> bool:
         state = instance.noisy[0]
-        if not can_twirl(instance) or not are_sectors(self.sectors, state):
+        if not can_twirl(instance) or not is_subalgebra_of(self.subalgebra, state):
             return False
-        mirrored = {tuple(sorted((0, 2, 1, 3)[k] for k in sector)) for sector in self.sectors}
-        symmetric = equal(state, _SWAP @ state @ _SWAP) and mirrored == set(self.sectors)
+        mirrored = {tuple(sorted((0, 2, 1, 3)[k] for k in part)) for part in self.subalgebra}
+        symmetric = equal(state, _SWAP @ state @ _SWAP) and mirrored == set(self.subalgebra)
         return (not self.real or equal(state.imag, 0)) and (not self.exchange or symmetric)
 
     def size(self) -> Size:
@@ -77,7 +80,7 @@ class Rains(ConvexProgram):
 
     @functools.cached_property
     def _space(self) -> OperatorSpace:
-        return OperatorSpace.of({}, {"Alice": 2, "Bob": 2}, self.copies, self.sectors)
+        return OperatorSpace.of({}, {"Alice": 2, "Bob": 2}, self.copies, self.subalgebra)
 
     @functools.cached_property
     def _embedding(self) -> sparse.csr_array:
@@ -101,7 +104,7 @@ class Rains(ConvexProgram):
         """The variables of (ρᵀ)^⊗n, which the link product pairs with W and S."""
         return to_variables(self._embedding, self._space.basis.power(state.T))
 
-    def goal(self, instance: Instance) -> tuple[Tensor, Tensor]:
+    def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
         return rains_goal(self._power(instance.noisy[0]), self.probabilistic)
 
     def _operators(self, primal: np.ndarray) -> np.ndarray:

@@ -10,17 +10,16 @@ weight, so its fidelity bounds theirs too.
 """
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln
 
 from fapure_sdp.arrays import Tensor, equal, namespace, projector
-from fapure_sdp.conic.feasible import Size
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.distillation.program import Program
+from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.distillation.twirl import can_twirl, twirled
+from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
 from fapure_sdp.physics.bell_gate import BELL_KETS
 from fapure_sdp.physics.instance import Instance
 
@@ -60,31 +59,26 @@ def majority_fidelity(state: Tensor, copies: int, success: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
-class Repetition(Program):
+class Repetition(PostProcessing, ClosedForm):
     """The optimum in closed form. Its point is the probability of accepting each minority."""
 
+    name = "repetition"
     description = "The repetition code"
 
     def holds(self, instance: Instance) -> bool:
         lightest = np.sort(bell_weights(instance.noisy[0]))[:2]
         return is_bell_diagonal(instance) and equal(lightest, 0)
 
-    def size(self) -> Size:
-        return Size(1, 1, 1, 0)
-
-    def solve(self, instance: Instance, success: Tensor) -> tuple[Tensor, Tensor]:
-        """The fidelity, and the point that attains it."""
+    def solve(self, instance: Instance, success: Tensor) -> Attained:
         state = instance.noisy[0]
         votes = _votes(bell_weights(state).max(), self.copies)
         shares = _accepted(votes, success) / namespace(votes).where(votes > 0, votes, 1.0)
         primal = np.ones(votes.shape) if success is None else shares
-        return majority_fidelity(state, self.copies, success), primal
+        return Attained(majority_fidelity(state, self.copies, success), {"primal": primal})
 
-    def bounds(
-        self, instance: Instance, points: Mapping[str, np.ndarray], success: float | None
-    ) -> tuple[float, float]:
-        value, primal = self.solve(instance, success)
-        given = np.asarray(points.get("primal", ()))
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        value, best, _ = self.solve(instance, success)
+        given, primal = np.asarray(points.get("primal", ())), best["primal"]
         votes = _votes(bell_weights(instance.noisy[0]).max(), self.copies)
         if given.shape != primal.shape or not votes @ abs(given - primal) <= 1e-9 * (success or 1):
             raise InputError("The primal point is not the repetition code for this state.")

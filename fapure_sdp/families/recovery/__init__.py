@@ -1,1 +1,44 @@
-"""The recovery family."""
+"""The classes that are one channel on n copies: "postp" and "prep" of a global task."""
+
+from typing import Any
+
+from fapure_sdp.families.interface import Batch, Family, Program, Question
+from fapure_sdp.families.options import Settings
+
+# Past this many qubit copies, truncating each problem beats compiling a batch of full ones.
+_MOST_TRACED = 20
+# A batch's Σ size³ over its blocks: jaxlib spreads larger factorisations over threads, which is
+# slower at these sizes and can deadlock.
+_VOLUME = 4096
+
+
+class PostProcessing(Family):
+    form = "postp"
+    options = frozenset({"success"})
+
+    def programs(self) -> list[type[Program]]:
+        from fapure_sdp.families.recovery.program import SchurBlocks
+
+        return [SchurBlocks]
+
+    def fixed(self, question: Question) -> dict[str, Any]:
+        return super().fixed(question) | {"form": self.form}
+
+    def choose(self, question: Question) -> Program:
+        from fapure_sdp.families.recovery.program import SchurBlocks
+
+        return SchurBlocks(**self.fixed(question), reduction="full", used=question.settings.copies)
+
+    def traceable(self, settings: Settings) -> bool:
+        return settings.copies <= _MOST_TRACED
+
+    def batch(self, question: Question) -> Batch:
+        dim, copies = question.setup.received, question.settings.copies
+        inputs = copies + 1 if dim == 2 else dim ** min(copies, 8)
+        block = inputs * (dim + question.probabilistic)
+        return Batch(block, max(_VOLUME // block**3, 1))
+
+
+class PreProcessing(PostProcessing):
+    form = "prep"
+    options = frozenset()

@@ -1,12 +1,7 @@
-"""The certificate of a recovery problem: how it is stored, and what it proves.
+"""The certificate of a recovery problem: how it is stored, and what it proves."""
 
-The layout's "reduction" is "full" (every Schur-Weyl block) or "spin" (truncated qubit sectors).
-Its "used" is the number of copies that the protocol reads. Where that is not all of them, more
-would not help, and the upper bound is `ceiling`.
-"""
-
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +27,6 @@ class Proof(NamedTuple):
 
     lower: float
     upper: float
-    used: int
     chois: Sequence[np.ndarray]
     subspaces: Subspaces | None
 
@@ -51,15 +45,16 @@ def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.nd
 
 def prove(
     recovery: Recovery,
-    layout: dict[str, Any],
-    arrays: dict[str, np.ndarray],
+    reduction: str,
+    used: int,
+    arrays: Mapping[str, np.ndarray],
     copies: int,
     success: float,
     arithmetic: type[TensorPowers] = TensorPowers,
 ) -> Proof:
     """Rebuild the program from the problem, and bound it with the certificate's points."""
     try:
-        return _prove(recovery, layout, arrays, copies, success, arithmetic)
+        return _prove(recovery, reduction, used, arrays, copies, success, arithmetic)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError) as cause:
@@ -83,25 +78,25 @@ def is_thinned(recovery: Recovery, used: int, copies: int, success: float) -> bo
 
 def _prove(
     recovery: Recovery,
-    layout: dict[str, Any],
-    arrays: dict[str, np.ndarray],
+    reduction: str,
+    used: int,
+    arrays: Mapping[str, np.ndarray],
     copies: int,
     success: float,
     arithmetic: type[TensorPowers],
 ) -> Proof:
-    used = layout["used"]
-    _expect(isinstance(used, int) and 1 <= used <= copies, "the number of copies used")
+    _expect(1 <= used <= copies, "the number of copies used")
     duals = [hermitian_part(dual) for dual in _split("duals", arrays)]
     points = ChannelPoints(_split("factors", arrays), duals, float(arrays["multiplier"]))
     solved = 1.0 if is_thinned(recovery, used, copies, success) else success
     probability = None if solved == 1 else solved
     subspaces, projections = None, []
-    if layout["reduction"] == "full":
+    if reduction == "full":
         entries = symmetric_dimension(recovery.states.shape[-1] ** 2, used)
         _expect(sum(dual.size for dual in duals) == entries, "the size of the blocks")
         program = recovery_program(lambda r: full_blocks(r, used), recovery, probability)
     else:
-        _expect(recovery.states.shape[-1] == 2, "the dimension")
+        _expect(reduction == "spin" and recovery.states.shape[-1] == 2, "the reduction")
         subspaces = _subspaces(arrays, used)
         powers = arithmetic.of(recovery.states, used, subspaces.frame)
         projections = [project(recovery, powers, s, subspaces.cutoff) for s in subspaces.sectors]
@@ -113,10 +108,10 @@ def _prove(
     if projections:
         lower, upper = widen(lower, upper, projections, points.multiplier, solved)
     bounds = final_bounds(recovery, lower, upper, used, copies, success)
-    return Proof(*bounds, used, [choi * (success / solved) for choi in chois], subspaces)
+    return Proof(*bounds, [choi * (success / solved) for choi in chois], subspaces)
 
 
-def _subspaces(arrays: dict[str, np.ndarray], copies: int) -> Subspaces:
+def _subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:
     pairs, frame, cutoff = arrays["pairs"].tolist(), arrays["frame"], float(arrays["cutoff"])
     _expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
     _expect(frame.shape == (2, 2) and _is_isometry(frame), "the frame")
@@ -157,7 +152,7 @@ def _join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _split(name: str, arrays: dict[str, np.ndarray]) -> list[np.ndarray]:
+def _split(name: str, arrays: Mapping[str, np.ndarray]) -> list[np.ndarray]:
     shapes = arrays[f"{name}_shapes"]
     pieces = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
     return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]

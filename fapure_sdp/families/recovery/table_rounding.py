@@ -7,39 +7,31 @@ is float64 it drifts 2,048 times as far. That is too much to allow, so it is com
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import xlog1py, xlogy
 
-from fapure_sdp.families.recovery.blocks import after_noise, before_noise
-from fapure_sdp.families.recovery.certificate import prove
+from fapure_sdp.families.recovery.certificate import Proof
 from fapure_sdp.families.recovery.spin import TensorPowers
-from fapure_sdp.physics.instance import Instance
+from fapure_sdp.tolerances import RECOMPUTED
 
 
 def is_table_rounding(
-    instance: Instance,
-    certificate: Any,
-    copies: int,
+    n: int,
     success: float,
     saved: tuple[float, float],
     found: tuple[float, float],
-    slack: float,
+    prove: Callable[[type[TensorPowers]], Proof],
 ) -> bool:
-    """Whether this rounding explains why the `saved` bounds are over `slack` from those `found`."""
-    layout = certificate.layout
-    if certificate.form not in ("postp", "prep") or layout["reduction"] != "spin":
-        return False
+    """Whether this rounding explains why the `saved` bounds of n copies are not those `found`."""
     # A random walk of n roundings of n log n, and float64's own in terms as large as n.
-    n = layout["used"]
     drift = 2.0**-63 * n**1.5 * math.log(n) + 2.0**-52 * (n + 16)
     # `widen` divides a weight by the success probability, and charges it up to four times.
-    slack += drift if success == 1 else 4 * drift / success
+    slack = RECOMPUTED + (drift if success == 1 else 4 * drift / success)
     if np.allclose(saved, found, rtol=0, atol=slack):
         return True
-    recovery = (after_noise if certificate.form == "postp" else before_noise)(instance)
-    again = prove(recovery, layout, certificate.points, copies, success, _TabulatedPowers)
+    again = prove(_TabulatedPowers)
     bounds = np.clip([again.lower, max(again.lower, again.upper)], 0, 1)
     return np.allclose(saved, bounds, rtol=0, atol=slack)
 

@@ -5,7 +5,8 @@ import json
 import numpy as np
 
 import fapure_jax as fp
-from fapure_sdp.checks import Certificate, recheck
+from fapure_sdp.families.interface import Certificate
+from fapure_sdp.records.verify import recheck
 from tests.support import apply_kraus, gaussian, tensor_power
 
 BELL = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
@@ -93,8 +94,8 @@ def rechecked(result, task=None, layout=None, points=None):
     saved = result.certificate
     layout = json.loads(json.dumps(saved.layout | (layout or {})))
     certificate = Certificate(saved.form, layout, saved.points | (points or {}))
-    instance = (task or result.task).instance(result.pre, 1)
-    return recheck(instance, certificate, result.copies, result.success)
+    setup = (task or result.task).setup(result.pre)
+    return recheck(setup, result.settings, certificate, result.success)
 
 
 def assert_rechecks(result):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
-from fapure_jax.protocols.solve import evaluate, pose
+from fapure_jax.protocols.evaluate import evaluate
+from fapure_jax.protocols.problem import pose
 from tests.families.distillation.pairs import BELL, damped, depolarised, rotations, weak_noise
 from tests.support import central_difference, gaussian
 
@@ -116,7 +117,9 @@ def test_structure_follows_from_types(build, expected):
     def traced(x):
         *noise, pre = build(x)
         found = evaluate(pose(fp.DistributedTask(*noise), "postp", copies=2, pre=pre, **HOST))
-        layout = {k: len(v) if isinstance(v, tuple) else v for k, v in found.layout}
+        layout = {
+            k: len(v) if isinstance(v, tuple) else v for k, v in found.program.layout().items()
+        }
         assert expected.items() <= layout.items()
 
     jax.eval_shape(traced, 0.5)

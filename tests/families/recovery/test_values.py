@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fapure_jax as fp
 from experiments.baselines import postp as baseline
-from fapure_sdp.checks import recheck
+from fapure_sdp.records.verify import recheck
 from tests.support import assert_cptp, noisy_states, random_task, seeds, tensor_power
 
 
@@ -143,7 +143,7 @@ def test_returned_map_attains_its_fidelity(dim, copies, success, solver):
     assert task.weights @ accepted == pytest.approx(success, abs=1e-9)
     assert task.weights @ scores / success == pytest.approx(result.fidelity, abs=1e-9)
     np.testing.assert_allclose(result.by_state, np.divide(scores, accepted), atol=1e-12)
-    bounds = recheck(task.instance(pre, copies), result.certificate, copies, success)
+    bounds = recheck(task.setup(pre), result.settings, result.certificate, success)
     assert bounds == pytest.approx((result.fidelity, result.upper), abs=1e-12)
 
 
@@ -215,5 +215,5 @@ def test_many_copies_post_select_the_states_that_noise_leaves_apart(success, exp
     result = fp.solve(task, "postp", copies=1000, success=success, tol=1e-3)
     assert result.certificate.layout["used"] < 1000
     assert result.fidelity - 1e-12 <= expected <= result.upper + 1e-12
-    bounds = recheck(task.instance(None, 1), result.certificate, 1000, success)
+    bounds = recheck(task.setup(None), result.settings, result.certificate, success)
     np.testing.assert_allclose(bounds, (result.fidelity, result.upper), rtol=0, atol=1e-10)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import fapure_jax as fp
 from experiments.baselines.superchannel import superchannel_fidelity
-from fapure_sdp.checks import recheck
+from fapure_sdp.records.verify import recheck
 from tests.support import random_kets, random_kraus, random_task, seeds, tensor_power
 
 CLASSES = ("ppt-ns", "ppt", "ns")
@@ -77,8 +77,7 @@ def assert_attained(result):
 
 
 def assert_rechecked(result):
-    instance = result.task.instance(result.pre, result.copies)
-    checked = recheck(instance, result.certificate, result.copies, 1.0)
+    checked = recheck(result.task.setup(result.pre), result.settings, result.certificate, 1.0)
     assert_allclose(checked, (result.fidelity, result.upper), rtol=0, atol=1e-10)
 
 

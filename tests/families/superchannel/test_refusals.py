@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
-from fapure_sdp.checks import recheck
-from fapure_sdp.families.superchannel.feasible_set import CLASSES, GlobalSuperchannels
+from fapure_sdp.families.superchannel.program import GlobalSuperchannels
+from fapure_sdp.records.verify import recheck
 
 NOISE = fp.amplitude_damping(survival=0.1)
 TASK = fp.GlobalTask(fp.x_states([0.3, 0.9]), NOISE)
@@ -24,7 +24,8 @@ def altered(*, task=TASK, copies=2, success=1.0, layout=None, **points):
     points = {name: x for name, x in (original.points | points).items() if x is not None}
     layout = original.layout | (layout or {})
     certificate = dataclasses.replace(original, layout=layout, points=points)
-    return recheck(task.instance(None, 2), certificate, copies, success)
+    settings = dataclasses.replace(solved().settings, copies=copies)
+    return recheck(task.setup(None), settings, certificate, success)
 
 
 @pytest.mark.parametrize("states", [fp.bb84(), "haar"], ids=["bb84", "haar"])
@@ -55,12 +56,12 @@ def test_measured_states_have_no_superchannel():
         fp.solve(task, "ppt")
 
 
-@pytest.mark.parametrize("protocol", CLASSES)
+@pytest.mark.parametrize("protocol", ["ppt", "ns", "ppt-ns"])
 @pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize("sectors", [((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))])
 def test_sizes_are_known_before_building(protocol, real, sectors):
-    program = GlobalSuperchannels.on(protocol, 2, (2, 2), 2, real, sectors)
-    feasible, size = program.feasible(), program.size()
+    program = GlobalSuperchannels(2, protocol, 2, (2, 2), real, sectors)
+    feasible, size = program.feasible, program.size()
     sides = np.array([cone.size for cone in feasible.cones])
     assert (size.entries, size.largest) == (sides @ sides, sides.max())
     assert size.variables == pytest.approx(feasible.variables, rel=0.1)
@@ -82,14 +83,14 @@ def test_altered_points_still_give_valid_bounds(name):
         ({"basis": np.ones((3, 2))}, "not orthonormal"),
         ({"basis": np.full((3, 2), np.nan)}, "not orthonormal"),
         ({"primal": None}, "no primal"),
-        ({"layout": {"protocol": "ppt"}}, "dual point"),
-        ({"layout": {"protocol": "postp"}}, "layout"),
+        ({"layout": {"protocol": "ppt"}}, "not for 'ns'"),
+        ({"layout": {"protocol": "postp"}}, "not for 'ns'"),
         ({"layout": {"real": False}}, "primal point"),
         ({"layout": {"sectors": [[0], [1], [2], [3]]}}, "symmetry"),
         ({"layout": {"sectors": [[0, 3], [1], [7]]}}, "symmetry"),
-        ({"layout": {"sectors": None}}, "symmetry"),
+        ({"layout": {"sectors": None}}, "no valid 'sectors'"),
         ({"task": fp.GlobalTask(TASK.states, fp.bit_flip(error=0.1))}, "symmetry"),
-        ({"success": 0.5}, "always succeeds"),
+        ({"success": 0.5}, "not for 'ns'"),
         ({"copies": 1_000_000}, "memory"),
         ({"task": fp.GlobalTask(TASK.states, fp.Channel(NOISE.kraus() * [1, 1j]))}, "complex"),
         ({"task": fp.GlobalTask.from_measured(np.eye(2), [np.eye(2) / 2] * 2)}, "channel"),

@@ -2,13 +2,12 @@
 
 import abc
 import functools
+from dataclasses import dataclass
 
-import equinox as eqx
 import numpy as np
 
-from fapure_jax.quantum.channel import Operation
-from fapure_jax.quantum.many_copies import ManyCopyMap
 from fapure_sdp.arrays import hermitian_part, trace, trace_output
+from fapure_sdp.families.maps import Map, MapOnCopies
 from fapure_sdp.families.recovery.blocks import Recovery
 from fapure_sdp.families.recovery.certificate import Subspaces
 from fapure_sdp.families.recovery.spin import TensorPowers
@@ -22,18 +21,17 @@ from fapure_sdp.symmetry.young import multiplicity
 _NEGLIGIBLE = 1e-19
 
 
-class SectorMap(ManyCopyMap):
+@dataclass(frozen=True, eq=False, repr=False)
+class SectorMap(MapOnCopies):
     """Measure the Young diagram of the first `used` copies, then apply that sector's block.
 
     The other copies are discarded. On an input that no block covers, a deterministic map gives
     the maximally mixed state, and a probabilistic one fails.
     """
 
-    copies: int = eqx.field(static=True)
     blocks: tuple[np.ndarray, ...]
-    used: int = eqx.field(static=True)
-    shape: tuple[int, int] = eqx.field(static=True)
-    deterministic: bool = eqx.field(static=True)
+    used: int
+    deterministic: bool
 
     @abc.abstractmethod
     def _embeddings(self) -> list[np.ndarray]:
@@ -42,21 +40,17 @@ class SectorMap(ManyCopyMap):
     @abc.abstractmethod
     def _covered_images(self, states: np.ndarray) -> np.ndarray: ...
 
-    @property
-    def copy_dims(self) -> tuple[int, int]:
-        return self.shape
-
     def images(self, states: np.ndarray) -> np.ndarray:
         """`on_copies` for a stack of density matrices, which are not checked."""
-        images, outputs = self._covered_images(states), self.shape[1]
+        images, outputs = self._covered_images(states), self.copy_dims[1]
         rest = (1 - trace(images)) * self.deterministic
         return images + rest[:, None, None] * np.eye(outputs) / outputs
 
-    def _on_copies(self, state: np.ndarray) -> np.ndarray:
+    def on_copies(self, state: np.ndarray) -> np.ndarray:
         return self.images(state[None])[0]
 
     def _choi(self) -> np.ndarray:
-        dim, outputs = self.shape
+        dim, outputs = self.copy_dims
         size = dim**self.used
         choi = np.zeros((size * outputs,) * 2)
         for block, embeddings in zip(self.blocks, self._embeddings(), strict=True):
@@ -72,10 +66,10 @@ class SchurMap(SectorMap):
     """One block for every Young diagram, in the order and bases of `fapure_sdp.symmetry.schur`."""
 
     def _embeddings(self) -> list[np.ndarray]:
-        return list(schur_isometries(self.shape[0], self.used).values())
+        return list(schur_isometries(self.copy_dims[0], self.used).values())
 
     def _covered_images(self, states: np.ndarray) -> np.ndarray:
-        outputs = self.shape[1]
+        outputs = self.copy_dims[1]
         images = np.zeros((len(states), outputs, outputs))
         powers = irreducible_blocks(states, self.used).items()
         for block, (diagram, power) in zip(self.blocks, powers, strict=True):
@@ -86,6 +80,7 @@ class SchurMap(SectorMap):
         return images
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class SpinMap(SectorMap):
     """One block for each qubit spin sector that carries weight, on a subspace of that sector."""
 
@@ -105,11 +100,12 @@ class SpinMap(SectorMap):
         powers = TensorPowers.of(states, self.used, frame)
         cutoff = _NEGLIGIBLE / len(states)
         projections = [project(ensemble, powers, sector, cutoff) for sector in sectors]
-        images = output_states(len(states), projections, self.blocks, self.shape[1])
+        images = output_states(len(states), projections, self.blocks, self.copy_dims[1])
         return hermitian_part(images)
 
 
-class IntoFirstCopy(Operation):
+@dataclass(frozen=True, eq=False, repr=False)
+class IntoFirstCopy(Map):
     """An encoder that puts the output of `first` into the first copy, and |0⟩ into the others."""
 
     first: SectorMap

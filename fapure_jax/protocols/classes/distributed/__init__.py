@@ -1,1 +1,0 @@
-"""The protocol classes of a distributed task."""

@@ -1,0 +1,109 @@
+"""Solve a problem through the face that its program names, and judge the outcome."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Mapping
+
+import jax
+import jax.core
+import jax.numpy as jnp
+import numpy as np
+
+from fapure_jax.protocols.problem import Evaluation, Problem, Statement
+from fapure_jax.protocols.result import Result
+from fapure_jax.runtime import is_traced
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.errors import SolveError
+from fapure_sdp.families.catalogue import status
+from fapure_sdp.families.interface import Certificate
+from fapure_sdp.limits import count_copies
+from fapure_sdp.tolerances import BOUND_EXCESS
+
+# A face solves on concrete values or under any JAX transformation. It refuses a program that
+# cannot fit before building it, and does not raise on a wide gap.
+Face = Callable[[Statement], Evaluation]
+
+
+def _closed_form(statement: Statement) -> Evaluation:
+    program = statement.program
+    value, points, success = program.solve(statement.instance(), statement.problem.success)
+    return Evaluation(value, value, points, program, "exact", success)
+
+
+def _conic(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.conic import solve_conic
+
+    return solve_conic(statement)
+
+
+def _channels(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.recovery.evaluation import solve_recovery
+
+    return solve_recovery(statement)
+
+
+# By `Program.method`. Each is imported when it is first used.
+FACES: dict[str, Face] = {"closed form": _closed_form, "conic": _conic, "channels": _channels}
+
+
+def evaluate(problem: Problem, faces: Mapping[str, Face] = FACES) -> Evaluation:
+    """Solve without raising on a wide gap, as batches need; `is_certified` tells the outcome.
+
+    The faces of the classes that are searched lie above this; `search.solve` passes them in.
+    """
+    # A concrete problem is solved at once, even where it is a constant inside a caller's jit.
+    with contextlib.nullcontext() if is_traced(problem) else jax.core.eval_context():
+        statement = problem.state()
+        found = faces[statement.program.method](statement)
+    value, upper = found.value, found.upper
+    # Rounding is cut off at 1 without touching the derivative; a real excess is left to fail.
+    if is_traced((value, upper)):
+        excess = jax.lax.stop_gradient(jnp.clip(value - 1, 0, BOUND_EXCESS))
+        value, upper = value - excess, jnp.minimum(jax.lax.stop_gradient(upper), 1.0)
+    else:
+        value, upper = np.float64(value), np.minimum(np.float64(upper), 1.0)
+        value = value - np.clip(value - 1, 0, BOUND_EXCESS)
+    return dataclasses.replace(found, value=value, upper=upper)
+
+
+def is_certified(problem: Problem, found: Evaluation) -> Tensor:
+    """Whether the bounds are consistent and, for a convex class, within the tolerance."""
+    gap, allowed = found.upper - found.value, problem.protocol.widest_gap(problem.settings.tol)
+    return (gap >= -BOUND_EXCESS) & (gap <= allowed) & (found.value <= 1)
+
+
+def as_result(problem: Problem, found: Evaluation) -> Result:
+    """The result of a concrete evaluation, or a `SolveError` if it is not certified."""
+    if not is_certified(problem, found):
+        raise SolveError(failure(problem, found))
+    value = max(float(found.value), 0.0)
+    upper = max(float(found.upper), value)
+    success = problem.success if found.success is None else found.success
+    points = {name: np.asarray(point) for name, point in found.points.items()}
+    return Result(
+        fidelity=value,
+        upper=upper,
+        status=status(upper - value, problem.settings.tol),
+        solver=found.solver,
+        success=1.0 if success is None else float(success),
+        task=problem.task,
+        pre=problem.pre,
+        settings=problem.settings,
+        certificate=Certificate(problem.family.form, found.program.layout(), points),
+    )
+
+
+def failure(problem: Problem, found: Evaluation) -> str:
+    """What to say of bounds that are not certified."""
+    settings = problem.settings
+    reached = ""
+    if not is_traced(found.value) and np.isfinite(found.upper - found.value):
+        reached = (
+            f" It reached {found.upper - found.value:.2g}: the optimum lies in "
+            f"[{found.value:.10f}, {found.upper:.10f}]."
+        )
+    return (
+        f"Solver {found.solver!r} did not certify {settings.protocol!r} with "
+        f"{count_copies(settings.copies)} to a gap of {settings.tol:g}.{reached} "
+        "Try a larger tol or another solver."
+    )

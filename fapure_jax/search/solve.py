@@ -1,0 +1,102 @@
+"""`solve` and `fidelity`, for every class: one with a program, or one that is searched."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from fapure_jax.protocols import evaluate as programs
+from fapure_jax.protocols.evaluate import FACES, Face, as_result, failure, is_certified
+from fapure_jax.protocols.problem import Evaluation, Problem, Statement, pose
+from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.task import Task
+from fapure_jax.runtime import require, require_concrete
+from fapure_sdp.errors import SolveError
+
+
+def _see_saw(statement: Statement) -> Evaluation:
+    from fapure_jax.search.seesaw.evaluation import solve_by_see_saw
+
+    return solve_by_see_saw(statement)
+
+
+# By `Program.method`. Each is imported when it is first used.
+_FACES: dict[str, Face] = FACES | {"see-saw": _see_saw}
+
+
+def solve(
+    task: Task,
+    protocol: str,
+    *,
+    copies: int = 1,
+    pre: Any = None,
+    success: Any = 1.0,
+    tol: float = 1e-8,
+    solver: str = "auto",
+    **options: Any,
+) -> Result:
+    """The best protocol of a class, with a certificate.
+
+    Args:
+        task: The states and the noise.
+        protocol: The class, such as "none" or "postp".
+        copies: How many noisy copies the protocol turns into one.
+        pre: A channel that acts on each copy before the noise; a pair in a distributed task.
+        success: The average success probability. The fidelity is conditional on success.
+        tol: The largest gap between the attained fidelity and the upper bound.
+        solver: "auto", "jax", or an SDP solver of cvxpy such as "clarabel" or "scs".
+        **options: `memory` (its dimension, 2), `starts` (8) and `seed` (0) for the see-saw
+            classes. In a distributed task, `ppt_failure=True` makes the failure branch PPT too,
+            and `as_written=True` drops PPT between Alice and Bob from the superchannel classes.
+
+    Raises:
+        InputError: An argument is invalid, or the program cannot fit in memory.
+        SolveError: The gap could not be brought within `tol`.
+
+    >>> import fapure_jax as fp
+    >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+    >>> round(fp.solve(task, "postp", copies=2).fidelity, 6)
+    0.95144
+    """
+    problem = pose(
+        task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
+    )
+    return solve_problem(problem)
+
+
+def fidelity(
+    task: Task,
+    protocol: str,
+    *,
+    copies: int = 1,
+    pre: Any = None,
+    success: Any = 1.0,
+    tol: float = 1e-8,
+    solver: str = "auto",
+    **options: Any,
+) -> Float[Array, ""]:
+    """`solve(...).fidelity` as a JAX scalar, for use under jit, vmap, grad and jacfwd.
+
+    It is differentiable once, in the pre-processing, the noise, the states, their weights and
+    `success`. An uncertified value is an error: under jit or vmap, JAX's runtime error.
+    """
+    problem = pose(
+        task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
+    )
+    found = evaluate(problem)
+    message = failure(problem, found)
+    # As a factor, the check also stays in a compiled program that keeps only the derivative.
+    checked = require(np.ones(()), is_certified(problem, found), message, SolveError)
+    return jnp.asarray(found.value * checked)
+
+
+def evaluate(problem: Problem) -> Evaluation:
+    """Solve or search, without raising on a wide gap."""
+    return programs.evaluate(problem, _FACES)
+
+
+def solve_problem(problem: Problem) -> Result:
+    """`solve`, for arguments that `pose` has checked."""
+    require_concrete(problem, "solve")
+    return as_result(problem, evaluate(problem))

@@ -1,0 +1,95 @@
+"""Every protocol, with its family and its status rule.
+
+`solve`, `verify`, the command's help, study files and batching all read this table.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.families.assisted import Assisted
+from fapure_sdp.families.dejmps import Dejmps
+from fapure_sdp.families.distillation import AroundGate, PptDistillation
+from fapure_sdp.families.interface import Family
+from fapure_sdp.families.options import OPTIONS, Settings
+from fapure_sdp.families.recovery import PostProcessing, PreProcessing
+from fapure_sdp.families.superchannel import Superchannels
+from fapure_sdp.families.unpurified import Unpurified
+
+GLOBAL, DISTRIBUTED = False, True
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """One class of protocols for one kind of task."""
+
+    name: str
+    distributed: bool
+    family: Family
+    help: str
+
+    def takes(self, argument: str) -> bool:
+        """Whether an argument of `solve` applies to this class."""
+        is_of_classes = argument in OPTIONS and not OPTIONS[argument].of_searches
+        return argument in self.family.options or not (is_of_classes or argument == "success")
+
+    def applicable(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that apply, of arguments that were given for several classes at once."""
+        return {name: value for name, value in arguments.items() if self.takes(name)}
+
+    def require_applies(self, settings: Settings, probabilistic: bool) -> None:
+        """Refuse to be asked for what this class cannot do. A default asks for nothing."""
+        for name in [*["success"] * probabilistic, *settings.asked()]:
+            if not self.takes(name):
+                kind = "DistributedTask" if self.distributed else "GlobalTask"
+                raise InputError(f"{name} does not apply to {self.name!r} in a {kind}.")
+
+    def widest_gap(self, tol: float) -> float:
+        """The most by which a result's bounds may differ."""
+        return tol if self.family.convex else 1.0
+
+
+def status(gap: float, tol: float, searched: bool = False) -> str:
+    """The status of a result. One that was `searched` is the best over pre-processing found."""
+    return "optimal" if gap <= tol and not searched else "best found"
+
+
+# For each kind of task, the weakest first.
+PROTOCOLS = (
+    Protocol("none", GLOBAL, Unpurified(), "keep one copy"),
+    Protocol("prep", GLOBAL, PreProcessing(), "the best joint channel before the noise"),
+    Protocol("postp", GLOBAL, PostProcessing(), "the best joint channel after the noise"),
+    Protocol("ua", GLOBAL, Assisted("ppt-ns", memory=False), "a joint channel on each side"),
+    Protocol("ea", GLOBAL, Assisted("ns"), "like ua, with shared entanglement"),
+    Protocol("fca", GLOBAL, Assisted("ppt"), "like ua, with a classical message"),
+    Protocol("fha", GLOBAL, Assisted("ppt"), "like ua, with a Horodecki memory"),
+    Protocol("ppt-ns", GLOBAL, Superchannels(), "the best PPT and non-signalling superchannel"),
+    Protocol("ppt", GLOBAL, Superchannels(), "the best PPT superchannel"),
+    Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel"),
+    Protocol("none", DISTRIBUTED, Unpurified(), "keep one pair"),
+    Protocol("dejmps", DISTRIBUTED, Dejmps(), "the two-pair circuit, with the outcome (0, 0)"),
+    Protocol("postp", DISTRIBUTED, PptDistillation(), "the best PPT map after the noise"),
+    Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt"),
+    Protocol("ppt", DISTRIBUTED, AroundGate(), "the best PPT superchannel around the noisy gate"),
+    Protocol("ns", DISTRIBUTED, AroundGate(), "the best superchannel around the noisy gate"),
+)
+NAMES = tuple(dict.fromkeys(protocol.name for protocol in PROTOCOLS))
+
+
+def protocols_for(distributed: bool) -> dict[str, Protocol]:
+    """The protocols that apply to one kind of task, by name."""
+    return {entry.name: entry for entry in PROTOCOLS if entry.distributed == distributed}
+
+
+def find_protocol(name: Any, distributed: bool) -> Protocol:
+    """The entry with this name for one kind of task."""
+    known = protocols_for(distributed)
+    if not isinstance(name, str) or name not in NAMES:
+        raise unknown_name("protocol", name, known)
+    if name not in known:
+        kind = "distributed" if distributed else "global"
+        raise InputError(
+            f"{name!r} does not apply to a {kind} task. Choose from: {', '.join(known)}."
+        )
+    return known[name]

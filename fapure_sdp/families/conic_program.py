@@ -1,0 +1,86 @@
+"""A program that is a linear function on a feasible set, which any conic solver can maximise."""
+
+import abc
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.conic.certificate import bounds
+from fapure_sdp.conic.feasible import FeasibleSet, Size
+from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.limits import require_memory
+from fapure_sdp.physics.instance import Instance
+
+_BYTES_PER_NONZERO = 200.0
+
+
+@dataclass(frozen=True)
+class ConicProgram(Program):
+    """Its set and its goal bring it every solver, the certificate and the gradient.
+
+    Attributes:
+        limits: Where it is exact, for a program that is not always `is_optimal`.
+    """
+
+    method = "conic"
+    limits: ClassVar[str] = ""
+
+    @functools.cached_property
+    def feasible(self) -> FeasibleSet:
+        """The set. Solvers cache on its identity, so take it from a `shared` program."""
+        return self._build()
+
+    @abc.abstractmethod
+    def _build(self) -> FeasibleSet: ...
+
+    @abc.abstractmethod
+    def size(self) -> Size: ...
+
+    def constants(self, instance: Instance) -> Points:
+        """Points that fix the coordinates. They are held constant under differentiation."""
+        return {}
+
+    @abc.abstractmethod
+    def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
+        """The objective and the acceptance, which is `None` in a deterministic program."""
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the best protocol in the set is known to be the best of the whole class."""
+        return True
+
+    def upper(self, instance: Instance, success: Tensor, over_the_set: Tensor) -> Tensor:
+        """A bound on the whole class, from one on the set."""
+        return over_the_set
+
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        self.require_room()
+        objective, acceptance = self.goal(instance, points)
+        lower, upper = bounds(self.feasible, objective, points, acceptance, success)
+        return lower, float(self.upper(instance, success, upper))
+
+    def require_room(self, solving: Callable[[Size], float] = lambda size: 0.0) -> None:
+        """Refuse a program that cannot be built, or solved given the bytes that solving takes."""
+
+        def estimate(copies: int) -> float:
+            return dataclasses.replace(self, copies=copies)._memory(solving)
+
+        require_memory(self._title(), self.copies, estimate)
+
+    def _title(self) -> str:
+        return self.description
+
+    def _memory(self, solving: Callable[[Size], float]) -> float:
+        size = self.size()
+        return _BYTES_PER_NONZERO * size.nonzeros + solving(size)
+
+    def seconds(self, question: Question) -> float:
+        """Compilation, building, and the cheaper of the interior-point and first-order methods."""
+        size = self.size()
+        newton = 1e-6 * size.variables**2 + 1e-10 * size.variables**3
+        first_order = math.inf if size.is_stiff else 2e-4 * size.entries * size.largest**0.3
+        return 3 + 2e-6 * size.nonzeros + min(newton, first_order)

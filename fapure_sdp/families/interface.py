@@ -1,0 +1,261 @@
+"""What every family offers.
+
+A *family* states a protocol class as a program. It chooses the smallest `Program` for a task, and
+the program turns points into bounds and into maps. Solving, verifying and loading all ask it.
+"""
+
+import abc
+import dataclasses
+import functools
+import typing
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.errors import InputError, LimitError, unknown_name
+from fapure_sdp.families.maps import Maps
+from fapure_sdp.families.options import Settings
+from fapure_sdp.limits import MAX_COPIES, count_copies
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.physics.setup import Setup
+
+Points: TypeAlias = Mapping[str, Tensor]
+# An attained fidelity, and a bound on it.
+Bounds: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The points from which a result's bounds, and its protocol, can be rebuilt.
+
+    Attributes:
+        form: The kind of program, which is its family's `form`.
+        layout: The reduction that the points are written in, as JSON values.
+        points: The primal and dual points.
+    """
+
+    form: str
+    layout: dict[str, Any]
+    points: dict[str, np.ndarray]
+
+    def __repr__(self) -> str:
+        return f"Certificate(form={self.form!r}, {len(self.points)} arrays)"
+
+
+class Question(NamedTuple):
+    """What a program is chosen from. Under tracing, `setup` is a concrete stand-in that has just
+    the symmetries that hold at every value of the traced data."""
+
+    setup: Setup
+    settings: Settings
+    probabilistic: bool
+
+
+class StoredAs(NamedTuple):
+    """The key of a program's field in a layout, where that is not its name."""
+
+    key: str | None
+
+
+_T = TypeVar("_T")
+# A field that no layout holds, since the question fixes it.
+Fixed: TypeAlias = Annotated[_T, StoredAs(None)]
+StoredSubalgebra: TypeAlias = Annotated[tuple[tuple[int, ...], ...], StoredAs("sectors")]
+
+
+@dataclass(frozen=True)
+class Program(abc.ABC):
+    """A class of protocols in reduced coordinates. Its fields are the layout of a certificate.
+
+    In its methods, `success` is `None` for a protocol that always succeeds.
+
+    Attributes:
+        method: The name of the differentiable face that solves it.
+        name: What a layout calls it, in a family that has several.
+    """
+
+    copies: Fixed[int]
+    method: ClassVar[str]
+    name: ClassVar[str | None] = None
+    description: ClassVar[str] = "This protocol"
+    most_copies: ClassVar[int] = MAX_COPIES
+
+    def __post_init__(self) -> None:
+        self.require_copies(self.copies)
+
+    @classmethod
+    def require_copies(cls, copies: int) -> None:
+        if copies > cls.most_copies:
+            raise LimitError(
+                f"{cls.description} takes at most {count_copies(cls.most_copies)}, got {copies:,}."
+            )
+
+    def layout(self) -> dict[str, Any]:
+        """The program's name and fields, as JSON values."""
+        fields = {key: getattr(self, name) for name, key, _ in _fields(type(self)) if key}
+        return ({"program": self.name} if self.name else {}) | fields
+
+    def instance(self, setup: Setup) -> Instance:
+        """The instance that the other methods take."""
+        return setup.instance(self.copies)
+
+    def holds(self, instance: Instance) -> bool:
+        """Whether this reduction loses nothing on a concrete instance."""
+        return True
+
+    @abc.abstractmethod
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        """The fidelity that the points attain, and their upper bound, found without solving."""
+
+    @abc.abstractmethod
+    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
+        """The protocol that attains that fidelity."""
+
+    def explains(
+        self,
+        instance: Instance,
+        points: Points,
+        success: float | None,
+        saved: Bounds,
+        found: Bounds,
+    ) -> bool:
+        """Whether the arithmetic of an earlier release explains saved bounds that are not ours."""
+        return False
+
+    def seconds(self, question: Question) -> float:
+        """A rough running time on two cores, compilation included, found without building."""
+        return 0.0
+
+
+class Attained(NamedTuple):
+    """A fidelity and its points, with the success probability where the protocol sets it."""
+
+    value: Tensor
+    points: Points
+    success: Tensor = None
+
+
+@dataclass(frozen=True)
+class ClosedForm(Program):
+    """A class whose best protocol is known, so that both bounds are its fidelity."""
+
+    method = "closed form"
+
+    @abc.abstractmethod
+    def solve(self, instance: Instance, success: Tensor) -> Attained:
+        """The optimum, on NumPy arrays or differentiably on JAX arrays."""
+
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        value = self.solve(instance, success).value
+        return value, value
+
+
+class Batch(NamedTuple):
+    """How problems of one structure may be solved under one vmap.
+
+    Attributes:
+        block: The size of their largest matrix.
+        width: The most that pay to be solved together; 0 for no batches.
+        needs_models: Whether the noise must keep its symmetry under tracing.
+    """
+
+    block: int = 1
+    width: int = 0
+    needs_models: bool = False
+
+
+class Family(abc.ABC):
+    """One way to state a class. Its module is light, and imports its programs when they are used.
+
+    Attributes:
+        form: Its name in a certificate.
+        options: The options that apply to it, and "success" if that may be chosen.
+        convex: Whether the gap closes. If not, the fidelity is the best that a search found.
+        copies: The number of copies that it needs, where it takes only one.
+        sets_success: Whether the protocol itself decides how often it succeeds.
+    """
+
+    form: str
+    options: frozenset[str] = frozenset()
+    convex: bool = True
+    copies: int | None = None
+    sets_success: bool = False
+
+    @abc.abstractmethod
+    def programs(self) -> Iterable[type[Program]]:
+        """Every kind of program that it may choose."""
+
+    def fixed(self, question: Question) -> dict[str, Any]:
+        """The fields of its programs that the question fixes. Refuses one that it cannot take."""
+        return {"copies": question.settings.copies}
+
+    def choose(self, question: Question) -> Program:
+        """The smallest program that answers the question. It is not built yet."""
+        [kind] = self.programs()
+        return kind(**self.fixed(question))
+
+    def restore(self, question: Question, layout: Mapping[str, Any]) -> Program:
+        """The program with this layout, which must be one that answers the question."""
+        kinds, name = {kind.name: kind for kind in self.programs()}, layout.get("program")
+        if not isinstance(name, str | None) or name not in kinds:
+            raise unknown_name(f"program of this {self.form} class", name, filter(None, kinds))
+        fixed, values = self.fixed(question), {}
+        for field, key, annotation in _fields(kinds[name]):
+            value = values[field] = fixed[field] if key is None else hashable(layout.get(key))
+            if key is not None and not _conforms(value, annotation):
+                raise InputError(f"The certificate's layout has no valid {key!r}: {value!r:.60}.")
+            if value != fixed.get(field, value):
+                raise mismatch(question.settings)
+        return shared(kinds[name](**values))
+
+    def traceable(self, settings: Settings) -> bool:
+        """Whether it runs well under jit and vmap, as opposed to `jax.grad` alone."""
+        return self.convex
+
+    def batch(self, question: Question) -> Batch:
+        return Batch()
+
+
+def hashable(value: Any) -> Any:
+    """A value of a layout as it was before it passed through JSON, with tuples for lists."""
+    return tuple(map(hashable, value)) if isinstance(value, list) else value
+
+
+def mismatch(settings: Settings) -> InputError:
+    """The error for a certificate of another class, or of other options."""
+    return InputError(f"Its certificate is not for {settings.protocol!r:.60} with these settings.")
+
+
+AnyProgram = TypeVar("AnyProgram", bound=Program)
+
+
+def shared(program: AnyProgram) -> AnyProgram:
+    """The first of the recent programs that equal this one, with whatever it has built."""
+    return typing.cast(AnyProgram, _first(program))
+
+
+@functools.lru_cache(maxsize=32)
+def _first(program: Program) -> Program:
+    return program
+
+
+@functools.cache
+def _fields(kind: type[Program]) -> list[tuple[str, str | None, Any]]:
+    """The name of each field, its key in a layout, and its type."""
+    fields = []
+    for field in filter(lambda field: field.init, dataclasses.fields(kind)):
+        annotation, stored = field.type, StoredAs(field.name)
+        if typing.get_origin(annotation) is Annotated:
+            annotation, stored = typing.get_args(annotation)
+        fields.append((field.name, stored.key, annotation))
+    return fields
+
+
+def _conforms(value: Any, annotation: Any) -> bool:
+    if typing.get_origin(annotation) is not tuple:
+        return type(value) is annotation
+    member = typing.get_args(annotation)[0]
+    return isinstance(value, tuple) and all(_conforms(item, member) for item in value)

@@ -1,0 +1,148 @@
+"""The maps that a protocol consists of, kept in a reduced form and expanded only on request."""
+
+import abc
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fapure_sdp.arrays import Tensor, projector
+from fapure_sdp.errors import LimitError
+from fapure_sdp.limits import memory_budget, require_memory
+
+# Expansion holds a few complex matrices of the full size at once.
+_BYTES_PER_ENTRY = 64.0
+
+
+class Map(abc.ABC):
+    """A completely positive map. It is trace-decreasing where a protocol may fail."""
+
+    @property
+    @abc.abstractmethod
+    def dims(self) -> tuple[int, int]:
+        """The input and output dimensions."""
+
+    @abc.abstractmethod
+    def choi(self) -> np.ndarray:
+        """The Choi matrix, input first."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(dimension {self.dims[0]} → dimension {self.dims[1]})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DenseMap(Map):
+    """A map that is small enough to keep whole."""
+
+    matrix: np.ndarray
+    shape: tuple[int, int]
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        return self.shape
+
+    def choi(self) -> np.ndarray:
+        return self.matrix
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MapOnCopies(Map):
+    """A map from `copies` systems, the first most significant, to one.
+
+    Attributes:
+        copy_dims: The dimensions of one input copy and of the output.
+    """
+
+    copies: int
+    copy_dims: tuple[int, int]
+
+    @abc.abstractmethod
+    def _choi(self) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def on_copies(self, state: np.ndarray) -> np.ndarray:
+        """The output for `copies` copies of one density matrix, without their tensor power."""
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        return self.copy_dims[0] ** self.copies, self.copy_dims[1]
+
+    def choi(self) -> np.ndarray:
+        inputs, outputs = self.copy_dims
+        require_memory(
+            "The map is kept in blocks, which on_copies applies. Its full Choi matrix",
+            self.copies,
+            lambda copies: _BYTES_PER_ENTRY * (float(inputs) ** copies * outputs) ** 2,
+        )
+        return self._choi()
+
+    def __repr__(self) -> str:
+        inputs, outputs = self.copy_dims
+        return f"{type(self).__name__}({self.copies} × dimension {inputs} → dimension {outputs})"
+
+
+class KeepFirst(MapOnCopies):
+    """Discard every copy but the first."""
+
+    def _choi(self) -> np.ndarray:
+        dim = self.copy_dims[0]
+        kept = projector(np.eye(dim).ravel()).reshape((dim,) * 4)
+        choi = np.einsum("iajb,kl->ikajlb", kept, np.eye(dim ** (self.copies - 1)))
+        return choi.reshape(dim ** (self.copies + 1), -1)
+
+    def on_copies(self, state: Tensor) -> Tensor:
+        return state
+
+
+class Superchannel:
+    """A map that turns the noise into a channel from the input to the output.
+
+    In a global task the systems are A (the input copies), B (what enters the noise), C (what
+    leaves it) and D (the output). With J_N the Choi matrix of the noise on all copies, an input ρ
+    becomes Tr_ABC[J (ρᵀ ⊗ J_Nᵀ ⊗ 1)].
+
+    Attributes:
+        systems: The name and the dimension of each system, the most significant first.
+    """
+
+    def __init__(self, systems: Mapping[str, int], expand: Callable[[], np.ndarray]) -> None:
+        self.systems = dict(systems)
+        self._expand = expand
+
+    def choi(self) -> np.ndarray:
+        """The Choi matrix J on `systems`, in their order."""
+        size = math.prod(self.systems.values())
+        needed, budget = _BYTES_PER_ENTRY * size**2, memory_budget()
+        if needed > budget:
+            raise LimitError(
+                f"The full Choi matrix has size {size:,} and needs about {needed / 1e9:.3g} GB of "
+                f"memory, and the limit is {budget / 1e9:.3g} GB (FAPURE_MEMORY_GB sets it). "
+                f"Size {math.isqrt(int(budget / _BYTES_PER_ENTRY)):,} would fit."
+            )
+        return self._expand()
+
+    def __repr__(self) -> str:
+        systems = ", ".join(f"{name}={dim}" for name, dim in self.systems.items())
+        return f"Superchannel({systems})"
+
+
+class Maps(NamedTuple):
+    """The parts of a protocol that it has, as the fields of `Result` describe them.
+
+    Attributes:
+        by_state: The fidelity of each state of the instance, given success on that state. It is
+            computed on request, as a quadrature of the Haar ensemble has no use for it.
+    """
+
+    by_state: Callable[[], np.ndarray]
+    post: Map | None = None
+    encoder: Map | None = None
+    memory: Map | np.ndarray | None = None
+    superchannel: Superchannel | None = None
+
+
+def given_success(recovered: np.ndarray, accepted: np.ndarray) -> np.ndarray:
+    """Each state's fidelity given success; 0 for a state on which the protocol never succeeds."""
+    return recovered / np.where(accepted > 1e-14, accepted, np.inf)

@@ -1,0 +1,85 @@
+"""The settings of a solve. A new option is one field here, and its use in a family."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fapure_sdp.arguments import as_count
+from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.limits import MAX_DIMENSION, MAX_STARTS
+
+
+class Option(NamedTuple):
+    """A keyword of `solve`, which is also a flag of the command and a key of a study file.
+
+    Attributes:
+        default: At this value it asks for nothing, so every class accepts it.
+        span: The least and the most of a whole number; `None` for true or false.
+        of_searches: Whether it steers a search. Any class can be searched, so all take it.
+    """
+
+    default: Any
+    help: str
+    span: tuple[int, int] | None = None
+    of_searches: bool = False
+
+    def check(self, name: str, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        if self.span is not None:
+            return as_count(value, name, least=self.span[0], most=self.span[1])
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, got {value!r:.60}.")
+        return bool(value)
+
+
+def _option(default: Any, *rest: Any, **named: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"option": Option(default, *rest, **named)})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `solve` that fix the shape of a program. See `solve` for their meaning."""
+
+    protocol: str
+    copies: int = 1
+    tol: float = 1e-8
+    solver: str = "auto"
+    ppt_failure: bool = _option(False, "the branch that fails must be PPT too")
+    as_written: bool = _option(False, "superchannels need not be PPT across parties")
+    memory: int = _option(2, "its dimension in ea, fca and fha", (1, MAX_DIMENSION))
+    starts: int = _option(8, "starting points of a search", (1, MAX_STARTS), of_searches=True)
+    seed: int = _option(0, "fixes the random starts", (0, 2**63 - 1), of_searches=True)
+
+    def asked(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        values = {name: getattr(self, name) for name in OPTIONS}
+        return {name: value for name, value in values.items() if value != OPTIONS[name].default}
+
+    def stored(self) -> dict[str, Any]:
+        """The settings as files hold them.
+
+        A study is known by its settings. So an option that format version 1 lacks is left out
+        at its default, and a study keeps its identity when options are added.
+        """
+        return {name: getattr(self, name) for name in _IN_VERSION_1} | self.asked()
+
+
+OPTIONS: dict[str, Option] = {
+    field.name: field.metadata["option"] for field in dataclasses.fields(Settings) if field.metadata
+}
+_IN_VERSION_1 = (
+    *("protocol", "copies", "tol", "solver"),
+    *("ppt_failure", "as_written", "memory", "starts", "seed"),
+)
+
+
+def as_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords that must be options, each checked."""
+    for name in options:
+        if name not in OPTIONS:
+            raise unknown_name("argument", name, ["copies", "pre", "success", "tol", *OPTIONS])
+    return {name: OPTIONS[name].check(name, value) for name, value in options.items()}

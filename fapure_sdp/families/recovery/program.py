@@ -1,0 +1,84 @@
+"""A recovery problem on its Schur-Weyl blocks, whole or truncated."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fapure_sdp.arrays import inner, trace
+from fapure_sdp.families.interface import Bounds, Fixed, Points, Program, Question
+from fapure_sdp.families.maps import KeepFirst, Maps
+from fapure_sdp.families.recovery.blocks import Recovery, after_noise, before_noise
+from fapure_sdp.families.recovery.certificate import Proof, prove
+from fapure_sdp.families.recovery.maps import IntoFirstCopy, SchurMap, SpinMap
+from fapure_sdp.families.recovery.spin import TensorPowers
+from fapure_sdp.families.recovery.table_rounding import is_table_rounding
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.symmetry.young import symmetric_dimension
+
+
+@dataclass(frozen=True)
+class SchurBlocks(Program):
+    """One channel for each Young diagram.
+
+    Attributes:
+        form: "postp" or "prep".
+        reduction: "full" for every Schur-Weyl block, or "spin" for truncated qubit sectors.
+        used: The copies that the protocol reads. Where that is not all of them, more would not
+            help, and the upper bound is `ceiling`.
+    """
+
+    form: Fixed[str]
+    reduction: str
+    used: int
+
+    method = "channels"
+
+    def recovery(self, instance: Instance) -> Recovery:
+        return before_noise(instance) if self.form == "prep" else after_noise(instance)
+
+    def _prove(
+        self,
+        recovery: Recovery,
+        points: Points,
+        success: float | None,
+        arithmetic: type[TensorPowers] = TensorPowers,
+    ) -> Proof:
+        layout = self.reduction, self.used
+        return prove(recovery, *layout, points, self.copies, success or 1.0, arithmetic)
+
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        return self._prove(self.recovery(instance), points, success)[:2]
+
+    def explains(
+        self,
+        instance: Instance,
+        points: Points,
+        success: float | None,
+        saved: Bounds,
+        found: Bounds,
+    ) -> bool:
+        again = functools.partial(self._prove, self.recovery(instance), points, success)
+        is_truncated = self.reduction == "spin"
+        return is_truncated and is_table_rounding(self.used, success or 1.0, saved, found, again)
+
+    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
+        recovery = self.recovery(instance)
+        proof = self._prove(recovery, points, success)
+        dims = recovery.states.shape[-1], recovery.outputs
+        common = self.copies, dims, tuple(proof.chois), self.used, success is None
+        best = SchurMap(*common) if proof.subspaces is None else SpinMap(*common, proof.subspaces)
+
+        def by_state() -> np.ndarray:
+            images = best.images(recovery.states)
+            return inner(recovery.rewards, images) / np.maximum(trace(images), 1e-300)
+
+        if self.form == "prep":
+            return Maps(by_state, encoder=IntoFirstCopy(best), post=KeepFirst(self.copies, dims))
+        return Maps(by_state, post=best)
+
+    def seconds(self, question: Question) -> float:
+        dim = question.setup.dim
+        if dim == 2:
+            return 1.0 + 5e-4 * self.copies
+        return 2.0 + 2e-4 * min(symmetric_dimension(dim * dim, self.copies), 10**12)

@@ -1,0 +1,14 @@
+"""What counts as rounding, for each kind of number."""
+
+# Data that are this close to having a symmetry differ from it by rounding alone.
+ROUNDING = 1e-14
+# Bounds are in floating point, so a smaller difference between two of them proves nothing.
+BOUND_RESOLUTION = 1e-13
+# A norm, or a sum of probabilities, may miss its limit by this much.
+NORMALISATION = 1e-12
+# How far a recomputed bound may lie from the saved one, for rounding on another machine.
+RECOMPUTED = 1e-10
+# Rounding may put an attained value this far above its bound, and no further.
+BOUND_EXCESS = 1e-9
+# A matrix that misses being a channel or a state by less is one. No gap that matters is as small.
+CPTP_TOLERANCE = 1e-9
