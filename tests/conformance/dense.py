@@ -1,0 +1,75 @@
+"""The optimum of a result's class, by a program that uses no symmetry.
+
+Each function takes the result, of which it reads the task and the settings, and the accuracy.
+"""
+
+import numpy as np
+
+from experiments.baselines import distributed, postp, superchannel
+from tests.simulation import noise_kraus, noisy_gate
+
+ENCLOSING = {"ua": "ppt-ns", "ea": "ns", "fca": "ppt", "fha": "ppt"}
+
+
+def ensemble(result):
+    """The targets, their weights and the noisy states."""
+    instance = result.task.instance(result.pre, result.copies)
+    return map(np.asarray, (instance.targets, instance.weights, instance.noisy))
+
+
+def _solver(result, accuracy):
+    """SCS is slow to many digits, and Clarabel stalls on complex data and is slow on large data."""
+    is_real = not any(array.imag.any() for array in ensemble(result))
+    return {"solver": "clarabel" if is_real and accuracy < 1e-6 else "scs", "accuracy": accuracy}
+
+
+def one_copy(result, accuracy):
+    targets, weights, noisy = ensemble(result)
+    return np.einsum("s,si,sij,sj->", weights, targets.conj(), noisy, targets).real
+
+
+def best_decoder(result, accuracy):
+    targets, weights, noisy = ensemble(result)
+    options = {"success": result.success} | _solver(result, accuracy)
+    return postp.dense_postp(noisy, targets, weights, result.copies, **options)
+
+
+def best_encoder(result, accuracy):
+    targets, weights, _ = ensemble(result)
+    return postp.dense_prep(targets, weights, noise_kraus(result.task, result.pre), result.copies)
+
+
+def best_superchannel(result, accuracy):
+    """For a see-saw class, the optimum of the class that encloses it."""
+    targets, weights, _ = ensemble(result)
+    kraus, protocol = noise_kraus(result.task, result.pre), result.protocol
+    arguments = targets, weights, kraus, result.copies, ENCLOSING.get(protocol, protocol)
+    return superchannel.superchannel_fidelity(*arguments, accuracy=accuracy, time_limit=120)
+
+
+def dejmps_circuit(result, accuracy):
+    rotation = np.array([[1, -1j], [-1j, 1]]) / np.sqrt(2)
+    pair = np.kron(rotation, rotation.conj())
+    cnots = np.eye(16)[[4 * first + (first ^ second) for first in range(4) for second in range(4)]]
+    circuit = np.kron(np.eye(4), np.eye(4)[:1]) @ cnots @ np.kron(pair, pair)
+    targets, weights, noisy = ensemble(result)
+    kept = np.array([circuit @ np.kron(state, state) @ circuit.conj().T for state in noisy])
+    recovered = np.einsum("s,si,sij,sj->", weights, targets.conj(), kept, targets)
+    return (recovered / np.einsum("s,sii->", weights, kept)).real
+
+
+def rains(result, accuracy):
+    (state,) = list(ensemble(result))[2]
+    return distributed.rains_fidelity(state, result.copies, **_solver(result, accuracy))
+
+
+def best_ppt_map(result, accuracy):
+    options = {"success": result.success, "ppt_failure": result.settings.ppt_failure}
+    options |= _solver(result, accuracy)
+    return distributed.ppt_channel_fidelity(*ensemble(result), result.copies, **options)
+
+
+def best_gate_superchannel(result, accuracy):
+    gate = noisy_gate(result.task, result.pre).reshape(16, 16)
+    options = {"as_written": result.settings.as_written, "accuracy": accuracy}
+    return distributed.gate_superchannel_fidelity(gate, result.protocol, **options)

@@ -1,0 +1,131 @@
+"""The conformance table. A new protocol, option or reduction adds a row; see `Case`.
+
+Leave the solver and `tol` at their defaults, and take complex states and non-unital noise.
+"""
+
+from tests.conformance import dense, tasks
+from tests.conformance.case import Case
+
+BOTH = ("fidelity", "upper")
+EVERY = "value gradient batch"
+GENERAL, X_SHAPED, DAMPED = ((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))
+BELL_PAULIS = ("ZZ", "XX", "YY")
+
+
+def rows(protocol, program, **shared):
+    """A maker of rows for one protocol, whose further keywords are fields of `Case` or options."""
+
+    def row(setting, **given):
+        given = {"dense": program} | shared | given
+        fields = {name: given.pop(name) for name in list(given) if name in Case.__annotations__}
+        return Case(protocol, setting, options=given, **fields)
+
+    return row
+
+
+def rains(sectors, real, exchange):
+    return {"program": "rains", "sectors": sectors, "real": real, "exchange": exchange}
+
+
+def bell_diagonal(*groups):
+    return {"program": "bell-diagonal", "groups": groups}
+
+
+def channels(output_paulis=BELL_PAULIS, **layout):
+    return {"program": "channels", "output_paulis": output_paulis} | layout
+
+
+none = rows("none", dense.one_copy)
+postp = rows("postp", dense.best_decoder, independent=BOTH)
+prep = rows("prep", dense.best_encoder, independent=BOTH)
+ppt_ns, ppt, ns = (rows(name, dense.best_superchannel) for name in ("ppt-ns", "ppt", "ns"))
+ua, ea, fca, fha = (
+    rows(name, dense.best_superchannel, floor=dense.best_decoder, traces=False, starts=2)
+    for name in ("ua", "ea", "fca", "fha")
+)
+
+GLOBAL = [
+    none(tasks.generic, copies=2),
+    none(tasks.measured, quick=EVERY),
+    postp(tasks.generic),
+    postp(tasks.generic, copies=3, layout={"reduction": "spin"}, quick="value gradient"),
+    postp(tasks.generic, copies=3, success=0.4, quick="value gradient"),
+    postp(tasks.generic, copies=2, success=1e-3),
+    postp(tasks.generic, copies=2, success=0.4, solver="clarabel"),
+    postp(tasks.damped, copies=4),
+    postp(tasks.weakly_damped, copies=2),
+    postp(tasks.measured, copies=2),
+    postp(tasks.haar, copies=2),
+    postp(tasks.haar, copies=2, success=0.7),
+    postp(tasks.qutrits, copies=2, accuracy=1e-6, layout={"reduction": "full"}),
+    postp(tasks.qutrits, success=0.4),
+    prep(tasks.generic, copies=2, quick="value gradient"),
+    prep(tasks.weakly_damped, copies=2),
+    prep(tasks.haar, copies=2),
+    prep(tasks.qutrits),
+    ppt_ns(tasks.generic, quick="value gradient"),
+    ppt_ns(tasks.weakly_damped, accuracy=1e-7, quick=""),
+    ppt_ns(tasks.haar),
+    ppt_ns(tasks.bb84, copies=2, accuracy=1e-6, layout={"sectors": DAMPED}, quick=""),
+    ppt(tasks.generic),
+    ppt(tasks.bb84, copies=2, accuracy=1e-6, quick=""),
+    ns(tasks.generic),
+    ns(tasks.heavy_noise, copies=2, tol=1e-6, accuracy=1e-6, quick=""),
+    ua(tasks.generic, quick=EVERY),
+    ea(tasks.generic),
+    fca(tasks.generic),
+    fca(tasks.generic, memory=3, quick=""),
+    fha(tasks.generic),
+]
+
+dejmps = rows("dejmps", dense.dejmps_circuit)
+distil = rows("postp", dense.rains, independent=BOTH, copies=2)
+ppt_map = rows("postp", dense.best_ppt_map, independent=BOTH, accuracy=1e-6, copies=2)
+gate_ppt_ns, gate_ppt, gate_ns = (
+    rows(name, dense.best_gate_superchannel, accuracy=1e-6, layout={"program": "superchannels"})
+    for name in ("ppt-ns", "ppt", "ns")
+)
+THREE = {"copies": 3, "accuracy": 1e-6}
+
+DISTRIBUTED = [
+    none(tasks.generic_bell_basis),
+    dejmps(tasks.generic_pair),
+    dejmps(tasks.generic_bell_basis),
+    distil(tasks.generic_pair, layout=rains(GENERAL, False, False)),
+    distil(tasks.generic_pair, **THREE, quick=""),
+    distil(tasks.real_pair, **THREE, layout=rains(GENERAL, True, True), quick=""),
+    distil(tasks.x_shaped_pair, layout=rains(X_SHAPED, False, False)),
+    distil(tasks.damped_pair, **THREE, layout=rains(DAMPED, True, True), quick="value"),
+    distil(tasks.unequally_damped_pair, layout=rains(DAMPED, True, False), quick=""),
+    distil(tasks.turned_pair, **THREE, layout=rains(DAMPED, False, True), quick=""),
+    distil(tasks.weakly_damped_pair),
+    distil(tasks.turned_target, quick=""),
+    distil(tasks.four_weights, **THREE, layout=bell_diagonal((0,), (1,), (2,), (3,))),
+    distil(tasks.three_weights, **THREE, layout=bell_diagonal((0,), (1,), (2, 3)), quick=""),
+    distil(tasks.isotropic, **THREE, layout={"program": "isotropic"}),
+    distil(tasks.two_weights, **THREE, layout={"program": "repetition"}),
+    ppt_map(tasks.unequally_damped_pair, success=0.4, quick="value gradient"),
+    ppt_map(tasks.unequally_damped_pair, success=0.4, ppt_failure=True),
+    ppt_map(tasks.three_weights, success=0.4, ppt_failure=True, quick=""),
+    ppt_map(tasks.isotropic, success=0.01),
+    ppt_map(tasks.isotropic, success=0.4, ppt_failure=True, quick=""),
+    ppt_map(tasks.two_weights, success=0.8),
+    ppt_map(tasks.two_weights, success=0.8, ppt_failure=True),
+    ppt_map(tasks.any_kets, copies=1, layout=channels((), paulis=()), quick=""),
+    ppt_map(tasks.any_kets, copies=1, success=0.6, quick=""),
+    ppt_map(tasks.any_kets, copies=1, success=0.6, ppt_failure=True),
+    ppt_map(tasks.any_kets, copies=1, success=1e-3, accuracy=1e-7, quick=""),
+    ppt_map(tasks.complex_bell_pauli, layout=channels(real=False), quick=""),
+    ppt_map(tasks.rotated_bell_basis, layout=channels(real=True)),
+    ppt_map(tasks.rotated_bell_basis, success=0.1, quick=""),
+    ppt_map(tasks.weighted_bell_pauli, layout=channels(), quick=""),
+    ppt_map(tasks.damped_bell_basis, layout=channels(), quick=""),
+    ppt_map(tasks.generic_bell_basis, copies=1, success=0.6, layout=channels(paulis=()), quick=""),
+    gate_ppt_ns(tasks.x_shaped_pair, quick=""),
+    gate_ppt_ns(tasks.unequally_damped_pair),
+    gate_ppt(tasks.unequally_damped_pair),
+    gate_ns(tasks.unequally_damped_pair),
+    gate_ns(tasks.unequally_damped_pair, as_written=True, flat=True),
+]
+
+CASES = GLOBAL + DISTRIBUTED
