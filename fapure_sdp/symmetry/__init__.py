@@ -1,1 +1,1 @@
-"""Young diagrams, irreducible blocks, characters and orbit bases."""
+"""Young diagrams, irreducible blocks and orbit bases."""

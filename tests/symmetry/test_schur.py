@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fapure_jax as fp
-from fapure_sdp.symmetry.characters import (
+from experiments.baselines.characters import (
     character,
     character_blocks,
     character_isometries,

@@ -28,7 +28,7 @@ def brute_force(data: str, solver: str, copies: int) -> Call:
 def characters(data: str, solver: str, copies: int) -> Call:
     """Post-processing in the blocks of the paper's character formula."""
     # The peers' environments have no fapure, and never run this.
-    from fapure_sdp.symmetry.characters import character_blocks
+    from experiments.baselines.characters import character_blocks
     from fapure_sdp.symmetry.young import multiplicity
 
     (noisy,), targets, weights = _load(data, "noisy", "targets", "weights")
