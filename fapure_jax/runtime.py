@@ -41,6 +41,11 @@ def is_abstract(tree: Any) -> bool:
     )
 
 
+def concrete(value: Tensor) -> Tensor:
+    """The value of an array that may be differentiated, but is not abstract."""
+    return value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value
+
+
 def require_concrete(tree: Any, function: str) -> None:
     """Refuse traced values in a function that returns Python objects."""
     if is_traced(tree):

@@ -17,7 +17,23 @@ class LimitError(InputError):
 
 
 class SolveError(FapureError, RuntimeError):
-    """A solver did not reach a certified answer."""
+    """A solver did not reach a certified answer.
+
+    Attributes:
+        lower: A fidelity that the class is proven to attain; `None` if no valid bounds were found.
+        upper: One that it cannot exceed; likewise.
+        solver_errors: What outside solvers raised or reported, such as a missing licence.
+    """
+
+    def __init__(
+        self,
+        *message: object,
+        lower: float | None = None,
+        upper: float | None = None,
+        solver_errors: Iterable[str] = (),
+    ) -> None:
+        super().__init__(*message)
+        self.lower, self.upper, self.solver_errors = lower, upper, tuple(solver_errors)
 
 
 class VerificationError(FapureError, ValueError):

@@ -8,6 +8,7 @@ from fapure_jax.solvers.conic.maximise import maximise, memory_estimate
 from fapure_sdp.conic.feasible import Size
 from fapure_sdp.errors import LimitError
 from fapure_sdp.families.conic_program import ConicProgram
+from fapure_sdp.watch import current_watch
 
 
 def solve_conic(statement: Statement) -> Evaluation:
@@ -27,11 +28,12 @@ def solve_conic(statement: Statement) -> Evaluation:
         acceptance=acceptance,
         success=problem.success,
         threshold=problem.threshold if program.is_optimal else None,
+        rough=problem.rough,
     )
     upper = program.upper(instance, problem.success, solved.upper)
     found = Evaluation(solved.value, upper, {**solved.points, **constants}, program, solved.solver)
     is_final = not (program.is_optimal or is_traced(found)) and problem.threshold is None
-    if is_final and (gap := upper - found.value) > settings.tol:
+    if is_final and (gap := upper - found.value) > settings.tol and current_watch().seconds_left():
         raise LimitError(
             f"{program.limits} With {settings.copies:,}, this one is only known to reach a "
             f"fidelity in [{found.value:.10f}, {upper:.10f}]. A tol above {gap:.1e} accepts that."

@@ -11,13 +11,14 @@ import numpy as np
 
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.protocols.result import Result
-from fapure_jax.runtime import is_traced
+from fapure_jax.runtime import concrete, is_abstract, is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import SolveError
 from fapure_sdp.families.catalogue import status
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.limits import count_copies
 from fapure_sdp.tolerances import BOUND_EXCESS
+from fapure_sdp.watch import as_sentences, current_watch, watching
 
 # A face solves on concrete values or under any JAX transformation. It refuses a program that
 # cannot fit before building it, and does not raise on a wide gap.
@@ -52,7 +53,8 @@ def evaluate(problem: Problem, faces: Mapping[str, Face] = FACES) -> Evaluation:
     The faces of the classes that are searched lie above this; `search.solve` passes them in.
     """
     # A concrete problem is solved at once, even where it is a constant inside a caller's jit.
-    with contextlib.nullcontext() if is_traced(problem) else jax.core.eval_context():
+    at_once = contextlib.nullcontext() if is_traced(problem) else jax.core.eval_context()
+    with at_once, watching() as watch:
         statement = problem.state()
         found = faces[statement.program.method](statement)
     value, upper = found.value, found.upper
@@ -63,7 +65,8 @@ def evaluate(problem: Problem, faces: Mapping[str, Face] = FACES) -> Evaluation:
     else:
         value, upper = np.float64(value), np.minimum(np.float64(upper), 1.0)
         value = value - np.clip(value - 1, 0, BOUND_EXCESS)
-    return dataclasses.replace(found, value=value, upper=upper)
+    solver, errors = "+".join([found.solver, *watch.fall_backs]), tuple(dict.fromkeys(watch.errors))
+    return dataclasses.replace(found, value=value, upper=upper, solver=solver, solver_errors=errors)
 
 
 def is_certified(problem: Problem, found: Evaluation) -> Tensor:
@@ -75,7 +78,7 @@ def is_certified(problem: Problem, found: Evaluation) -> Tensor:
 def as_result(problem: Problem, found: Evaluation) -> Result:
     """The result of a concrete evaluation, or a `SolveError` if it is not certified."""
     if not is_certified(problem, found):
-        raise SolveError(failure(problem, found))
+        raise failure(problem, found)
     value = max(float(found.value), 0.0)
     upper = max(float(found.upper), value)
     success = problem.success if found.success is None else found.success
@@ -93,17 +96,24 @@ def as_result(problem: Problem, found: Evaluation) -> Result:
     )
 
 
-def failure(problem: Problem, found: Evaluation) -> str:
-    """What to say of bounds that are not certified."""
-    settings = problem.settings
-    reached = ""
-    if not is_traced(found.value) and np.isfinite(found.upper - found.value):
-        reached = (
-            f" It reached {found.upper - found.value:.2g}: the optimum lies in "
-            f"[{found.value:.10f}, {found.upper:.10f}]."
-        )
-    return (
+def failure(problem: Problem, found: Evaluation) -> SolveError:
+    """The error for bounds that are not certified. It holds them, unless they have no value yet."""
+    settings, reached, lower, upper = problem.settings, "", None, None
+    if not is_abstract((found.value, found.upper)):
+        low, high = (float(concrete(bound)) for bound in (found.value, found.upper))
+        if low <= high:
+            lower, upper = low, high
+            reached = (
+                f" It reached {high - low:.2g}: the optimum lies in [{low:.10f}, {high:.10f}]."
+            )
+    in_time, advice = "", "Try a larger tol or another solver."
+    if not current_watch().seconds_left():
+        in_time, advice = " within the time limit", "Allow more time, or a larger tol."
+    return SolveError(
         f"Solver {found.solver!r} did not certify {settings.protocol!r} with "
-        f"{count_copies(settings.copies)} to a gap of {settings.tol:g}.{reached} "
-        "Try a larger tol or another solver."
+        f"{count_copies(settings.copies)} to a gap of {settings.tol:g}{in_time}.{reached}"
+        f"{as_sentences(found.solver_errors)} {advice}",
+        lower=lower,
+        upper=upper,
+        solver_errors=found.solver_errors,
     )

@@ -96,6 +96,7 @@ class Evaluation(Pytree):
         points: With the layout of `program`, the makings of a `Certificate`.
         solver: The solver that ran.
         success: The success probability, where the protocol sets it and the caller does not.
+        solver_errors: What outside solvers raised or reported.
     """
 
     value: Tensor
@@ -104,6 +105,7 @@ class Evaluation(Pytree):
     program: Program = eqx.field(static=True)
     solver: str = eqx.field(static=True)
     success: Tensor = None
+    solver_errors: tuple[str, ...] = eqx.field(static=True, default=())
 
 
 def pose(

@@ -11,7 +11,7 @@ from fapure_jax.protocols.evaluate import FACES, Face, as_result, failure, is_ce
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement, pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
-from fapure_jax.runtime import require, require_concrete
+from fapure_jax.runtime import is_abstract, require, require_concrete
 from fapure_sdp.errors import SolveError
 
 
@@ -85,9 +85,11 @@ def fidelity(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
     )
     found = evaluate(problem)
-    message = failure(problem, found)
+    certified, error = is_certified(problem, found), failure(problem, found)
+    if not is_abstract(certified) and not certified:
+        raise error
     # As a factor, the check also stays in a compiled program that keeps only the derivative.
-    checked = require(np.ones(()), is_certified(problem, found), message, SolveError)
+    checked = require(np.ones(()), certified, str(error), SolveError)
     return jnp.asarray(found.value * checked)
 
 

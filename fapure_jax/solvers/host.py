@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_batching import custom_vmap
 
 from fapure_jax.runtime import is_traced
 
@@ -38,3 +39,29 @@ def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
         return call(*structure.unflatten(whole))
 
     return jax.pure_callback(rejoin, shapes, pieces, vmap_method="sequential")
+
+
+def on_host_if(is_needed: Any, improve: Callable[[Any, Any], Any], found: Any, data: Any) -> Any:
+    """`improve(found, data)` by `on_host` where it is needed, and `found` elsewhere."""
+    if not is_traced((is_needed, found, data)):
+        return improve(found, data) if is_needed else found
+    arguments = jax.tree.map(jnp.asarray, (is_needed, found, data))
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), arguments[1])
+
+    @custom_vmap
+    def one(is_needed: Any, found: Any, data: Any) -> Any:
+        return jax.lax.cond(is_needed, lambda: on_host(improve, shapes, found, data), lambda: found)
+
+    # Plain vmap would take both branches for every instance.
+    @one.def_vmap
+    def many(size: int, is_batched: Any, *arguments: Any) -> Any:
+        def spread(leaf: Any, has_axis: bool) -> Any:
+            return leaf if has_axis else jnp.broadcast_to(leaf, (size, *leaf.shape))
+
+        is_needed, found, _ = batch = jax.tree.map(spread, arguments, tuple(is_batched))
+        found = jax.lax.cond(
+            is_needed.any(), lambda: jax.lax.map(lambda row: one(*row), batch), lambda: found
+        )
+        return found, jax.tree.map(lambda _: True, found)
+
+    return one(*arguments)

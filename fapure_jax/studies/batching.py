@@ -2,7 +2,7 @@
 
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.quantum.noise import Model
-from fapure_jax.solvers.backends import COMPILED
+from fapure_jax.solvers.backends import backend
 
 # Fewer solves than this do not repay compiling a batch.
 _FEWEST_SOLVES = 200
@@ -23,7 +23,7 @@ def batch_width(problem: Problem, starts: int, points: int | None) -> int:
     settings, family = problem.settings, problem.family
     if points is not None and points * max(starts, 1) < _FEWEST_SOLVES:
         return 0
-    if settings.solver not in COMPILED or not family.traceable(settings):
+    if not backend(settings.solver).compiles or not family.traceable(settings):
         return 0
     question = problem.question()
     block, width, needs_models = family.batch(question)

@@ -18,6 +18,7 @@ from fapure_jax.search.solve import evaluate
 from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.errors import FapureError, InputError
+from fapure_sdp.watch import as_sentences, watching
 
 # cvxpy's cached programs are not thread safe, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -81,9 +82,12 @@ class Chunk:
 
     def _solve_alone(self, row: int) -> Columns:
         try:
-            with _ONE_AT_A_TIME:
+            with _ONE_AT_A_TIME, watching() as watch:
                 found = _measure(take_rows(self.problems, row), self.starts)
-            return self._judged(jax.tree.map(lambda value: np.asarray(value)[None], found))
+            outcome = self._judged(jax.tree.map(lambda value: np.asarray(value)[None], found))
+            if outcome["message"][0]:
+                outcome["message"][0] += as_sentences(watch.errors)
+            return outcome
         except Exception as error:
             status = Status.INVALID if type(error) is InputError else Status.FAILED
             cause = "" if isinstance(error, FapureError) else f"{type(error).__name__}: "
@@ -134,7 +138,8 @@ def _measure(problem: Problem, starts: int) -> dict[str, Any]:
 
 @compiled("starts")
 def _measure_batch(problems: Problem, starts: int) -> dict[str, Any]:
-    return jax.vmap(lambda problem: _measure(problem, starts))(problems)
+    with watching(is_batch=True):
+        return jax.vmap(lambda problem: _measure(problem, starts))(problems)
 
 
 def _parameters(searched: dict[str, Trainable], count: int) -> Columns:

@@ -1,4 +1,4 @@
-"""The program of `channel_program` through cvxpy, in its dual form.
+"""The program of `fapure_sdp.channel_sdp.program` through cvxpy, in its dual form.
 
 Two changes of variables let the general solvers reach 1e-9, where they otherwise stall near 1e-7.
 A complex block becomes a real one on twice the inputs, with no constraint that ties the halves.
@@ -13,31 +13,67 @@ from scipy import sparse
 
 from fapure_sdp.arrays import trace, trace_output
 from fapure_sdp.channel_sdp.program import ChannelPoints, ChannelProgram, certify, couple, factorise
-from fapure_sdp.conic.through_cvxpy import run
+from fapure_sdp.conic.outside_solvers import OutsideSolver
 
 # How far to even out the inputs' weights, tried in turn: neither suits every block.
 _EVENNESS = (0.5, 1.0)
 _LIGHTEST = 1e-6
 
 
-def solve_channels(program: ChannelProgram, outputs: int, tol: float, solver: str) -> ChannelPoints:
-    """The points with the narrowest gap that the solver finds; idle ones if it fails."""
+def solve_channels(
+    program: ChannelProgram,
+    outputs: int,
+    tol: float,
+    solver: OutsideSolver,
+    start: ChannelPoints | None = None,
+) -> ChannelPoints:
+    """The best primal and dual points among `start` and those that the solver finds.
+
+    A block may be a stack. If there is no `start` and the solver fails, the points are idle ones.
+    """
+    levels = outputs + (program.success is not None)
+    single = ChannelProgram(_singly(program.blocks), _singly(program.states), program.success)
+    if start is None:
+        factors = [np.eye(len(b) // outputs * levels, dtype=b.dtype) for b in single.blocks]
+        points = ChannelPoints(factors, [0 * f[::levels, ::levels] for f in factors], np.zeros(()))
+    else:
+        points = ChannelPoints(_singly(start.factors), _singly(start.duals), start.multiplier)
+    if program.success is not None:
+        points = _improved(single, points, outputs, tol, solver)
+    else:
+        # The blocks are separate programs, with equal shares of the gap.
+        share, zero = tol / len(single.blocks), points.multiplier
+        found = [
+            _improved(ChannelProgram([b]), ChannelPoints([f], [d], zero), outputs, share, solver)
+            for b, f, d in zip(single.blocks, points.factors, points.duals, strict=True)
+        ]
+        points = ChannelPoints([p.factors[0] for p in found], [p.duals[0] for p in found], zero)
+    factors, duals = (_stacked_like(program.blocks, part) for part in points[:2])
+    return ChannelPoints(factors, duals, points.multiplier)
+
+
+def _singly(stacks: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [matrix for stack in stacks for matrix in stack.reshape(-1, *stack.shape[-2:])]
+
+
+def _stacked_like(stacks: Sequence[np.ndarray], matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
+    rest = iter(matrices)
+    return [next(rest) if s.ndim == 2 else np.array([next(rest) for _ in s]) for s in stacks]
+
+
+def _improved(
+    program: ChannelProgram, best: ChannelPoints, outputs: int, tol: float, solver: OutsideSolver
+) -> ChannelPoints:
     objectives, acceptances, levels, success = program.blocks, (), outputs, 1.0
     if program.success is not None:
         objectives, acceptances = couple(program, outputs)
         levels, success = outputs + 1, float(program.success)
-
-    def gap(points: ChannelPoints) -> float:
-        bounds = certify(program, points, outputs)
-        return bounds.upper - bounds.lower
-
-    factors = [np.eye(len(block), dtype=block.dtype) for block in objectives]
-    best = ChannelPoints(factors, [0 * f[::levels, ::levels] for f in factors], np.zeros(()))
+    lower, upper, _ = certify(program, best, outputs)
     is_complex = np.iscomplexobj(objectives[0])
     if is_complex:
         objectives, acceptances = ([_real(b) / 2 for b in bs] for bs in (objectives, acceptances))
     for evenness in _EVENNESS:
-        if gap(best) <= tol:
+        if upper - lower <= tol:
             break
         found = _solve(objectives, acceptances, levels, success, evenness, solver, tol * success)
         if found is not None:
@@ -45,7 +81,11 @@ def solve_channels(program: ChannelProgram, outputs: int, tol: float, solver: st
             if is_complex:
                 chois, duals = map(_complex, chois), [2 * _complex(dual) for dual in duals]
             points = ChannelPoints([factorise(choi) for choi in chois], duals, multiplier)
-            best = min(best, points, key=gap)
+            bounds = certify(program, points, outputs)
+            if bounds.lower > lower:
+                lower, best = bounds.lower, best._replace(factors=points.factors)
+            if bounds.upper < upper:
+                upper, best = bounds.upper, points._replace(factors=best.factors)
     return best
 
 
@@ -55,7 +95,7 @@ def _solve(
     levels: int,
     success: float,
     evenness: float,
-    solver: str,
+    solver: OutsideSolver,
     tol: float,
 ) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray] | None:
     scale = max(sum(trace(objective) for objective in objectives), 1e-300)
@@ -74,7 +114,7 @@ def _solve(
         cost += cp.sum(cp.multiply(dual, np.diag(units**2)))
         parts.append((slack >> 0, evener, dual, directions * units))
     problem = cp.Problem(cp.Minimize(cost), [part[0] for part in parts])
-    if not run(problem, solver, tol / scale / 20):
+    if not solver.run(problem, tol / scale / 20):
         return None
     return (
         [evener @ constraint.dual_value @ evener.T for constraint, evener, _, _ in parts],

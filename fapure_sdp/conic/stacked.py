@@ -16,9 +16,10 @@ from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
 from fapure_sdp.conic.sparse_blocks import orthonormal_rows
 
-# Each stack is compiled apart. One more must save this share of the work, and this much work.
-_WORTH_A_STACK = 0.3
-_NEGLIGIBLE_WORK = 5000.0
+# One more stack must save this share of the work, and this much work. It costs a few calls of
+# NumPy in each step, or is compiled apart.
+_WORTH_A_CALL = 0.02, 700.0
+_WORTH_COMPILING = 0.3, 5000.0
 
 
 class Stack(NamedTuple):
@@ -63,13 +64,15 @@ class Stacked(NamedTuple):
     eigvalsh: Callable[[Tensor], Tensor] = np.linalg.eigvalsh
 
     def matrices(self, packed: Tensor) -> list[Tensor]:
-        """The Hermitian matrices in a packed vector, one array for each stack."""
+        """The Hermitian matrices in packed vectors, one array for each stack."""
         found, start = [], 0
         for padding, _ in self.stacks:
-            square = packed[start : start + padding.size].reshape(padding.shape)
-            matrix = (square + square.mT) / 2
+            part = packed[..., start : start + padding.size]
+            square = part.reshape(packed.shape[:-1] + padding.shape)
             if padding.dtype.kind == "c":
-                matrix = matrix + 0.5j * (square - square.mT)
+                matrix = (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.mT
+            else:
+                matrix = square if padding.shape[-1] == 1 else (square + square.mT) / 2
             found.append(matrix)
             start += padding.size
         return found
@@ -94,11 +97,15 @@ def pack(matrices: Sequence[Tensor]) -> Tensor:
     return namespace(*matrices).concatenate([square.ravel() for square in squares])
 
 
-@functools.lru_cache(maxsize=32)
-def stacked(feasible: FeasibleSet) -> Stacked:
-    """The stacked form of a set, in NumPy and SciPy."""
+def stacked(feasible: FeasibleSet, to_compile: bool = False) -> Stacked:
+    """The stacked form of a set, in NumPy and SciPy; with fewer stacks if it is to be compiled."""
+    return _stacked(feasible, to_compile)
+
+
+@functools.lru_cache(maxsize=48)
+def _stacked(feasible: FeasibleSet, to_compile: bool) -> Stacked:
     cones = feasible.cones
-    stacks = _stacks(cones)
+    stacks = _stacks(cones, *(_WORTH_COMPILING if to_compile else _WORTH_A_CALL))
     places, start = {}, 0
     for padding, members in stacks:
         grid = start + np.arange(padding.size).reshape(padding.shape)
@@ -139,7 +146,7 @@ def stacked(feasible: FeasibleSet) -> Stacked:
     )
 
 
-def _stacks(cones: Sequence[Cone]) -> tuple[Stack, ...]:
+def _stacks(cones: Sequence[Cone], share: float, negligible: float) -> tuple[Stack, ...]:
     sizes = np.array([cone.size for cone in cones])
     dtype = complex if any(cone.is_complex for cone in cones) else float
 
@@ -148,12 +155,12 @@ def _stacks(cones: Sequence[Cone]) -> tuple[Stack, ...]:
 
     def work(tops: list[int]) -> float:
         # An eigendecomposition of a small matrix takes a time that is about quadratic in its size.
-        return float(np.sum(padded(tops) ** 2.3 + 10))
+        return float(np.sum(padded(tops) ** 2.3 + 10 * (padded(tops) > 1)))
 
     tops = [int(sizes.max())]
     while True:
         finer = min((sorted({*tops, int(size)}) for size in np.unique(sizes)), key=work)
-        if work(tops) - work(finer) < max(_WORTH_A_STACK * work(tops), _NEGLIGIBLE_WORK):
+        if work(tops) - work(finer) < max(share * work(tops), negligible):
             break
         tops = finer
     stacks = []

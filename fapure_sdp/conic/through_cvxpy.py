@@ -1,7 +1,6 @@
 """Solve a program on a feasible set with any SDP solver that cvxpy has."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,53 +11,19 @@ from scipy import sparse
 from fapure_sdp.arrays import spectral
 from fapure_sdp.conic.certificate import Goal, along, centre, repair, upper_bound
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
+from fapure_sdp.conic.outside_solvers import OutsideSolver
 from fapure_sdp.conic.sparse_blocks import orthonormal_rows
 from fapure_sdp.conic.stacked import Stacked, pack, stacked
 
 # The accuracies asked of a solver in turn, relative to tol. Its residuals are not our gap, which
 # also pays for the repair of both points.
 _ACCURACIES = (1e-1, 1e-3)
-_FINEST = 1e-13
-# Clarabel's long steps often stall near a gap of 1e-8 on the real form of a complex program.
-_AFTER_A_STALL: dict[str, dict[str, Any]] = {
-    "clarabel": {
-        "max_step_fraction": 0.7,
-        "static_regularization_constant": 1e-6,
-        "warm_start": False,
-    }
-}
-
-
-def run(problem: cp.Problem, solver: str, accuracy: float, **options: Any) -> bool:
-    """Solve a cvxpy problem in place, and say whether it now has primal and dual values.
-
-    They may be inaccurate: the caller's certificate judges them. Nothing is raised or printed.
-    """
-    accuracy = max(accuracy, _FINEST)
-    settings = {
-        "scs": {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 50_000},
-        "clarabel": {"tol_gap_abs": accuracy, "tol_gap_rel": accuracy, "tol_feas": accuracy},
-        "cvxopt": {"abstol": accuracy, "reltol": accuracy, "feastol": accuracy},
-        "mosek": {"eps": accuracy},
-        "sdpa": {"epsilonStar": accuracy, "epsilonDash": accuracy},
-    }.get(solver, {})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            problem.solve(solver=solver.upper(), **(settings | options))
-        except (KeyboardInterrupt, SystemExit):
-            raise
-        except BaseException:  # A panic in Clarabel's Rust code is not an Exception.
-            return False
-    values: list[Any] = [variable.value for variable in problem.variables()]
-    values += [constraint.dual_value for constraint in problem.constraints]
-    return all(value is not None and np.isfinite(value).all() for value in values)
 
 
 def solve(
-    feasible: FeasibleSet, goal: Goal, solver: str, tol: float, **options: Any
+    feasible: FeasibleSet, goal: Goal, solver: OutsideSolver, tol: float, **options: Any
 ) -> tuple[float, float, np.ndarray, np.ndarray]:
-    """The attained value, the upper bound, the feasible point and the packed dual point.
+    """The attained value, the upper bound, the feasible point and the stored dual point.
 
     If the solver fails, the bounds are valid but wide. `options` go to the solver.
     """
@@ -68,7 +33,7 @@ def solve(
     problem, read_duals = _formulate(feasible, goal, x)
     for accuracy, settings in _attempts(problem, solver):
         accuracy = float(accuracy * tol / goal.conditional(1.0))
-        if run(problem, solver, accuracy, **(settings | options)):
+        if solver.run(problem, accuracy, **(settings | options)):
             dual = np.zeros(form.offset.size)
             dual[form.stored] = read_duals()
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -79,16 +44,16 @@ def solve(
         lower, upper = goal.conditional(goal.objective @ primal), upper_bound(form, goal, dual)
         if upper - lower <= tol:
             break
-    return lower, upper, primal, dual
+    return lower, upper, primal, dual[form.stored]
 
 
-def _attempts(problem: cp.Problem, solver: str) -> Iterator[tuple[float, dict[str, Any]]]:
+def _attempts(problem: cp.Problem, solver: OutsideSolver) -> Iterator[tuple[float, dict[str, Any]]]:
     """The accuracy and the settings of each try, given how the last one left the problem."""
     for accuracy in _ACCURACIES:
         yield accuracy, {}
         if problem.status != cp.OPTIMAL:
-            if solver in _AFTER_A_STALL:
-                yield _ACCURACIES[-1], _AFTER_A_STALL[solver]
+            if solver.after_a_stall is not None:
+                yield _ACCURACIES[-1], solver.after_a_stall
             return
 
 

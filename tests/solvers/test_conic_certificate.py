@@ -9,17 +9,19 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from fapure_jax.solvers import lapack
-from fapure_jax.solvers.conic import newton, small_matrices
+from fapure_jax.solvers.conic import local_blocks, slots, small_matrices
 from fapure_jax.solvers.conic.device import to_device
 from fapure_jax.solvers.conic.maximise import maximise
 from fapure_sdp.conic import sparse_blocks, through_cvxpy
 from fapure_sdp.conic.certificate import Goal, bounds, repair
 from fapure_sdp.conic.feasible import FeasibleSet
+from fapure_sdp.conic.outside_solvers import outside_solver
 from fapure_sdp.conic.stacked import stacked
 from fapure_sdp.errors import InputError
 from tests.solvers import small_sets as sets
 from tests.support import seeds
 
+CLARABEL = outside_solver("clarabel")
 sizes_of_noise = st.sampled_from([1e-9, 1e-5, 1e-2, 1.0, 1e6, 1e30])
 
 
@@ -84,9 +86,11 @@ def test_malformed_points_are_refused(dual, message):
 
 def test_a_failed_solver_gives_wide_bounds_and_raises_nothing():
     x = cp.Variable()
-    assert not through_cvxpy.run(cp.Problem(cp.Maximize(x), [x >= 1, x <= 0]), "clarabel", 1e-8)
+    assert not CLARABEL.run(cp.Problem(cp.Maximize(x), [x >= 1, x <= 0]), 1e-8)
     objective, optimum = sets.overlap_program(0, float)
-    lower, upper, *_ = through_cvxpy.solve(sets.ppt_states(float), Goal(objective), "absent", 1e-8)
+    lower, upper, *_ = through_cvxpy.solve(
+        sets.ppt_states(float), Goal(objective), outside_solver("absent"), 1e-8
+    )
     assert lower + 0.1 < optimum < upper - 0.1
 
 
@@ -94,7 +98,7 @@ def test_clarabel_gets_past_its_stalls_on_complex_programs():
     # With its default steps, it stalls short of this gap on about 40% of them.
     for seed in range(20):
         objective, optimum = sets.overlap_program(seed, complex)
-        found = through_cvxpy.solve(sets.ppt_states(complex), Goal(objective), "clarabel", 1e-8)
+        found = through_cvxpy.solve(sets.ppt_states(complex), Goal(objective), CLARABEL, 1e-8)
         lower, upper = found[:2]
         assert lower - 1e-12 <= optimum <= upper + 1e-12
         assert upper - lower <= 1e-8
@@ -133,7 +137,8 @@ def test_newton_matrix_equals_the_dense_one_for_every_kind_of_cone():
     cones = tuple(sets.cone(np.eye(part.shape[1]), part) for part in every)
     equalities = sparse.csr_array(np.eye(1, count) + np.eye(1, count, 1))
     feasible = FeasibleSet(cones, equalities, np.zeros(1), np.zeros(count), 10.0)
-    tables = newton.prepare(feasible)
+    form, kernel = stacked(feasible, to_compile=True), sparse_blocks.null_basis(equalities)
+    tables = slots.prepare(feasible, form, kernel)
     assert tables.shared and tables.local and tables.scalars
 
     weights = np.array([sets.random_state(rng, 5, complex) for _ in cones])
@@ -141,9 +146,10 @@ def test_newton_matrix_equals_the_dense_one_for_every_kind_of_cone():
     for part, weight in zip(every, weights, strict=True):
         product = part @ weight[: part.shape[1], : part.shape[1]]
         dense += np.einsum("iab,jba->ij", product, product).real
-    assembled = jax.jit(newton.assemble)(to_device(tables), [weights])
-    kernel = tables.kernel.toarray()
-    np.testing.assert_allclose(assembled, kernel.T @ dense @ kernel, atol=1e-10)
+    compiled = jax.jit(slots.assemble)(to_device(tables), [weights])
+    blocks = local_blocks.prepare(form, sparse.csr_array(form.linear @ kernel).sorted_indices())
+    for assembled in compiled, blocks.matrix([np.linalg.cholesky(weights)]):
+        np.testing.assert_allclose(assembled, kernel.T @ dense @ kernel, atol=1e-10)
 
 
 def test_factorisation_in_pieces_of_unequal_length():

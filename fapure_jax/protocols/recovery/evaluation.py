@@ -8,7 +8,7 @@ from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.protocols.recovery.full import full_bytes, solve_full
 from fapure_jax.protocols.recovery.truncated import solve_truncated
 from fapure_jax.runtime import is_abstract
-from fapure_jax.solvers.backends import COMPILED
+from fapure_jax.solvers.backends import backend
 from fapure_sdp.families.recovery.blocks import Recovery
 from fapure_sdp.families.recovery.program import SchurBlocks
 from fapure_sdp.limits import require_memory
@@ -31,7 +31,7 @@ def solve_recovery(statement: Statement) -> Evaluation:
         where = " under jit or vmap" if is_abstract(recovery) else ""
         require_memory(f"{program.form!r}{where}", copies, estimate)
         value, upper, points = solve_full(recovery, success, copies, tol, solver, problem.rough)
-    return Evaluation(value, upper, points, program, "jax" if solver in COMPILED else solver)
+    return Evaluation(value, upper, points, program, backend(solver).name)
 
 
 # Under `jax.grad` alone, each small operation would otherwise be compiled apart.
@@ -43,7 +43,7 @@ def _traced_recovery(problem: Problem, program: SchurBlocks) -> Recovery:
 def _truncates(recovery: Recovery, problem: Problem) -> bool:
     """Whether to truncate: that needs qubits, and their values or else a solver on the host."""
     count, copies = len(recovery.weights), problem.settings.copies
-    compiled = problem.settings.solver in COMPILED
+    compiled = backend(problem.settings.solver).compiles
     if recovery.states.shape[-1] != 2 or (compiled and is_abstract((recovery, problem.success))):
         return False
     # A large ensemble fills its blocks anyway, and the recursion builds them faster.

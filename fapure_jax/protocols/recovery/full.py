@@ -15,7 +15,7 @@ from fapure_jax.protocols.recovery.schur_stacks import (
     unstack,
 )
 from fapure_jax.runtime import is_traced
-from fapure_jax.solvers.backends import COMPILED
+from fapure_jax.solvers.backends import backend
 from fapure_jax.solvers.channel.best_channels import best_channels, solver_bytes
 from fapure_jax.solvers.envelope import optimum
 from fapure_jax.solvers.host import on_host
@@ -27,6 +27,8 @@ from fapure_sdp.symmetry.young import symmetric_dimension
 
 # The multiplicities of the blocks overflow a float near 1,000 qubits.
 _MOST_COPIES = 900
+# For more qubits than this, compiling the recursion that builds the blocks repays itself.
+_MOST_UNCOMPILED_COPIES = 24
 
 
 class _Solution(NamedTuple):
@@ -65,7 +67,7 @@ def _solve(
     recovery, success = data
     if not is_traced(data):
         return _solve_concrete(jax.tree.map(np.asarray, data), copies, tol, solver)
-    if solver in COMPILED:
+    if backend(solver).compiles:
         program = recovery_program(lambda r: stacked_blocks(r, copies), recovery, success)
         (lower, upper, chois), points = best_channels(
             program, recovery.outputs, tol / 2, solver, rough
@@ -88,7 +90,7 @@ def _solve_concrete(
     dim = recovery.states.shape[-1]
 
     def build(recovery: Recovery) -> list[np.ndarray]:
-        if dim == 2 and solver in COMPILED:
+        if dim == 2 and copies > _MOST_UNCOMPILED_COPIES and backend(solver).compiles:
             return unstack(stacked_blocks(recovery, copies), dim, copies)
         return full_blocks(recovery, copies)
 

@@ -14,8 +14,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
-from fapure_jax.compiling import compiled
-from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace
+from fapure_jax.solvers.engine import engine
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner, kron, trace
 from fapure_sdp.channel_sdp.program import dual_bound, normalise
 
 _STEPS_PER_CHECK = 5
@@ -37,6 +37,9 @@ class _Motion(NamedTuple):
     streak: Array
 
 
+_State: TypeAlias = tuple[_Motion, BlockPoint, Array]
+
+
 def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) -> Array:
     """Y = Tr_out[ΞJ], which is optimal if J is, and whose trace is the score of J."""
     inputs = len(block) // outputs
@@ -44,31 +47,34 @@ def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) 
     return hermitian_part(product(pushed, dagger(factor.reshape(inputs, -1))))
 
 
-@compiled("outputs")
 def ascend(
-    block: Array, tol: Array, steps: Array, outputs: int, start: BlockPoint | None = None
+    block: Tensor, tol: Tensor, steps: int, outputs: int, start: BlockPoint | None = None
 ) -> BlockPoint:
     """Iterate from `start`, or from the depolarising channel, to a gap of `tol` or for `steps`."""
+    run = engine(block)
+    xp = run.xp
     if start is None:
         inputs = len(block) // outputs
-        factor = jnp.eye(len(block), dtype=block.dtype) / outputs**0.5
-        dual = jnp.zeros((inputs, inputs), block.dtype)
-        start = BlockPoint(factor, dual, jnp.zeros(()), jnp.full((), jnp.inf, float))
-    step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), jnp.matmul)
+        factor = xp.eye(len(block), dtype=block.dtype) / outputs**0.5
+        dual = xp.zeros((inputs, inputs), block.dtype)
+        start = BlockPoint(factor, dual, xp.zeros(()), xp.full((), xp.inf, float))
+    step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), xp.matmul)
 
-    def unfinished(state: tuple[_Motion, BlockPoint, Array]) -> Array:
-        _, point, taken = state
-        return (point.upper - point.lower > tol) & (taken < steps)
+    def gap(state: _State) -> Tensor:
+        return state[1].upper - state[1].lower
 
-    def advance(state: tuple[_Motion, BlockPoint, Array]) -> tuple[_Motion, BlockPoint, Array]:
+    def is_unfinished(state: _State) -> Tensor:
+        return (gap(state) > tol) & (state[2] < steps)
+
+    def advance(state: _State) -> _State:
         motion, _, taken = state
-        motion = jax.lax.fori_loop(0, _STEPS_PER_CHECK, lambda _, m: step(m), motion)
-        dual = _implied_dual(block, motion.factor, outputs, jnp.matmul)
+        motion = run.fori_loop(_STEPS_PER_CHECK, lambda _, m: step(m), motion)
+        dual = _implied_dual(block, motion.factor, outputs, xp.matmul)
         point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
         return motion, point, taken + _STEPS_PER_CHECK
 
-    at_rest = _Motion(start.factor, start.factor, jnp.zeros(()))
-    return jax.lax.while_loop(unfinished, advance, (at_rest, start, jnp.zeros((), int)))[1]
+    first = _Motion(start.factor, start.factor, xp.zeros(())), start, xp.zeros((), int)
+    return run.converge(is_unfinished, advance, first, gap)[1]
 
 
 def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> BlockPoint:
@@ -113,7 +119,7 @@ def _step(
     ahead = factor + streak / (streak + 3) * (factor - previous)
     moved = polar(product(block, ahead))
     downhill = inner(product(block, moved - ahead), moved - factor) < 0
-    return _Motion(moved, factor, jnp.where(downhill, 0.0, streak + 1))
+    return _Motion(moved, factor, (streak + 1) * ~downhill)
 
 
 def _product(left: Array, right: Array) -> Array:

@@ -9,15 +9,10 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve, solve_triangular
-from jaxtyping import Array
 
-from fapure_jax.compiling import compiled
-from fapure_jax.solvers import lapack
-from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace, trace_output
+from fapure_jax.solvers.engine import Eager, engine
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner, kron, trace, trace_output
 from fapure_sdp.channel_sdp.program import ChannelPoints, factorise
 
 _MAX_ITERATIONS = 70
@@ -25,9 +20,9 @@ _PATIENCE = 4
 
 
 class _Iterate(NamedTuple):
-    chois: list[Array]
-    duals: list[Array]
-    multiplier: Array
+    chois: list[Tensor]
+    duals: list[Tensor]
+    multiplier: Tensor
 
 
 def newton_bytes(inputs: int, is_complex: bool) -> float:
@@ -35,60 +30,50 @@ def newton_bytes(inputs: int, is_complex: bool) -> float:
     return (32 if is_complex else 24) * float(inputs) ** 4
 
 
-def each(function: Callable[..., Array], *stacks: Array) -> Array:
-    """`function` on one matrix of each stack at a time; `lapack` says why not on all at once."""
-    batch = stacks[0].shape[:-2]
-    flat = [stack.reshape(-1, *stack.shape[-2:]) for stack in stacks]
-    if len(flat[0]) == 1:
-        results = function(*(stack[0] for stack in flat))[None]
-    else:
-        results = jax.lax.map(lambda matrices: function(*matrices), flat)
-    return results.reshape(*batch, *results.shape[1:])
-
-
-@compiled("levels")
 def interior_point(
-    objectives: Sequence[Array],
-    tol: Array,
+    objectives: Sequence[Tensor],
+    tol: Tensor,
     levels: int,
-    acceptances: Sequence[Array] | None = None,
-    success: Array | None = None,
+    acceptances: Sequence[Tensor] | None = None,
+    success: Tensor | None = None,
 ) -> ChannelPoints:
     """Points within `tol` of optimal, or the best reached. Each objective is a stack of blocks."""
+    xp = engine(objectives[0]).xp
     if acceptances is None or success is None:
-        return _follow(_Program(objectives, None, 1.0, levels), jnp.full(levels, 1 / levels), tol)
+        return _follow(_Program(objectives, None, 1.0, levels), xp.full(levels, 1 / levels), tol)
     # A start that hardly ever fails would be too near the boundary to move from.
-    first = jnp.minimum(success, 0.9)
-    outcomes = jnp.append(jnp.full(levels - 1, first / (levels - 1)), 1 - first)
+    first = xp.minimum(success, 0.9)
+    outcomes = xp.append(xp.full(levels - 1, first / (levels - 1)), 1 - first)
     # Constrain the rarer of success and failure: the other nearly repeats Tr_out J = 1.
     flip = success > 0.5
     states = [trace_output(c, levels) / (levels - 1) for c in acceptances]
     rarer = [
-        jnp.where(flip, kron(state, np.diag(np.arange(levels) == levels - 1)), c)
+        xp.where(flip, kron(state, np.diag(np.arange(levels) == levels - 1)), c)
         for state, c in zip(states, acceptances, strict=True)
     ]
-    program = _Program(objectives, rarer, jnp.where(flip, 1 - success, success), levels)
+    program = _Program(objectives, rarer, xp.where(flip, 1 - success, success), levels)
     factors, duals, multiplier = _follow(program, outcomes, tol)
     duals = _moved(duals, flip * multiplier, states)
-    return ChannelPoints(factors, duals, jnp.where(flip, -multiplier, multiplier))
+    return ChannelPoints(factors, duals, xp.where(flip, -multiplier, multiplier))
 
 
-def _follow(program: "_Program", outcomes: Array, tol: Array) -> ChannelPoints:
+def _follow(program: "_Program", outcomes: Tensor, tol: Tensor) -> ChannelPoints:
     """Follow the central path, from the map that gives each output level with a fixed chance."""
     objectives, levels = program.objectives, program.levels
-    scale = 2 * jnp.max(jnp.concatenate([trace(stack) for stack in objectives])) + 1e-100
+    run, xp = program.run, program.run.xp
+    scale = 2 * xp.max(xp.concatenate([trace(stack) for stack in objectives])) + 1e-100
     identities = [
-        jnp.broadcast_to(jnp.eye(size, dtype=stack.dtype), (len(stack), size, size))
+        xp.broadcast_to(xp.eye(size, dtype=stack.dtype), (len(stack), size, size))
         for stack in objectives
         for size in [stack.shape[-1] // levels]
     ]
     start = _Iterate(
-        [kron(identity, jnp.diag(outcomes)) for identity in identities],
+        [kron(identity, xp.diag(outcomes)) for identity in identities],
         [scale * identity for identity in identities],
-        jnp.zeros(()),
+        xp.zeros(()),
     )
 
-    def unfinished(state: tuple) -> Array:
+    def unfinished(state: tuple) -> Tensor:
         _, _, least, idle, count = state
         return (least > tol) & (idle < _PATIENCE) & (count < _MAX_ITERATIONS)
 
@@ -97,38 +82,43 @@ def _follow(program: "_Program", outcomes: Array, tol: Array) -> ChannelPoints:
         iterate = program.step(iterate)
         error = program.error(iterate)
         better = error < least
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), iterate, best)
-        idle = jnp.where(better, 0, idle + jnp.where(jnp.isnan(error), _PATIENCE, 1))
-        return iterate, best, jnp.where(better, error, least), idle, count + 1
+        best = run.either(better, iterate, best)
+        idle = xp.where(better, 0, idle + xp.where(xp.isnan(error), _PATIENCE, 1))
+        return iterate, best, xp.where(better, error, least), idle, count + 1
 
-    best = jax.lax.while_loop(unfinished, advance, (start, start, jnp.inf, 0, 0))[1]
+    first = start, start, np.inf, 0, 0
+    best = run.converge(unfinished, advance, first, lambda state: state[2] / program.success)[1]
     return ChannelPoints(
-        [each(factorise, choi) for choi in best.chois], best.duals, best.multiplier
+        [run.each(factorise, choi) for choi in best.chois], best.duals, best.multiplier
     )
 
 
 class _Program(NamedTuple):
-    objectives: Sequence[Array]
-    acceptances: Sequence[Array] | None
-    success: Array | float
+    objectives: Sequence[Tensor]
+    acceptances: Sequence[Tensor] | None
+    success: Tensor | float
     levels: int
 
-    def lift(self, duals: Sequence[Array], multiplier: Array) -> list[Array]:
+    @property
+    def run(self) -> Eager:
+        return engine(self.objectives[0])
+
+    def lift(self, duals: Sequence[Tensor], multiplier: Tensor) -> list[Tensor]:
         """Y ⊗ 1 + λC."""
         lifted = [kron(dual, np.eye(self.levels)) for dual in duals]
         if self.acceptances is None:
             return lifted
         return [y + multiplier * c for y, c in zip(lifted, self.acceptances, strict=True)]
 
-    def slacks(self, iterate: _Iterate) -> list[Array]:
+    def slacks(self, iterate: _Iterate) -> list[Tensor]:
         lifted = self.lift(iterate.duals, iterate.multiplier)
         return [y - objective for y, objective in zip(lifted, self.objectives, strict=True)]
 
-    def excess(self, choi: Array) -> Array:
+    def excess(self, choi: Tensor) -> Tensor:
         """Tr_out J − 1."""
         return trace_output(choi, self.levels) - np.eye(choi.shape[-1] // self.levels)
 
-    def error(self, iterate: _Iterate) -> Array:
+    def error(self, iterate: _Iterate) -> Tensor:
         """The duality gap, plus about what repairing the primal point's drift will cost."""
         drift = _total([self.excess(choi) for choi in iterate.chois], iterate.duals)
         error = abs(_total(iterate.chois, self.slacks(iterate))) + abs(drift)
@@ -137,15 +127,22 @@ class _Program(NamedTuple):
         return error + abs(_total(self.acceptances, iterate.chois) - self.success)
 
     def step(self, iterate: _Iterate) -> _Iterate:
+        run, xp = self.run, self.run.xp
         chois, slacks = iterate.chois, self.slacks(iterate)
         order = sum(choi.shape[0] * choi.shape[1] for choi in chois)
         gap = _total(chois, slacks)
-        whiteners = [each(_whiten, jnp.stack(pair)) for pair in zip(chois, slacks, strict=True)]
+        whiteners = [
+            run.lower_inverse(run.cholesky(xp.stack(pair)))
+            for pair in zip(chois, slacks, strict=True)
+        ]
         inverses = [dagger(whitener[1]) @ whitener[1] for whitener in whiteners]
         solve = self._newton_solver(chois, inverses)
 
-        def direction(aims: list[Array], _: None) -> tuple[list[Array], _Iterate]:
+        def direction(
+            _: Tensor, last: tuple[list[Tensor], _Iterate]
+        ) -> tuple[list[Tensor], _Iterate]:
             """The step after which J is `aims`, to first order, and the aims that correct it."""
+            aims = last[0]
             dual_steps, multiplier_step = solve(aims)
             slack_steps = self.lift(dual_steps, multiplier_step)
             choi_steps = [
@@ -153,14 +150,14 @@ class _Program(NamedTuple):
                 for aim, choi, step, inverse in zip(aims, chois, slack_steps, inverses, strict=True)
             ]
             reach = _reach(whiteners, choi_steps, slack_steps)
-            primal, dual = jnp.minimum(1.0, (0.9 + 0.09 * jnp.minimum(reach.min(), 1)) * reach)
+            primal, dual = xp.minimum(1.0, (0.9 + 0.09 * xp.minimum(reach.min(), 1)) * reach)
             moved = _Iterate(
                 _moved(chois, primal, choi_steps),
                 _moved(iterate.duals, dual, dual_steps),
                 iterate.multiplier + dual * multiplier_step,
             )
             shrink = _total(moved.chois, _moved(slacks, dual, slack_steps)) / gap
-            centre = jnp.clip(shrink, 0, 1) ** 2 * gap / order
+            centre = xp.clip(shrink, 0, 1) ** 2 * gap / order
             corrected = [
                 centre * inverse - hermitian_part(choi_step @ step @ inverse)
                 for choi_step, step, inverse in zip(choi_steps, slack_steps, inverses, strict=True)
@@ -168,23 +165,23 @@ class _Program(NamedTuple):
             return corrected, moved
 
         # Predictor and corrector share one compiled body.
-        _, moves = jax.lax.scan(direction, [jnp.zeros_like(choi) for choi in chois], length=2)
-        return jax.tree.map(lambda both: both[1], moves)
+        return run.fori_loop(2, direction, ([xp.zeros_like(choi) for choi in chois], iterate))[1]
 
     def _newton_solver(
-        self, chois: list[Array], inverses: list[Array]
-    ) -> Callable[[list[Array]], tuple[list[Array], Array]]:
+        self, chois: list[Tensor], inverses: list[Tensor]
+    ) -> Callable[[list[Tensor]], tuple[list[Tensor], Tensor]]:
+        each = self.run.each
         factors = [
             each(functools.partial(_newton_factor, levels=self.levels), choi, inverse)
             for choi, inverse in zip(chois, inverses, strict=True)
         ]
 
-        def divide(sides: list[Array]) -> list[Array]:
+        def divide(sides: list[Tensor]) -> list[Tensor]:
             return [each(_newton_solve, *pair) for pair in zip(factors, sides, strict=True)]
 
         acceptances = self.acceptances
         if acceptances is None:
-            return lambda aims: (divide([self.excess(aim) for aim in aims]), jnp.zeros(()))
+            return lambda aims: (divide([self.excess(aim) for aim in aims]), np.zeros(()))
         images = [
             hermitian_part(choi @ c @ inverse)
             for choi, c, inverse in zip(chois, acceptances, inverses, strict=True)
@@ -193,7 +190,7 @@ class _Program(NamedTuple):
         response = divide(column)
         pivot = _total(acceptances, images) - _total(column, response)
 
-        def solve(aims: list[Array]) -> tuple[list[Array], Array]:
+        def solve(aims: list[Tensor]) -> tuple[list[Tensor], Tensor]:
             sides = [self.excess(aim) for aim in aims]
             step = (_total(acceptances, aims) - self.success - _total(response, sides)) / pivot
             return _moved(divide(sides), -step, response), step
@@ -201,58 +198,59 @@ class _Program(NamedTuple):
         return solve
 
 
-def _total(lefts: Sequence[Array], rights: Sequence[Array]) -> Array:
-    return jnp.asarray(sum(inner(a, b).sum() for a, b in zip(lefts, rights, strict=True)))
+def _total(lefts: Sequence[Tensor], rights: Sequence[Tensor]) -> Tensor:
+    return sum(inner(a, b).sum() for a, b in zip(lefts, rights, strict=True))
 
 
-def _moved(points: Sequence[Array], length: Array, steps: Sequence[Array]) -> list[Array]:
+def _moved(points: Sequence[Tensor], length: Tensor, steps: Sequence[Tensor]) -> list[Tensor]:
     return [point + length * step for point, step in zip(points, steps, strict=True)]
 
 
-def _whiten(matrix: Array) -> Array:
-    """L⁻¹, for the Cholesky factor L."""
-    factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-    return solve_triangular(factor, jnp.eye(len(matrix), dtype=matrix.dtype), lower=True)
-
-
-def _reach(whiteners: list[Array], choi_steps: list[Array], slack_steps: list[Array]) -> Array:
+def _reach(whiteners: list[Tensor], choi_steps: list[Tensor], slack_steps: list[Tensor]) -> Tensor:
     """The longest primal and dual steps that keep every block positive."""
+    run = engine(whiteners[0])
+    xp = run.xp
     lowest = [
-        lapack.eigvalsh(whitener @ jnp.stack(steps) @ dagger(whitener)).min(axis=(1, 2))
+        run.eigvalsh(whitener @ xp.stack(steps) @ dagger(whitener)).min(axis=(1, 2))
         for whitener, *steps in zip(whiteners, choi_steps, slack_steps, strict=True)
     ]
-    return 1 / jnp.maximum(-jnp.stack(lowest).min(axis=0), 1e-3)
+    return 1 / xp.maximum(-xp.stack(lowest).min(axis=0), 1e-3)
 
 
-def _newton_factor(choi: Array, inverse: Array, levels: int) -> Array:
+_triangle = functools.lru_cache(maxsize=64)(np.triu_indices)
+
+
+def _newton_factor(choi: Tensor, inverse: Tensor, levels: int) -> Tensor:
     """The Cholesky factor of the Newton matrix.
 
     A Hermitian unknown is the real matrix Re + Im; a symmetric one is its upper triangle.
     """
-    inputs = len(choi) // levels
-    pair = jnp.stack([choi, inverse]).reshape(2, inputs, levels, inputs, levels)
+    run = engine(choi)
+    xp, inputs = run.xp, len(choi) // levels
+    pair = xp.stack([choi, inverse]).reshape(2, inputs, levels, inputs, levels)
     left = pair.transpose(1, 3, 0, 2, 4).reshape(inputs**2, -1) / 2
     right = pair[::-1].transpose(0, 4, 2, 1, 3).reshape(-1, inputs**2)
     # Entry (i, j, k, l) of left @ right takes dY[j, k] to the image's [i, l].
     shape = (inputs,) * 4
-    if jnp.iscomplexobj(choi):
-        left = jnp.concatenate([left.real, left.imag], axis=1)
-        real = (left @ jnp.concatenate([right.real, -right.imag])).reshape(shape)
-        imag = (left @ jnp.concatenate([right.imag, right.real])).reshape(shape)
+    if np.iscomplexobj(choi):
+        left = xp.concatenate([left.real, left.imag], axis=1)
+        real = (left @ xp.concatenate([right.real, -right.imag])).reshape(shape)
+        imag = (left @ xp.concatenate([right.imag, right.real])).reshape(shape)
         matrix = real.transpose(0, 3, 1, 2) + imag.transpose(0, 3, 2, 1)
         matrix = matrix.reshape(inputs**2, inputs**2)
     else:
-        rows, columns = np.triu_indices(inputs)
+        rows, columns = _triangle(inputs)
         image = (left @ right).reshape(shape)[rows, :, :, columns]
         matrix = image[:, rows, columns] + image[:, columns, rows]
-    matrix += jnp.diag(1e-15 * inputs * jnp.diag(matrix))
-    return jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+    matrix += xp.diag(1e-15 * inputs * xp.diag(matrix))
+    return run.upper_factor(matrix)
 
 
-def _newton_solve(factor: Array, side: Array) -> Array:
-    if jnp.iscomplexobj(side):
-        step = cho_solve((factor, True), (side.real + side.imag).ravel())
+def _newton_solve(factor: Tensor, side: Tensor) -> Tensor:
+    run = engine(factor)
+    if np.iscomplexobj(side):
+        step = run.divide(factor, (side.real + side.imag).ravel())
         return hermitian_part((1 + 1j) * step.reshape(side.shape))
-    triangle = np.triu_indices(len(side))
-    step = jnp.zeros_like(side).at[triangle].set(cho_solve((factor, True), side[triangle]))
+    triangle = _triangle(len(side))
+    step = run.put(run.xp.zeros_like(side), triangle, run.divide(factor, side[triangle]))
     return step + step.T

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax.scipy.linalg import cho_factor, cho_solve
 from jaxtyping import Array, Float, Int
+
+from fapure_jax.solvers.engine import engine
 
 _REGULARISATION = 1e-10
 
@@ -25,37 +25,40 @@ class History(NamedTuple):
 
     def forgetting(self, condition: Array) -> "History":
         """An empty history if the condition holds, as it must when the iteration changes."""
-        return self._replace(count=jnp.where(condition, 0, self.count))
+        return self._replace(count=engine(self.move).xp.where(condition, 0, self.count))
 
 
 def start(point: Float[Array, " size"], memory: int) -> History:
     """An empty history that will hold `memory` steps."""
-    empty = jnp.zeros((memory, point.size))
-    return History(empty, empty, jnp.zeros((memory, memory)), point, point, jnp.array(0))
+    xp = engine(point).xp
+    moves, destinations = xp.zeros((2, memory, point.size))
+    return History(moves, destinations, xp.zeros((memory, memory)), point, point, xp.array(0))
 
 
 def extrapolate(
     history: History, point: Float[Array, " size"], move: Float[Array, " size"]
 ) -> tuple[Float[Array, " size"], History]:
-    """The next point, given the plain iteration's move from this one."""
+    """The next point, given the plain iteration's move from this one. `history` is used up."""
+    run = engine(point)
+    xp = run.xp
     memory, destination = len(history.gram), point + move
     slot, change = (history.count - 1) % memory, move - history.move
-    move_changes = history.move_changes.at[slot].set(change)
-    destination_changes = history.destination_changes.at[slot].set(
-        destination - history.destination
+    move_changes = run.put(history.move_changes, slot, change)
+    destination_changes = run.put(
+        history.destination_changes, slot, destination - history.destination
     )
     overlaps = move_changes @ change
-    gram = history.gram.at[slot].set(overlaps).at[:, slot].set(overlaps)
+    gram = run.put(run.put(history.gram, slot, overlaps), (slice(None), slot), overlaps)
 
-    filled = jnp.arange(memory) < history.count
-    ridge = jnp.where(filled, _REGULARISATION * gram.diagonal() + 1e-8 * (move @ move), 1.0)
-    system = jnp.where(filled & filled[:, None], gram, 0) + jnp.diag(ridge)
-    weights = cho_solve(cho_factor(system), jnp.where(filled, move_changes @ move, 0))
-    proposal = destination - jnp.nan_to_num(weights) @ destination_changes
+    filled = xp.arange(memory) < history.count
+    ridge = xp.where(filled, _REGULARISATION * gram.diagonal() + 1e-8 * (move @ move), 1.0)
+    system = xp.where(filled & filled[:, None], gram, 0) + xp.diag(ridge)
+    weights = run.divide(run.upper_factor(system), xp.where(filled, move_changes @ move, 0))
+    proposal = destination - xp.where(xp.isfinite(weights), weights, 0) @ destination_changes
 
     # If the last extrapolation made the move longer, take the plain step that it replaced.
     failed = (history.count > 1) & ~(move @ move <= history.move @ history.move)
     history_after = History(
         move_changes, destination_changes, gram, move, destination, history.count + 1
     )
-    return jnp.where(failed, history.destination, proposal), history_after.forgetting(failed)
+    return run.either(failed, history.destination, proposal), history_after.forgetting(failed)

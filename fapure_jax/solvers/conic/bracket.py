@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-
 from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.conic.certificate import Goal, centre
 from fapure_sdp.conic.stacked import Stacked
@@ -53,4 +51,5 @@ def widest(form: Stacked, goal: Goal) -> Bracket:
     """What is known before any iteration."""
     inside = centre(form, goal)
     lower = goal.conditional(goal.objective @ inside)
-    return Bracket(lower, jnp.array(jnp.inf, float), inside, jnp.zeros_like(form.offset))
+    xp = namespace(form.offset)
+    return Bracket(lower, xp.array(xp.inf, float), inside, xp.zeros_like(form.offset))

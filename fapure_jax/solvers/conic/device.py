@@ -23,10 +23,10 @@ class SparseMap(eqx.Module):
     rows: Int[Array, " entries"]
     columns: Int[Array, " entries"]
     values: Float[Array, " entries"]
-    height: int = eqx.field(static=True)
+    shape: tuple[int, int] = eqx.field(static=True)
 
     def __matmul__(self, vector: Float[Array, " width"]) -> Float[Array, " height"]:
-        result = jnp.zeros(self.height)
+        result = jnp.zeros(self.shape[0])
         if not self.values.size:
             return result
         terms = self.values * take(vector, self.columns)
@@ -46,7 +46,9 @@ def add_at(array: Array, index: Any, terms: Array) -> Array:
 @functools.lru_cache(maxsize=32)
 def device_form(feasible: FeasibleSet) -> Stacked:
     """The stacked form of a set as a pytree of JAX arrays."""
-    form = stacked(feasible)._replace(eigvalsh=jax.tree_util.Partial(lapack.eigvalsh))
+    form = stacked(feasible, to_compile=True)._replace(
+        eigvalsh=jax.tree_util.Partial(lapack.eigvalsh)
+    )
     return to_device(form)
 
 
@@ -63,7 +65,7 @@ def to_device(tree: Tree) -> Tree:
             np.arange(entries.nnz) - np.searchsorted(entries.row, entries.row), stable=True
         )
         rows, columns, values = (convert(part[order]) for part in (*entries.coords, entries.data))
-        return SparseMap(rows, columns, values, leaf.shape[0])
+        return SparseMap(rows, columns, values, leaf.shape)
 
     # The result is cached, so it must be concrete even if the first call is traced.
     with jax.ensure_compile_time_eval():

@@ -1,4 +1,4 @@
-"""An approximate inverse of the Newton matrix H, from its Cholesky factor."""
+"""An approximate inverse of a large Newton matrix H, from its Cholesky factor, compiled."""
 
 import itertools
 from collections.abc import Callable
@@ -6,13 +6,13 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import lax
 
-from fapure_jax.solvers.conic.newton import NewtonTables, assemble
+from fapure_jax.solvers.engine import COMPILED
 from fapure_sdp.arrays import Tensor
 
-# Conjugate gradients need no second factor for fewer variables, and cannot afford it for more.
-_SHARPENED_SIZES = range(500, 6000)
+# Conjugate gradients cannot afford a second factor for more variables.
+SHARPENED_SIZES = range(6000)
 # Above the rounding of the matrix that the second factor is taken from, whose norm is 1.
-_SECOND_SHIFT = 1e-8
+SECOND_SHIFT = 1e-8
 # LAPACK's triangular solve copies its matrix, so most of a large factor goes to plain products.
 _PANEL_ROWS, _MOST_PANELS = 400, 6
 
@@ -21,23 +21,20 @@ _Panel = tuple[Tensor, Tensor]
 
 
 def factorise(
-    tables: NewtonTables,
-    weights: list[Tensor],
+    matrix: Tensor,
     shift: Tensor,
     product: Callable[[Tensor], Tensor],
     sharpen: Tensor,
 ) -> Callable[[Tensor], Tensor]:
-    """The inverse of H along the equalities, or a map to NaN if H cannot be factorised.
+    """The inverse of H, or a map to NaN if H cannot be factorised.
 
     Args:
-        weights: W, stack by stack.
         shift: The diagonal of H is first raised by this fraction.
         product: Multiplies by H without forming it, which keeps its small eigenvalues.
         sharpen: Whether to recover those, at the cost of one product for each variable.
     """
-    matrix = assemble(tables, weights)
     size = len(matrix)
-    panels = _cut(_upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
+    panels = _cut(COMPILED.upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
 
     def sharpened(_: Tensor, panels: list[_Panel]) -> list[_Panel]:
         """With H ≈ UᵀU, the matrix U⁻ᵀ H U⁻¹ is well enough conditioned to be factorised too."""
@@ -46,18 +43,13 @@ def factorise(
         # XLA would build a constant identity matrix outside this loop, in every solve.
         identity = jnp.diag(first.diagonal() / first.diagonal())
         rows = lax.linalg.triangular_solve(first.T, identity, left_side=True, lower=True)
-        images = lax.map(lambda row: tables.kernel_adjoint @ product(tables.kernel @ row), rows)
-        return _cut(_upper_factor(images @ rows.T + _SECOND_SHIFT * identity) @ first)
+        images = lax.map(product, rows)
+        return _cut(COMPILED.upper_factor(images @ rows.T + SECOND_SHIFT * identity) @ first)
 
-    if size in _SHARPENED_SIZES:
+    if size in SHARPENED_SIZES:
         # Unlike a conditional, a loop of no turns copies nothing.
         panels = lax.fori_loop(0, sharpen.astype(int), sharpened, panels)
-    return lambda slope: tables.kernel @ _solve(panels, tables.kernel_adjoint @ slope)
-
-
-def _upper_factor(matrix: Tensor) -> Tensor:
-    # LAPACK stores by columns, so these transposes cost nothing, and leaving them out would.
-    return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
+    return lambda slope: _solve(panels, slope)
 
 
 def _cut(upper: Tensor) -> list[_Panel]:

@@ -1,12 +1,12 @@
-"""Run the compiled methods on a feasible set, in the order that their costs suggest."""
+"""Run our two methods on a feasible set, in the order that their costs suggest."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.custom_batching import sequential_vmap
 
 from fapure_jax.compiling import compiled
@@ -14,8 +14,10 @@ from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.conic import interior_point, newton, splitting
 from fapure_jax.solvers.conic.bracket import Bracket, Stop
 from fapure_jax.solvers.conic.device import device_form, to_device
+from fapure_jax.solvers.engine import engine
+from fapure_jax.solvers.threads import blas_threads
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.conic.certificate import Goal, multiplier
+from fapure_sdp.conic.certificate import Goal
 from fapure_sdp.conic.feasible import FeasibleSet
 from fapure_sdp.conic.stacked import Stacked, stacked
 from fapure_sdp.limits import memory_budget
@@ -66,67 +68,58 @@ def plan(feasible: FeasibleSet) -> Plan:
     return Plan(0 if is_uneven or steps < _FEWEST_STEPS else steps, interior_point=True)
 
 
-def solve(
-    feasible: FeasibleSet, goal: Goal, stop: Stop, chosen: Plan | None = None
-) -> tuple[Tensor, ...]:
-    """The two bounds, the primal point, the stored dual point, and the multiplier of success."""
-    chosen = chosen or plan(feasible)
-    form = device_form(feasible)
-    metric = _metric(feasible) if chosen.first_order_steps else None
+def solve(feasible: FeasibleSet, goal: Goal, stop: Stop, chosen: Plan | None = None) -> Bracket:
+    """The bounds that the methods reach, with the dual point as it is stored."""
+    chosen, traced = chosen or plan(feasible), is_traced((goal, stop))
+    metric = _metric(feasible, traced) if chosen.first_order_steps else None
     steps = np.int64(chosen.first_order_steps)
-    if is_traced((goal, stop)):
+    if traced:
         goal, stop = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), (goal, stop))
-        tables = _tables(feasible) if chosen.interior_point else None
-        return _in_turn(form, metric, tables, goal, stop, steps)
-
-    # On concrete values, the interior-point method is prepared and compiled only if it is needed.
-    goal, stop = jax.tree.map(lambda leaf: np.asarray(leaf, float), (goal, stop))
-    found = (
-        None if metric is None else jax.device_get(_first_order(form, metric, goal, stop, steps))
-    )
-    if found is None or (chosen.interior_point and not found.meets(stop)):
-        second = jax.device_get(_interior_point(form, _tables(feasible), goal, stop))
-        found = second if found is None else found.tightened(second)
-    return _outcome(stacked(feasible), goal, found)
+        tables = _tables(feasible, True) if chosen.interior_point else None
+        return _compiled(device_form(feasible), metric, tables, goal, stop, steps)
+    goal, stop = jax.tree.map(lambda leaf: np.asarray(leaf, float)[()], (goal, stop))
+    # The interior-point method is prepared only if it is needed.
+    tables = functools.partial(_tables, feasible, False) if chosen.interior_point else None
+    with np.errstate(all="ignore"), blas_threads(feasible.variables * chosen.interior_point):
+        return _in_turn(stacked(feasible), metric, tables, goal, stop, steps)
 
 
-_first_order = compiled()(splitting.solve)
-_interior_point = compiled()(interior_point.solve)
+def _in_turn(
+    form: Stacked,
+    metric: splitting.Metric | None,
+    tables: Callable[[], newton.Tables] | None,
+    goal: Goal,
+    stop: Stop,
+    steps: Tensor,
+) -> Bracket:
+    def second() -> Bracket:
+        assert tables is not None
+        return interior_point.solve(form, tables(), goal, stop)
+
+    if metric is None:
+        found = second()
+    else:
+        found = first = splitting.solve(form, metric, goal, stop, steps)
+        if tables is not None:
+            run = engine(form.offset)
+            found = run.cond(first.meets(stop), lambda: first, lambda: first.tightened(second()))
+    return found._replace(dual=found.dual[form.stored])
 
 
 # Under vmap the instances run one after another, so that none waits for the slowest.
 @compiled()
 @sequential_vmap
-def _in_turn(
-    form: Stacked,
-    metric: splitting.Metric | None,
-    tables: newton.NewtonTables | None,
-    goal: Goal,
-    stop: Stop,
-    steps: Tensor,
-) -> tuple[Tensor, ...]:
-    if metric is None:
-        return _outcome(form, goal, _interior_point(form, tables, goal, stop))
-    first = _first_order(form, metric, goal, stop, steps)
-    if tables is None:
-        return _outcome(form, goal, first)
-
-    def fall_back() -> Bracket:
-        return first.tightened(_interior_point(form, tables, goal, stop))
-
-    return _outcome(form, goal, lax.cond(first.meets(stop), lambda: first, fall_back))
-
-
-def _outcome(form: Stacked, goal: Goal, found: Bracket) -> tuple[Tensor, ...]:
-    price = np.float64(0) if goal.acceptance is None else multiplier(form, goal, found.dual)
-    return found.lower, found.upper, found.primal, found.dual[form.stored], price
+def _compiled(form: Stacked, metric: Any, tables: Any, *rest: Any) -> Bracket:
+    return _in_turn(form, metric, None if tables is None else lambda: tables, *rest)
 
 
 @functools.lru_cache(maxsize=32)
-def _metric(feasible: FeasibleSet) -> splitting.Metric:
-    return to_device(splitting.prepare(stacked(feasible)))
+def _metric(feasible: FeasibleSet, traced: bool) -> splitting.Metric:
+    metric = splitting.prepare(stacked(feasible, traced))
+    return to_device(metric) if traced else metric
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(feasible: FeasibleSet) -> newton.NewtonTables:
-    return to_device(newton.prepare(feasible))
+def _tables(feasible: FeasibleSet, traced: bool) -> newton.Tables:
+    tables = newton.prepare(feasible, stacked(feasible, traced), traced)
+    return to_device(tables) if traced else tables

@@ -1,12 +1,15 @@
 """Stacks of many small matrices, for which the general routines spend most of their time idle."""
 
 import functools
+import operator
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Inexact
 
 from fapure_jax.solvers import lapack
+from fapure_jax.solvers.engine import engine
 
 # A shorter stack does not repay what the routines below add to the compile time.
 _MANY = 48
@@ -19,6 +22,8 @@ _SLACK = 1e-6
 def product(*stacks: Inexact[Array, "count n n"]) -> Inexact[Array, "count n n"]:
     """The matrix product."""
     count, size, _ = stacks[0].shape
+    if isinstance(stacks[0], np.ndarray):
+        return functools.reduce(operator.mul if size == 1 else operator.matmul, stacks)
 
     def unrolled(left: Array, right: Array) -> Array:
         terms = (left[:, :, k, None] * right[:, None, k] for k in range(size))
@@ -33,11 +38,12 @@ def least_eigenvalues(
 ) -> Float[Array, " stacks"]:
     """The least eigenvalue in each stack, or its negative `ceiling` if that is less.
 
-    A Cholesky factorisation, at a twentieth of the cost, clears most matrices of a long stack.
+    Compiled, a Cholesky factorisation at a twentieth of the cost clears most of a long stack.
     """
     count, size = stacks.shape[1:3]
-    if count < _MANY or size == 1:
-        return jnp.minimum(lapack.eigvalsh(stacks)[..., 0].min(axis=1), ceiling)
+    if count < _MANY or size == 1 or isinstance(stacks, np.ndarray):
+        run = engine(stacks)
+        return run.xp.minimum(run.eigvalsh(stacks)[..., 0].min(axis=1), ceiling)
     diagonals = jnp.diagonal(stacks, axis1=2, axis2=3).real
     mean = diagonals.mean(axis=2)
     spread = jnp.sqrt(abs((abs(stacks) ** 2).sum(axis=(2, 3)) - size * mean**2))

@@ -8,18 +8,17 @@ by its multiplicity, which makes that projection a few sparse products.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from scipy import sparse
 
-from fapure_jax.solvers import lapack
 from fapure_jax.solvers.conic import anderson
 from fapure_jax.solvers.conic.bracket import Bracket, Stop, widest
+from fapure_jax.solvers.engine import engine
 from fapure_sdp.arrays import Tensor, dagger
 from fapure_sdp.conic.certificate import Goal, centre, headroom, positive_bound, repair, upper_bound
 from fapure_sdp.conic.sparse_blocks import inverse_root, orthonormal_rows
 from fapure_sdp.conic.stacked import Stacked, pack
+from fapure_sdp.tolerances import BOUND_RESOLUTION
 
 _RELAXATION = 1.6
 _MEMORY = 25
@@ -30,7 +29,6 @@ _FIRST_ROUND_WITH_THRESHOLD = 2
 _LONGEST_ROUND = 20
 # The penalty changes only by more than this factor, since a change empties the history.
 _PENALTY_BAND = 2.0
-_ROUNDING = 1e-13
 
 
 class Metric(NamedTuple):
@@ -82,12 +80,14 @@ class _State(NamedTuple):
 
 def solve(form: Stacked, metric: Metric, goal: Goal, stop: Stop, most_steps: Tensor) -> Bracket:
     """Iterate until the certified bounds meet `stop`, or clearly will not within `most_steps`."""
+    run = engine(form.offset)
+    xp = run.xp
     scale, inside, room = metric.scale, centre(form, goal), headroom(form, goal)
     at_centre = scale * form.cones(inside)
     direction = _preconditioner(metric, goal)
 
     def step(point: Tensor, penalty: Tensor) -> _Step:
-        positive = jnp.where(scale > 0, pack([_positive(m) for m in form.matrices(point)]), 0)
+        positive = xp.where(scale > 0, pack([_positive(m) for m in form.matrices(point)]), 0)
         negative = positive - point
         pull = form.adjoint @ (scale * (positive + negative - at_centre))
         shift = direction(pull + goal.objective / penalty)
@@ -108,7 +108,7 @@ def solve(form: Stacked, metric: Metric, goal: Goal, stop: Stop, most_steps: Ten
         pull = form.adjoint @ (scale * last.residual)
         dual_square = pull @ direction(pull)
         ratio = abs(last.residual @ last.residual / dual_square - 1) ** 0.25
-        return jnp.where(abs(jnp.log(ratio)) > np.log(_PENALTY_BAND), ratio.clip(0.1, 10), 1)
+        return xp.where(abs(xp.log(ratio)) > np.log(_PENALTY_BAND), ratio.clip(0.1, 10), 1)
 
     def run_round(state: _State) -> _State:
         def advance(_: Tensor, carry: tuple) -> tuple:
@@ -116,13 +116,13 @@ def solve(form: Stacked, metric: Metric, goal: Goal, stop: Stop, most_steps: Ten
             last = step(point, state.penalty)
             return *anderson.extrapolate(history, point, _RELAXATION * last.residual), last
 
-        shortest = jnp.where(jnp.isnan(stop.threshold), _FIRST_ROUND, _FIRST_ROUND_WITH_THRESHOLD)
-        length = jnp.clip(state.steps // 2, shortest, _LONGEST_ROUND)
+        shortest = xp.where(xp.isnan(stop.threshold), _FIRST_ROUND, _FIRST_ROUND_WITH_THRESHOLD)
+        length = xp.clip(state.steps // 2, shortest, _LONGEST_ROUND)
         start = state.point, state.history, _Step(inside, at_centre, at_centre, at_centre)
-        point, history, last = lax.fori_loop(0, length, advance, start)
+        point, history, last = run.fori_loop(length, advance, start)
         factor = rebalancing(last)
         state = state._replace(
-            point=jnp.where(factor == 1, point, last.positive - last.negative / factor),
+            point=xp.where(factor == 1, point, last.positive - last.negative / factor),
             penalty=state.penalty * factor,
             history=history.forgetting(factor != 1),
             best=state.best.tightened(certify(last, state.penalty)),
@@ -133,30 +133,31 @@ def solve(form: Stacked, metric: Metric, goal: Goal, stop: Stop, most_steps: Ten
     def is_unfinished(state: _State) -> Tensor:
         return ~state.best.meets(stop) & (state.steps < most_steps) & ~state.is_too_slow
 
-    slope = jnp.sqrt(abs(goal.objective @ direction(goal.objective)))
+    slope = xp.sqrt(abs(goal.objective @ direction(goal.objective)))
     start = _State(
         point=at_centre,
-        penalty=jnp.maximum(slope, 1e-30) / jnp.linalg.norm(at_centre),
+        penalty=xp.maximum(slope, 1e-30) / xp.linalg.norm(at_centre),
         history=anderson.start(at_centre, _MEMORY),
         best=widest(form, goal),
-        steps=jnp.zeros_like(most_steps),
+        steps=xp.zeros_like(most_steps),
         review=most_steps // 8,
         reviewed_gap=np.float64(np.inf),
         is_too_slow=np.False_,
     )
-    return lax.while_loop(is_unfinished, run_round, start).best
+    return run.converge(is_unfinished, run_round, start, lambda state: state.best.gap).best
 
 
 def _reviewed(state: _State, stop: Stop, most_steps: Tensor) -> _State:
     """Whenever the steps have doubled, ask if their rate would do in thrice the steps left."""
+    xp = engine(state.point).xp
     best, is_due = state.best, state.steps >= state.review
-    enough = jnp.fmax(stop.tol, abs((best.lower + best.upper) / 2 - stop.threshold))
-    rate = jnp.log(state.reviewed_gap / best.gap) / (state.steps / 2)
-    is_too_slow = 3 * rate * (most_steps - state.steps) < jnp.log(best.gap / enough)
+    enough = xp.fmax(stop.tol, abs((best.lower + best.upper) / 2 - stop.threshold))
+    rate = xp.log(state.reviewed_gap / best.gap) / (state.steps / 2)
+    is_too_slow = 3 * rate * (most_steps - state.steps) < xp.log(best.gap / enough)
     return state._replace(
-        review=jnp.where(is_due, 2 * state.steps, state.review),
-        reviewed_gap=jnp.where(is_due, best.gap, state.reviewed_gap),
-        is_too_slow=(is_due & is_too_slow) | (best.gap < _ROUNDING) | ~(best.gap < jnp.inf),
+        review=xp.where(is_due, 2 * state.steps, state.review),
+        reviewed_gap=xp.where(is_due, best.gap, state.reviewed_gap),
+        is_too_slow=(is_due & is_too_slow) | (best.gap < BOUND_RESOLUTION) | ~(best.gap < xp.inf),
     )
 
 
@@ -179,5 +180,5 @@ def _preconditioner(metric: Metric, goal: Goal) -> Callable[[Tensor], Tensor]:
 
 
 def _positive(matrices: Tensor) -> Tensor:
-    values, vectors = lapack.eigh(matrices)
-    return (vectors * jnp.maximum(values, 0)[..., None, :]) @ dagger(vectors)
+    values, vectors = engine(matrices).eigh(matrices)
+    return (vectors * values.clip(0)[..., None, :]) @ dagger(vectors)

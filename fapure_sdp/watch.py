@@ -1,0 +1,69 @@
+"""What passes between a caller and the solvers that run for it, apart from the program.
+
+A watch is no part of a problem, so it enters no stored setting and no study's identity.
+"""
+
+import contextlib
+import contextvars
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+_KEPT_ERRORS = 8
+
+
+@dataclass
+class Watch:
+    """The time allowed to some solves, and what their solvers have to tell.
+
+    Attributes:
+        deadline: A reading of `time.monotonic`. While it is infinite, no clock is read.
+        display: Is called with each gap that a solver reaches on its way.
+        is_batch: Whether the caller solves again, on concrete values, what traced solves leave
+            open. They then need no fall-back.
+        errors: What outside solvers raised.
+        fall_backs: The solvers that improved a bound after the first one had stopped.
+    """
+
+    deadline: float = math.inf
+    display: Callable[[float], None] | None = None
+    is_batch: bool = False
+    errors: list[str] = field(default_factory=list)
+    fall_backs: set[str] = field(default_factory=set)
+
+    def seconds_left(self) -> float:
+        """The time until the deadline, and 0 after it."""
+        return math.inf if self.deadline == math.inf else max(self.deadline - time.monotonic(), 0)
+
+
+def as_sentences(errors: Iterable[str]) -> str:
+    """The distinct errors of outside solvers, as text that can follow a sentence."""
+    return "".join(f" Solver {error.rstrip('.')}." for error in dict.fromkeys(errors))
+
+
+_CURRENT: contextvars.ContextVar[Watch | None] = contextvars.ContextVar("watch", default=None)
+
+
+def current_watch() -> Watch:
+    """The innermost watch of this thread, or one that nobody reads."""
+    return _CURRENT.get() or Watch()
+
+
+@contextlib.contextmanager
+def watching(
+    seconds: float | None = None,
+    display: Callable[[float], None] | None = None,
+    is_batch: bool = False,
+) -> Iterator[Watch]:
+    """A watch over the solves within. An outer watch's deadline and display still hold."""
+    outer = current_watch()
+    deadline = math.inf if seconds is None else time.monotonic() + seconds
+    display = display or outer.display
+    watch = Watch(min(deadline, outer.deadline), display, is_batch or outer.is_batch)
+    token = _CURRENT.set(watch)
+    try:
+        yield watch
+    finally:
+        _CURRENT.reset(token)
+        outer.errors = [*outer.errors, *watch.errors][-_KEPT_ERRORS:]
