@@ -8,6 +8,7 @@ from .errors import VerificationError as VerificationError
 from .io.saved import load_result as load_result
 from .io.saved import save_result as save_result
 from .io.verify import verify as verify
+from .plots.plot import plot as plot
 from .protocols.distributed_task import DistributedTask as DistributedTask
 from .protocols.result import Result as Result
 from .protocols.task import GlobalTask as GlobalTask

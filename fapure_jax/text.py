@@ -1,7 +1,9 @@
-"""Keep a user's text as text, in a spreadsheet, a plot or a terminal."""
+"""Keep a user's text as text, in a spreadsheet, a plot, a notebook or a terminal."""
 
 import csv
+import html
 import io
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -25,6 +27,30 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
         splits = any(isinstance(cell, str) and re.search("[;\t\r]", cell) for cell in row)
         (quoting if splits else writer).writerow([csv_cell(cell) for cell in row])
     return buffer.getvalue()
+
+
+def html_table(
+    rows: Iterable[Sequence[object]], header: Sequence[str] = (), caption: str = ""
+) -> str:
+    """Rows as a table for a notebook. MathJax is told to leave their text alone."""
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        inner = (f'<{tag} style="text-align: left">{html.escape(str(c))}</{tag}>' for c in cells)
+        return f"<tr>{''.join(inner)}</tr>"
+
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><caption>{html.escape(caption)}</caption>'
+        f"<thead>{line('th', header) if header else ''}</thead>"
+        f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+    )
+
+
+def aligned(rows: Iterable[Sequence[object]]) -> str:
+    """Rows as aligned columns. The last cell of a short row runs on, and widens no column."""
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    columns = itertools.zip_longest(*(row[:-1] for row in cells), fillvalue="")
+    widths = [*(max(map(len, column)) for column in columns), 0]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def one_line(text: object) -> str:

@@ -3,10 +3,11 @@
 import argparse
 import json
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from fapure_jax.text import one_line
+from fapure_jax.text import aligned
 
 
 def emit(args: argparse.Namespace, summary: dict[str, Any], text: object) -> None:
@@ -27,6 +28,4 @@ def _strict(value: Any) -> Any:
 
 def table(rows: Sequence[Sequence[object]]) -> str:
     """Rows as aligned, indented columns."""
-    cells = [[one_line(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return textwrap.indent(aligned(rows), "  ")

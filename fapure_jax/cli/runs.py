@@ -1,18 +1,16 @@
 """What `solve`, `optimize`, `crossover` and `compare` do. Importing this imports JAX."""
 
 import argparse
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
-
-import numpy as np
 
 from fapure_jax.cli.options import file_options, settings_from, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
 from fapure_jax.progress import progress_bar
+from fapure_jax.protocols.by_state import state_rows
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
 from fapure_jax.readers.specs import FAMILIES, warn_unless_searched
@@ -104,7 +102,7 @@ def _successes(args: argparse.Namespace, several: bool = False) -> list[float]:
 
 
 def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> None:
-    rows, text = _by_state(result, labels), str(result)
+    rows, text = state_rows(result, labels), str(result)
     if 1 < len(rows) <= _MOST_STATES_PRINTED:
         text += f"\n\n{_table(rows)}"
     elif len(rows) > 1 and not args.csv:
@@ -112,22 +110,6 @@ def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[st
     finite = result.by_state is not None
     emit(args, result.summary() | {"states": rows if finite else None}, text)
     _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
-
-
-def _by_state(result: Result, labels: Sequence[str] | None) -> Rows:
-    """Each state's fidelity, beside what it would be with no protocol at all."""
-    instance, fidelities = result.task.instance(None, 1), result.by_state
-    weights, unpurified = instance.weights, [math.nan] * len(instance.weights)
-    if instance.noisy.shape[-1] == instance.targets.shape[-1]:
-        unpurified = np.clip(instance.unpurified(), 0, 1)
-    if fidelities is None:
-        labels, fidelities = ["average"], [result.fidelity]
-        weights, unpurified = [1.0], [np.dot(weights, unpurified)]
-    labels = labels or [str(number + 1) for number in range(len(weights))]
-    return [
-        {"label": label, "weight": float(w), "unpurified": float(before), "fidelity": float(after)}
-        for label, w, before, after in zip(labels, weights, unpurified, fidelities, strict=True)
-    ]
 
 
 def _rows(results: Sequence[Result], *names: str) -> Rows:

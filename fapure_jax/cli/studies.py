@@ -157,13 +157,10 @@ def _plot(args: argparse.Namespace) -> None:
     from fapure_jax.plots.studies import draw_study
     from fapure_jax.studies.load import load_study
 
-    figures = draw_study(load_study(args.directory), args.x, args.y)
-    if args.kind not in (None, *figures):
-        raise InputError(f"This study has no picture {args.kind!r}, only {' and '.join(figures)}.")
-    kinds = [args.kind] if args.kind else list(figures)
-    paths = {kind: as_path(args.directory) / f"{kind}.png" for kind in kinds}
+    figures = draw_study(load_study(args.directory), args.x, args.y, args.kind)
+    paths = {kind: as_path(args.directory) / f"{kind}.png" for kind in figures}
     if args.out:
-        paths = {kinds[0]: args.out}
+        paths = {next(iter(figures)): args.out}
     for kind, path in paths.items():
         save_figure(figures[kind], path)
     written = {kind: str(path) for kind, path in paths.items()}

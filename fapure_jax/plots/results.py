@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fapure_jax.plots.figure import new_figure
+from fapure_jax.plots.figure import Canvas, figure_of, labelled_axes, with_legend
 from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.search.compare import Comparison
@@ -23,17 +23,17 @@ _MOST_LABELS = 30
 _FILL_SECONDS, _FILL_POINTS = 12.0, 9
 
 
-def plot_states(result: Result, rows: Sequence[Mapping[str, Any]]) -> Figure:
+def plot_states(result: Result, rows: Sequence[Mapping[str, Any]], on: Canvas = None) -> Figure:
     """Each state's "fidelity" beside its "unpurified" one, under its "label"."""
     title = f"{result.protocol}, {count_copies(result.copies)}: average {result.fidelity:.6f}"
     before, after = ([row[name] for row in rows] for name in ("unpurified", "fidelity"))
     if len(rows) > _MOST_LABELS and np.isfinite(before).all():
-        figure, axes = _figure(title, "each state's fidelity, unpurified", "purified")
+        axes = labelled_axes(on, title, "each state's fidelity, unpurified", "purified")
         ends = [min(before), max(before)]
         axes.plot(ends, ends, ":", color=_GREY, label="no change")
         axes.plot(before, after, ".", color=_BLUE, markersize=3, rasterized=True)
     else:
-        figure, axes = _figure(title, "state")
+        axes = labelled_axes(on, title, "state")
         places = np.arange(1, len(rows) + 1)
         axes.vlines(places, before, after, color=_GREY, linewidth=0.8)
         axes.plot(places, before, "o", color=_GREY, mfc="white", label="unpurified")
@@ -44,24 +44,23 @@ def plot_states(result: Result, rows: Sequence[Mapping[str, Any]]) -> Figure:
             labels = [plot_label(row["label"], 24) for row in rows]
             slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 45 else {}
             axes.set_xticks(places, labels, **slanted)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
+    return with_legend(axes, on)
 
 
-def plot_success(results: Sequence[Result]) -> Figure:
+def plot_success(results: Sequence[Result], on: Canvas = None) -> Figure:
     """Fidelity against the probability of success."""
     title = f"{results[0].protocol}, {count_copies(results[0].copies)}"
-    figure, axes = _figure(title, "probability of success", "fidelity, given success")
+    axes = labelled_axes(on, title, "probability of success", "fidelity, given success")
     successes, fidelities = np.array(sorted((r.success, r.fidelity) for r in results)).T
     axes.plot(successes, fidelities, "o-", color=_BLUE)
     if successes[0] < 0.01 * successes[-1]:
         axes.set_xscale("log")
-    return figure
+    return figure_of(axes)
 
 
-def plot_crossover(found: Crossover) -> Figure:
+def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
     """Post-processing alone against the number of copies, and the level that it must reach."""
-    figure, axes = _figure(str(found).splitlines()[0], "copies")
+    axes = labelled_axes(on, str(found).splitlines()[0], "copies")
     curve, assisted = _filled(found), found.assisted
     copies = sorted(curve)
     fidelities = [curve[count].fidelity for count in copies]
@@ -72,8 +71,7 @@ def plot_crossover(found: Crossover) -> Figure:
         axes.axvline(found.above.copies, color=_GREY, linestyle=":")
         axes.plot(found.above.copies, found.above.fidelity, "o", color=_ORANGE, markersize=8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return figure
+    return with_legend(axes, on, 2)
 
 
 def _filled(found: Crossover) -> dict[int, Result]:
@@ -101,11 +99,11 @@ def _filled(found: Crossover) -> dict[int, Result]:
     return {count: result for count, result in curve.items() if count <= last}
 
 
-def plot_comparison(found: Comparison) -> Figure:
+def plot_comparison(found: Comparison, on: Canvas = None) -> Figure:
     """Each class's gain as a bar, with the rest of its certified interval as a whisker."""
     results = list(found.results.values())
     title = f"Protocol classes, {count_copies(results[-1].copies)}"
-    figure, axes = _figure(title, "fidelity", "")
+    axes = labelled_axes(on, title, "fidelity", "")
     names = [r.protocol + (f" (success {r.success:.3g})" if r.success < 1 else "") for r in results]
     gains = [found.gain(name) for name in found.results]
     axes.barh(names, gains, left=found.baseline, color=_BLUE, height=0.6, label="attained")
@@ -120,14 +118,4 @@ def plot_comparison(found: Comparison) -> Figure:
     numbers.set_yticks(range(len(results)), [f"{result.fidelity:.6f}" for result in results])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
-
-
-def _figure(title: str, across: str, up: str = "fidelity") -> tuple[Figure, Any]:
-    figure = new_figure()
-    axes = figure.add_subplot(title=title, xlabel=across, ylabel=up, axisbelow=True)
-    axes.use_sticky_edges = False
-    axes.ticklabel_format(useOffset=False)
-    axes.grid(alpha=0.3)
-    return figure, axes
+    return with_legend(axes, on)

@@ -1,8 +1,9 @@
 """Pictures of a study: curves, heat maps of the gain, and Monte Carlo distributions."""
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fapure_jax.plots.figure import new_figure
+from fapure_jax.plots.figure import Canvas, figure_of, new_figure
 from fapure_jax.text import plot_label
 from fapure_sdp.errors import InputError, unknown_name
 
@@ -22,18 +23,35 @@ _VERDICT_COLOURS = {"gain": "#b2182b", "undecided": "0.6", "loss": "#2166ac"}
 _SOLVED = ("optimal", "best found")
 
 
-def draw_study(study: xr.Dataset, x: str | None = None, y: str | None = None) -> dict[str, Figure]:
+def draw_study(
+    study: xr.Dataset,
+    x: str | None = None,
+    y: str | None = None,
+    kind: str | None = None,
+    on: Canvas = None,
+) -> dict[str, Figure]:
     """The pictures that suit a study, by name, the most telling first.
 
-    `x` and `y` choose a sweep's axes; by default they are its two longest numeric ones.
+    `x` and `y` choose a sweep's axes; by default they are its two longest numeric ones. `kind`
+    chooses one picture. A canvas that is given takes only the first.
     """
+    pictures = _pictures(study, x, y)
+    if kind not in (None, *pictures):
+        raise InputError(f"This study has no picture {kind!r}, only {' and '.join(pictures)}.")
+    kinds = [kind] if kind else list(pictures)[: None if on is None else 1]
+    return {name: pictures[name](on) for name in kinds}
+
+
+def _pictures(
+    study: xr.Dataset, x: str | None, y: str | None
+) -> dict[str, Callable[[Canvas], Figure]]:
     if not np.isfinite(study.fidelity).any():
         raise InputError("The study has no solved point to draw yet.")
     axes = [str(name) for name in study.status.dims if name != "sample"]
     if "sample" in study.dims:
         if x or y:
             raise InputError("A Monte Carlo study is drawn as distributions, with no x or y axis.")
-        return {"distribution": _distributions(study, axes)}
+        return {"distribution": functools.partial(_distributions, study, axes)}
     for name in filter(None, (x, y)):
         if name not in axes:
             raise unknown_name("axis", name, axes)
@@ -43,8 +61,10 @@ def draw_study(study: xr.Dataset, x: str | None = None, y: str | None = None) ->
     x = x or next((name for name in ranked if name != y), y)
     y = y or next((name for name in ranked if name != x and _spans(study[name])), None)
     study = study.sortby([name for name in axes if _is_numeric(study[name])])
-    figures = {} if y in (None, x) else {"gain": _heat_maps(study, axes, str(x), str(y))}
-    return figures | {"curves": _curves(study, axes, str(x))}
+    curves = {"curves": functools.partial(_curves, study, axes, str(x))}
+    if y in (None, x):
+        return {**curves}
+    return {"gain": functools.partial(_heat_maps, study, axes, str(x), str(y)), **curves}
 
 
 def _is_numeric(axis: xr.DataArray) -> bool:
@@ -81,18 +101,27 @@ def _setting(point: xr.Dataset, name: str) -> str:
 
 
 def _panels(
-    study: xr.Dataset, names: list[str], title: str, height: float = 3.2
+    study: xr.Dataset, names: list[str], title: str, on: Canvas
 ) -> tuple[Figure, Iterator[tuple[Axes, xr.Dataset]]]:
     """A figure with one panel for each combination of these axes, thinned if they are many."""
     counts = [study.sizes[name] for name in names]
     total = math.prod(counts)
+    if isinstance(on, Axes):
+        if total > 1:
+            many = " and ".join(name for name in names if study.sizes[name] > 1)
+            raise InputError(
+                f"This picture has a panel for each {many}, and one axis holds one. Choose with "
+                "study.sel(...), or give no axis."
+            )
+        on.set_title(title, fontsize="small")
+        return figure_of(on), iter([(on, study.isel(dict.fromkeys(names, 0)))])
     while math.prod(counts) > _MOST_PANELS:
         counts[int(np.argmax(counts))] = min(max(counts) - 1, _MOST_PANELS)
     picks = (_evenly(study.sizes[name], count) for name, count in zip(names, counts, strict=True))
     points = [study.isel(dict(zip(names, at, strict=True))) for at in itertools.product(*picks)]
     columns = len(points) if len(points) <= 3 else 2 if len(points) == 4 else 3 + (len(points) > 6)
     rows = -(-len(points) // columns)
-    figure = new_figure(max(3.8 * columns + 1.2, 7), max(height * rows + 0.6, 4.6))
+    figure = new_figure(max(3.8 * columns + 1.2, 7), max(3.2 * rows + 0.6, 4.6), on)
     if len(points) < total:
         title += f"\n({len(points)} of {total:,} panels)"
     figure.suptitle(title, fontsize="medium")
@@ -120,13 +149,14 @@ def _place(axis: Any, coordinate: xr.DataArray) -> np.ndarray:
     return coordinate.values
 
 
-def _curves(study: xr.Dataset, axes: list[str], x: str) -> Figure:
+def _curves(study: xr.Dataset, axes: list[str], x: str, on: Canvas) -> Figure:
     others = sorted(
         (name for name in axes if name != x),
         key=lambda name: (study.sizes[name] == 1, name != "protocol", _is_numeric(study[name])),
     )
     by = others[0] if others else None
-    figure, panels = _panels(study, others[1:], "Fidelity, shaded up to its certified upper bound")
+    title = "Fidelity, shaded up to its certified upper bound"
+    figure, panels = _panels(study, others[1:], title, on)
     legend = {}
     for panel, part in panels:
         places = _place(panel.xaxis, part[x])
@@ -153,7 +183,8 @@ def _curves(study: xr.Dataset, axes: list[str], x: str) -> Figure:
         panel.grid(alpha=0.3)
     if by and (drawn := len(list(_lines(study, by)))) < study.sizes[by]:
         legend[f"({drawn} of {study.sizes[by]:,} curves)"] = Line2D([], [], linestyle="")
-    figure.legend(legend.values(), legend, loc="outside right center", fontsize="small")
+    holder, place = (on, "best") if isinstance(on, Axes) else (figure, "outside right center")
+    holder.legend(list(legend.values()), list(legend), loc=place, fontsize="small")
     return figure
 
 
@@ -169,14 +200,14 @@ def _lines(part: xr.Dataset, by: str | None) -> Iterator[tuple[xr.Dataset, str, 
         yield curve, _setting(curve, by), colour
 
 
-def _heat_maps(study: xr.Dataset, axes: list[str], x: str, y: str) -> Figure:
+def _heat_maps(study: xr.Dataset, axes: list[str], x: str, y: str, on: Canvas) -> Figure:
     # Solver noise must not pass for a gain, even where the colour scale would magnify it.
     gain = study.gain.where(study.verdict != "undecided", 0).where(study.status.isin(_SOLVED))
     limit = np.abs(np.nan_to_num(gain.values)).max() or 1e-3
     searched = "Best found gain" if (study.status == "best found").any() else "Gain"
     others = [name for name in axes if name not in (x, y)]
     title = f"{searched} over {study.baseline_is}"
-    figure, panels = _panels(study.assign(gain=gain), others, title)
+    figure, panels = _panels(study.assign(gain=gain), others, title, on)
     colours = colormaps["RdBu_r"].with_extremes(bad="0.6")
     meshes = []
     for panel, part in panels:
@@ -190,13 +221,13 @@ def _heat_maps(study: xr.Dataset, axes: list[str], x: str, y: str) -> Figure:
         if min(values.shape) > 1 and (values > 0).any() and (values < 0).any():
             panel.contour(*places, values, [1e-12], colors="k", linewidths=0.6)
     label = "gain in fidelity" + (" (grey: no value)" if gain.isnull().any() else "")
-    figure.colorbar(meshes[0], ax=figure.axes, label=label)
+    figure.colorbar(meshes[0], ax=[mesh.axes for mesh in meshes], label=label)
     return figure
 
 
-def _distributions(study: xr.Dataset, axes: list[str]) -> Figure:
+def _distributions(study: xr.Dataset, axes: list[str], on: Canvas) -> Figure:
     figure, panels = _panels(
-        study, axes, f"Gain of random pre-processing\nThe baseline is {study.baseline_is}"
+        study, axes, f"Gain of random pre-processing\nThe baseline is {study.baseline_is}", on
     )
     # A solve that stopped at the sign leaves the gain itself unknown.
     signs_only = bool((study.status == "sign only").any())

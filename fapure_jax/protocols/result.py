@@ -9,6 +9,7 @@ import numpy as np
 from fapure_jax.protocols.task import Pre, Task
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
+from fapure_jax.text import html_table
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.families.maps import Map, Maps, Superchannel
 from fapure_sdp.families.options import Settings
@@ -98,7 +99,7 @@ class Result:
         fields = {name: getattr(self, name) for name in _SUMMARY}
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
-    def __repr__(self) -> str:
+    def _table(self) -> tuple[str, list[tuple[str, Any]]]:
         rows = {
             "fidelity": f"{self.fidelity:.10f}",
             "upper": f"{self.upper:.10f}  (gap {self.gap:.1e})",
@@ -107,8 +108,16 @@ class Result:
             "status": self.status + ("" if self.status == "optimal" else _SEARCH_CAVEAT),
             "solver": self.solver,
         }
-        lines = [f"  {name:<9}{value}" for name, value in rows.items() if value is not None]
-        return "\n".join([f"Result: {self.protocol!r}, {count_copies(self.copies)}", *lines])
+        title = f"Result: {self.protocol!r}, {count_copies(self.copies)}"
+        return title, [(name, value) for name, value in rows.items() if value is not None]
+
+    def __repr__(self) -> str:
+        title, rows = self._table()
+        return "\n".join([title, *(f"  {name:<9}{value}" for name, value in rows)])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._table()
+        return html_table(rows, caption=title)
 
 
 _SUMMARY = ("protocol", "copies", "fidelity", "upper", "gap", "success", "status", "solver", "tol")

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, PRNGKeyArray
 
 from fapure_jax.quantum.channel import Operation, as_channel
-from fapure_jax.runtime import as_numbers, as_real, require
+from fapure_jax.runtime import as_numbers, as_real, is_traced, require
 from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, dagger, projector, spectral
 from fapure_sdp.errors import InputError
@@ -82,7 +82,7 @@ class RotationY(Trainable):
         return type(self)(_wrapped(self.angle))
 
     def __repr__(self) -> str:
-        return f"RotationY(angle={self.angle})"
+        return f"RotationY(angle={_shown(self.angle)})"
 
 
 class Unitary(Trainable):
@@ -139,7 +139,7 @@ class Unitary(Trainable):
         return type(self)(np.asarray(self.angles) * _wrapped(angle) / angle)
 
     def __repr__(self) -> str:
-        return f"Unitary(angles={self.angles})"
+        return f"Unitary(angles={_shown(self.angles)})"
 
 
 class ChoiChannel(Trainable):
@@ -196,6 +196,13 @@ class ChoiChannel(Trainable):
 
     def __repr__(self) -> str:
         return f"ChoiChannel(dim={self.dims[0]})"
+
+
+def _shown(angles: Tensor) -> Any:
+    """Angles to five decimals. Near an optimum, the rest moves a fidelity by about 1e-10."""
+    if is_traced(angles) or not isinstance(angles, float | np.ndarray | jax.Array):
+        return angles
+    return (np.round(np.asarray(angles), 5) + 0.0).tolist()
 
 
 def _wrapped(angle: Tensor) -> Tensor:

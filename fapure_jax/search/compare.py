@@ -13,6 +13,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task, as_task
 from fapure_jax.runtime import as_numbers, as_real
 from fapure_jax.search.solve import solve_problem
+from fapure_jax.text import aligned, html_table
 from fapure_sdp.arrays import projector
 from fapure_sdp.errors import InputError, SolveError
 from fapure_sdp.families.catalogue import find_protocol, protocols_for
@@ -46,17 +47,40 @@ class Comparison:
         }
         return {"baseline": self.baseline, "results": results, "skipped": self.skipped}
 
-    def __repr__(self) -> str:
-        lines = [f"{'protocol':<10}{'fidelity':<14}{'upper':<14}{'gain':<14}status"]
+    def _rows(self) -> list[list[str]]:
+        rows = [["protocol", "fidelity", "upper", "gain", "status"]]
         for name, result in self.results.items():
             gain = round(self.gain(name), 9) + 0.0
             status = result.status
             status += f", success {result.success:.4g}" if result.success < 1 else ""
-            lines.append(
-                f"{name:<10}{result.fidelity:<14.9f}{result.upper:<14.9f}{gain:<+14.9f}{status}"
-            )
-        lines += [f"{name:<10}skipped: {reason}" for name, reason in self.skipped.items()]
-        return "\n".join(lines)
+            rows.append([name, *_interval(result), f"{gain:+.9f}", status])
+        return rows + [[name, f"skipped: {reason}"] for name, reason in self.skipped.items()]
+
+    def __repr__(self) -> str:
+        return aligned(self._rows())
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._rows()
+        return html_table(rows, header)
+
+
+class SuccessCurve(list[Result]):
+    """A list of results that shows as a table."""
+
+    def _rows(self) -> list[list[str]]:
+        rows = [[f"{result.success:.6g}", *_interval(result), result.status] for result in self]
+        return [["success", "fidelity", "upper", "status"], *rows]
+
+    def __repr__(self) -> str:
+        return aligned(self._rows())
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._rows()
+        return html_table(rows, header)
+
+
+def _interval(result: Result) -> list[str]:
+    return [f"{result.fidelity:.9f}", f"{result.upper:.9f}"]
 
 
 def compare(
@@ -145,7 +169,7 @@ def success_curve(
     """The best fidelity at each success probability. `arguments` are those of `solve`."""
     successes = np.ravel(as_numbers(successes, "successes"))
     problems = [pose(task, protocol, success=success, **arguments) for success in successes]
-    results = []
+    results = SuccessCurve()
     with progress_bar("solving", len(problems), progress, "point") as bar:
         for problem in problems:
             results.append(solve_problem(problem))

@@ -16,6 +16,7 @@ from fapure_jax.protocols.task import GlobalTask, Task
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.search.optimize import optimize
 from fapure_jax.search.solve import evaluate, solve
+from fapure_jax.text import html_table
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, LimitError, SolveError
 from fapure_sdp.limits import MAX_COPIES, count_copies
@@ -79,6 +80,16 @@ class Crossover:
         lines[0] += " (best found)" if self.assisted.status == "best found" else ""
         note = [f"  {self.note}"] if self.note else []
         return "\n".join([f"Crossover: {headline} ({self.status})", *lines, *note])
+
+    def _repr_html_(self) -> str:
+        sides = {name: getattr(self, name) for name in ("assisted", "below", "above")}
+        rows = [
+            (name, r.copies, f"{r.fidelity:.10f}", f"{r.upper:.10f}", r.pre or "", r.status)
+            for name, r in sides.items()
+            if r is not None
+        ]
+        header = "", "copies", "fidelity", "upper", "pre", "status"
+        return html_table(rows, header, f"{repr(self).splitlines()[0]} {self.note}".strip())
 
 
 def crossover(
