@@ -23,7 +23,8 @@ def add_commands(commands: Any) -> None:
         "verify",
         help="recheck a saved result without solving",
         description="Recompute a saved result's bounds from its task and its certificate, in\n"
-        "floating point, without JAX or a solver. Exits with 1 if they are not the saved ones.",
+        "floating point, without JAX or a solver. Exits with 1 if they are not the saved ones.\n"
+        "A small protocol is also checked on its full matrices, without the symmetry reductions.",
     )
     parser.add_argument("file", help="a file written by --save")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -54,16 +55,16 @@ def _verify(args: argparse.Namespace) -> None:
         if args.json:
             emit(args, {"verified": False, "error": str(error)}, "")
         raise
-    rows = [["name", "protocol", "copies", "fidelity", "upper", "status"]]
-    rows += [
-        [name, r.protocol, f"{r.copies:,}", f"{r.fidelity:.10f}", f"{r.upper:.10f}", r.status]
-        for name, r in results.items()
-    ]
+    rows = [["name", "protocol", "copies", "fidelity", "upper", "status", "independent"]]
+    for name, r in results.items():
+        numbers = f"{r.copies:,}", f"{r.fidelity:.10f}", f"{r.upper:.10f}"
+        rows.append([name, r.protocol, *numbers, r.status, ", ".join(r.independent) or "neither"])
     rows = [row[len(results) == 1 :] for row in rows]
     headline = "Verified: the certificates give the saved bounds, "
     headline += f"to {RECOMPUTED:g} in floating point."
-    summary = {"verified": True, "results": {name: r._asdict() for name, r in results.items()}}
-    emit(args, summary, f"{headline}\n{table(rows)}")
+    note = "independent: the bounds that were also checked on full matrices, with no reduction."
+    found = {k: r._asdict() | {"independent": list(r.independent)} for k, r in results.items()}
+    emit(args, {"verified": True, "results": found}, f"{headline}\n{table(rows)}\n{note}")
 
 
 def _export(args: argparse.Namespace) -> None:

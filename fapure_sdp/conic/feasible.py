@@ -1,5 +1,6 @@
 """The form in which a convex protocol class reaches the general solvers."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,11 +16,13 @@ class Cone:
         offset: A real symmetric or complex Hermitian matrix.
         linear: Shape (size², variables), row-major. Each column is a Hermitian matrix.
         multiplicity: How often this block occurs in the unreduced operator.
+        constraint: A label of that operator, by which a dual point is expanded.
     """
 
     offset: np.ndarray
     linear: sparse.csr_array
     multiplicity: float = 1.0
+    constraint: Hashable = None
 
     @property
     def size(self) -> int:

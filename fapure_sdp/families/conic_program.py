@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.conic.certificate import bounds
+from fapure_sdp.conic.certificate import Goal, bounds
 from fapure_sdp.conic.feasible import FeasibleSet, Size
+from fapure_sdp.conic.multipliers import Multipliers, multipliers
 from fapure_sdp.families.interface import Bounds, Points, Program, Question
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.instance import Instance
@@ -62,6 +63,10 @@ class ConicProgram(Program):
         objective, acceptance = self.goal(instance, points)
         lower, upper = bounds(self.feasible, objective, points, acceptance, success)
         return lower, float(self.upper(instance, success, upper))
+
+    def multipliers(self, instance: Instance, points: Points) -> Multipliers:
+        """The dual point by constraint, from which `dual` is built."""
+        return multipliers(self.feasible, Goal(*self.goal(instance, points)), points["dual"])
 
     def require_room(self, solving: Callable[[Size], float] = lambda size: 0.0) -> None:
         """Refuse a program that cannot be built, or solved given the bytes that solving takes."""

@@ -19,6 +19,7 @@ from fapure_sdp.errors import InputError, LimitError, unknown_name
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import MAX_COPIES, count_copies
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
 
@@ -113,6 +114,10 @@ class Program(abc.ABC):
     @abc.abstractmethod
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         """The protocol that attains that fidelity."""
+
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual | None:
+        """The dual point on the full copies, if it can give one. Only small programs are asked."""
+        return None
 
     def explains(
         self,

@@ -8,19 +8,28 @@ from fapure_sdp.families.interface import Certificate, Program, Question, mismat
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
+from fapure_sdp.records.independent import independent_bounds
 from fapure_sdp.records.task import setup_of
 from fapure_sdp.tolerances import BOUND_EXCESS, RECOMPUTED
 
 
-class Verified(NamedTuple):
-    """A saved result's bounds, as they were recomputed."""
-
+class _Recomputed(NamedTuple):
     protocol: str
     copies: int
     fidelity: float
     upper: float
     success: float
     status: str
+
+
+class Verified(_Recomputed):
+    """A saved result's bounds, as they were recomputed. It unpacks as its six fields.
+
+    Attributes:
+        independent: Which of "fidelity" and "upper" were also checked on the full matrices.
+    """
+
+    independent: tuple[str, ...] = ()
 
 
 def verify_record(record: Record) -> Verified:
@@ -39,17 +48,22 @@ def verify_record(record: Record) -> Verified:
     lower, bound = recheck(setup, settings, certificate, success)
     # A solver's value may exceed its own bound by rounding; the bound is then raised to it.
     lower, bound = max(lower, 0.0), max(bound, lower) if bound > lower - BOUND_EXCESS else bound
+    program = program_of(setup, settings, certificate, success)
     for name, saved, found in (("fidelity", fidelity, lower), ("upper bound", upper, bound)):
         if abs(saved - found) <= RECOMPUTED:
             continue
-        program, chance = program_of(setup, settings, certificate, success), as_chance(success)
+        chance = as_chance(success)
         claims = (fidelity, upper), (lower, bound)
         if program.explains(program.instance(setup), certificate.points, chance, *claims):
             break
         raise InputError(
             f"Its {name} is saved as {saved:.12g}, but the certificate gives {found:.12g}."
         )
-    return Verified(settings.protocol, settings.copies, lower, bound, success, expected)
+    verified = Verified(settings.protocol, settings.copies, lower, bound, success, expected)
+    verified.independent = independent_bounds(
+        setup, settings, program, certificate.points, success, (lower, bound)
+    )
+    return verified
 
 
 def recheck(

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal, namespace
+from fapure_sdp.arrays import Tensor, equal, namespace, projector
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.ppt_map import PostProcessing
@@ -23,15 +23,18 @@ from fapure_sdp.families.distillation.repetition import (
     bell_weights,
     is_bell_diagonal,
     majority_fidelity,
+    separable_dual,
 )
 from fapure_sdp.families.distillation.twirl import (
     rains_cone_count,
+    rains_dual,
     rains_goal,
     rains_operators,
     rains_set,
     twirled,
 )
 from fapure_sdp.families.interface import Fixed, Points
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import Block
 from fapure_sdp.tolerances import ROUNDING
@@ -135,10 +138,27 @@ class BellDiagonal(PostProcessing, ConicProgram):
     def _operators(self, primal: np.ndarray) -> np.ndarray:
         return rains_operators(primal, np.ones(len(self._spectra[0])))
 
-    def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
+    def _string_types(self, instance: Instance) -> list[int]:
+        """The place of the type of each string of Bell states."""
         counts = self._members(instance)[:, bell_strings(self.copies)].sum(axis=1).astype(int)
         numbers = _numbers(len(self.groups), self.copies)
-        types = [numbers[tuple(count)] for count in counts.T]
+        return [numbers[tuple(count)] for count in counts.T]
+
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
+        if not self.is_optimal:
+            # At so few copies, this is two pairs of equal weights, which is a separable state.
+            power = functools.reduce(np.kron, [instance.noisy[0].T] * self.copies)
+            return separable_dual(instance, power, 0 * power, 0.5)
+        types = self._string_types(instance)
+
+        def dense(slope: np.ndarray) -> np.ndarray:
+            return bell_operator((slope / np.bincount(types))[types], self.copies)
+
+        target = projector(instance.targets[0])
+        return rains_dual(target, self.multipliers(instance, points), self.probabilistic, dense)
+
+    def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
+        types = self._string_types(instance)
         spectra = (self._operators(primal) @ self._spectra[0].T)[:, types]
         return twirled(instance, *(bell_operator(spectrum, self.copies) for spectrum in spectra))
 

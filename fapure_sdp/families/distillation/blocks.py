@@ -1,6 +1,6 @@
 """The smallest blocks of an operator with more symmetry than permutations of the copies."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -45,13 +45,16 @@ def distinct_blocks(
 
 
 def cones(
-    blocks: Iterable[Block], identity: float, change: SparseMatrix | None = None
+    blocks: Iterable[Block],
+    identity: float,
+    change: SparseMatrix | None = None,
+    constraint: Hashable = None,
 ) -> Iterator[Cone]:
     """The cones that say `identity · 1 + X ⪰ 0`, where X has these blocks at `change @ x`."""
     for block in blocks:
         linear = block.linear if change is None else sparse.csr_array(block.linear @ change)
         offset = identity * np.eye(block.size, dtype=linear.dtype)
-        yield Cone(offset, linear, float(block.multiplicity))
+        yield Cone(offset, linear, float(block.multiplicity), constraint)
 
 
 def _same(left: np.ndarray, right: np.ndarray) -> bool:

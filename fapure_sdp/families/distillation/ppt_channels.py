@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal, projector
+from fapure_sdp.arrays import Tensor, equal, projector, trace_output
 from fapure_sdp.conic.feasible import Cone, FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, real_equalities, to_variables
 from fapure_sdp.conic.sparse_blocks import SparseMatrix
@@ -18,8 +18,9 @@ from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.interface import Fixed, Points
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.bell_gate import PAULIS
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.symmetry.orbits import Block, without_rounding
+from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.tolerances import ROUNDING
 
@@ -110,18 +111,20 @@ class PptChannels(PostProcessing, ConicProgram):
         space, embedding = _space(self.copies), self._embedding
         inputs, tracing = space.partial_trace(*_OUTPUT)
         marginal = without_rounding(tracing @ embedding)
-        every: list[Cone] = [*cones(self._blocks(space, embedding, both=True), 0.0)]
+        every = self._cones(space, embedding, 0.0, ("J", "J^Γ"))
         equalities, rhs = sparse.csr_array((0, embedding.shape[1])), np.zeros(0)
         if self.probabilistic:
-            every += cones(self._blocks(inputs, -marginal, both=self.ppt_failure), 1.0)
+            every += self._cones(inputs, -marginal, 1.0, ("F", "F^Γ")[: 1 + self.ppt_failure])
         else:
             equalities, rhs = real_equalities([(inputs, marginal, inputs.identity())])
         interior = to_variables(embedding, space.identity()) / 4
         # Tr J ≤ 4^n, and no eigenvalue of J exceeds the output dimension.
         return FeasibleSet(tuple(every), equalities, rhs, interior, 2.0 ** (self.copies + 1))
 
-    def _blocks(self, space: OperatorSpace, linear: SparseMatrix, both: bool) -> list[Block]:
-        """The blocks of an operator, and those of its partial transpose if `both`."""
+    def _cones(
+        self, space: OperatorSpace, linear: SparseMatrix, identity: float, names: tuple[str, ...]
+    ) -> list[Cone]:
+        """The cones of an operator, and those of its partial transpose if that is named too."""
         symmetries, transpose = [], space.transpose()
         for on_output, on_copy in self._symmetries:
             coordinates = space.product(on_output if space.fixed_dim > 1 else _ONE, on_copy)
@@ -131,9 +134,13 @@ class PptChannels(PostProcessing, ConicProgram):
             elif not self.real:
                 symmetries.append(1j * coordinates)
         maps = [linear]
-        if both:
+        if len(names) > 1:
             maps.append(space.partial_transpose("Bob", "Bob's output")[1] @ linear)
-        return [block for each in maps for block in distinct_blocks(space, each, symmetries)]
+        return [
+            cone
+            for name, each in zip(names, maps, strict=True)
+            for cone in cones(distinct_blocks(space, each, symmetries), identity, None, name)
+        ]
 
     def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
         space = _space(self.copies)
@@ -147,6 +154,18 @@ class PptChannels(PostProcessing, ConicProgram):
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
         dense = _space(self.copies).dense(self._embedding @ primal)
         return dense.reshape((4, 4**self.copies) * 2).transpose(1, 0, 3, 2).reshape(dense.shape)
+
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
+        slopes, multiplier = self.multipliers(instance, points)
+
+        def on_inputs(slope: np.ndarray) -> np.ndarray:
+            return trace_output(self.choi(instance, slope), 4) / 4
+
+        ppt = self.choi(instance, slopes["J^Γ"])
+        if not self.probabilistic:
+            return Dual(on_inputs(self.goal(instance, points)[0] + sum(slopes.values())), 0.0, ppt)
+        failure = on_inputs(-slopes.get("F^Γ", 0 * slopes["F"]))
+        return Dual(on_inputs(-slopes["F"]) + failure, multiplier, ppt, failure)
 
     def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
         power = _space(self.copies).basis.power(resource)

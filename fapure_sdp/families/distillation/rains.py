@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal
+from fapure_sdp.arrays import Tensor, equal, projector
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, to_variables
 from fapure_sdp.families.conic_program import ConicProgram
@@ -15,12 +15,14 @@ from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.distillation.twirl import (
     can_twirl,
     rains_cone_count,
+    rains_dual,
     rains_goal,
     rains_operators,
     rains_set,
     twirled,
 )
 from fapure_sdp.families.interface import Fixed, Points, StoredSubalgebra
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, subalgebra_of
@@ -113,6 +115,13 @@ class Rains(PostProcessing, ConicProgram):
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
         dense = (self._space.dense(self._embedding @ x) for x in self._operators(primal))
         return twirled(instance, *dense)
+
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
+        def dense(slope: np.ndarray) -> np.ndarray:
+            return self._space.dense(self._embedding @ slope)
+
+        target = projector(instance.targets[0])
+        return rains_dual(target, self.multipliers(instance, points), self.probabilistic, dense)
 
     def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
         return twirled(instance, *self._operators(primal) @ self._power(resource))

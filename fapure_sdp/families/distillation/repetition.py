@@ -21,6 +21,7 @@ from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.distillation.twirl import can_twirl, twirled
 from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
 from fapure_sdp.physics.bell_gate import BELL_KETS
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 
 _BELL_STATES = projector(BELL_KETS)
@@ -56,6 +57,14 @@ def majority_fidelity(state: Tensor, copies: int, success: Tensor) -> Tensor:
     odds = xp.exp((copies - 2 * _minorities(copies)) * (_log(1 - weight) - _log(weight)))
     accepted = _accepted(_votes(weight, copies), success)
     return accepted @ (1 / (1 + odds)) / accepted.sum()
+
+
+def separable_dual(
+    instance: Instance, separable: np.ndarray, marginal: np.ndarray, multiplier: float
+) -> Dual:
+    """A dual point from one fact: `separable` yields a fidelity of at most 1/2."""
+    witness = np.eye(4) / 2 - projector(instance.targets[0])
+    return Dual(marginal, multiplier, np.kron(separable, witness))
 
 
 @dataclass(frozen=True)
@@ -97,6 +106,23 @@ class Repetition(PostProcessing, ClosedForm):
         right, accepted = self._branches(primal)
         eigenvalues = right[flips] * is_clean, accepted[flips]
         return twirled(instance, *(bell_operator(each, self.copies) for each in eigenvalues))
+
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
+        weight, copies = min(bell_weights(instance.noisy[0]).max(), 1.0), self.copies
+        flips = np.arange(copies + 1)
+        chances = weight ** (copies - flips) * (1 - weight) ** flips
+        # The test tells a string from its complement by a level between their probabilities.
+        multiplier, level = 0.0, np.sqrt(chances[0] * chances[-1]) / 2
+        if success is not None:
+            last = np.flatnonzero(_accepted(_votes(weight, copies), success))[-1]
+            multiplier = chances[last] / max(chances[last] + chances[copies - last], 1e-300)
+            level = multiplier * chances[copies - last]
+        earned = np.maximum(chances - level, level) - multiplier * chances
+        ranks = np.argsort(_by_weight(instance))[bell_strings(copies)]
+        occurs = (ranks < 2).all(axis=0)
+        marginal = bell_operator(earned.clip(0)[(ranks % 2).sum(axis=0)] * occurs, copies)
+        separable = bell_operator(2 * level * occurs, copies)
+        return separable_dual(instance, separable, marginal, multiplier)
 
     def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
         clean, other = bell_weights(resource)[_by_weight(instance)].reshape(2, 2).clip(0)

@@ -5,20 +5,31 @@ and W that of success with the target. Then J ⪰ 0 reads 0 ⪯ W ⪯ S, and its
 between Alice and Bob is positive where −S^Γ/2 ⪯ W^Γ ⪯ S^Γ/2. With S = 1 this is Rains' program.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 
 from fapure_sdp.arrays import Tensor, dagger, equal, namespace, projector
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
+from fapure_sdp.conic.multipliers import Multipliers
 from fapure_sdp.families.distillation.blocks import cones
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import Block
 
 # Each constraint a S + b W ⪰ 0, as (a, b).
 POSITIVE = ((0.0, 1.0), (1.0, -1.0))
 PPT = ((0.5, -1.0), (0.5, 1.0))
+
+
+class Term(NamedTuple):
+    """The label of the constraint a S + b W ⪰ 0, or 1 − S ⪰ 0 where b = 0, or of its transpose."""
+
+    of_accepted: float
+    of_recovered: float
+    transposed: bool
 
 
 def can_twirl(instance: Instance) -> bool:
@@ -40,13 +51,15 @@ def constraints(
     terms: Sequence[tuple[float, float]],
     recovered: sparse.csr_array,
     accepted: sparse.csr_array | None,
+    transposed: bool = False,
 ) -> Iterator[Cone]:
     """The cones of `terms`, given the maps from x to W and to S; `None` stands for S = 1."""
     for of_accepted, of_recovered in terms:
+        term = Term(of_accepted, of_recovered, transposed)
         if accepted is None:
-            yield from cones(blocks, of_accepted, of_recovered * recovered)
+            yield from cones(blocks, of_accepted, of_recovered * recovered, term)
         else:
-            yield from cones(blocks, 0.0, of_accepted * accepted + of_recovered * recovered)
+            yield from cones(blocks, 0.0, of_accepted * accepted + of_recovered * recovered, term)
 
 
 def rains_set(
@@ -73,13 +86,38 @@ def rains_set(
     if probabilistic:
         accepted = sparse.csr_array(sparse.eye_array(count, variables, k=count))
         interior, radius = np.concatenate([interior, identity]), radius * 2**0.5
-        failure += cones([*direct, *transposed] if ppt_failure else direct, 1.0, -accepted)
+        failure += cones(direct, 1.0, -accepted, Term(-1.0, 0.0, False))
+        failure += cones(transposed if ppt_failure else [], 1.0, -accepted, Term(-1.0, 0.0, True))
     every = (
         *constraints(direct, POSITIVE, recovered, accepted),
-        *constraints(transposed, PPT, recovered, accepted),
+        *constraints(transposed, PPT, recovered, accepted, transposed=True),
         *failure,
     )
     return FeasibleSet(every, sparse.csr_array((0, variables)), np.zeros(0), interior, radius)
+
+
+def rains_dual(
+    target: np.ndarray,
+    multipliers: Multipliers,
+    probabilistic: bool,
+    dense: Callable[[np.ndarray], np.ndarray],
+) -> Dual:
+    """A dual point of `rains_set` as one of the program on J, for the projector `target`.
+
+    `dense` turns a slope in the variables of W into the full operator that pairs with W so.
+    """
+    marginal, ppt, ppt_failure = np.zeros(()), np.zeros(()), None
+    for term, slope in multipliers.slopes.items():
+        a, b, transposed = cast(Term, term)
+        slopes = slope.reshape(1 + probabilistic, -1)
+        operator = dense(slopes[0] / b if b else slopes[1] / a)
+        if not b:
+            marginal, ppt_failure = marginal + operator, operator if transposed else ppt_failure
+        elif not probabilistic:
+            marginal = marginal + a * operator
+        if b and transposed:
+            ppt = ppt + np.kron(operator, a * np.eye(len(target)) + b * target)
+    return Dual(marginal, multipliers.success, ppt, ppt_failure)
 
 
 def rains_cone_count(probabilistic: bool, ppt_failure: bool) -> int:

@@ -29,6 +29,8 @@ class Proof(NamedTuple):
     upper: float
     chois: Sequence[np.ndarray]
     subspaces: Subspaces | None
+    program: ChannelProgram
+    points: ChannelPoints
 
 
 def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.ndarray]:
@@ -108,7 +110,7 @@ def _prove(
     if projections:
         lower, upper = widen(lower, upper, projections, points.multiplier, solved)
     bounds = final_bounds(recovery, lower, upper, used, copies, success)
-    return Proof(*bounds, [choi * (success / solved) for choi in chois], subspaces)
+    return Proof(*bounds, [choi * (success / solved) for choi in chois], subspaces, program, points)
 
 
 def _subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:

@@ -34,7 +34,7 @@ class SectorMap(MapOnCopies):
     deterministic: bool
 
     @abc.abstractmethod
-    def _embeddings(self) -> list[np.ndarray]:
+    def embeddings(self) -> list[np.ndarray]:
         """For each block, its isometries into the used copies: (multiplicity, d^used, inputs)."""
 
     @abc.abstractmethod
@@ -53,7 +53,7 @@ class SectorMap(MapOnCopies):
         dim, outputs = self.copy_dims
         size = dim**self.used
         choi = np.zeros((size * outputs,) * 2)
-        for block, embeddings in zip(self.blocks, self._embeddings(), strict=True):
+        for block, embeddings in zip(self.blocks, self.embeddings(), strict=True):
             lifted = np.kron(embeddings, np.eye(outputs))
             choi = choi + np.tensordot(lifted @ block, lifted.conj(), axes=((0, 2), (0, 2)))
         rest = (np.eye(size) - trace_output(choi, outputs)) * self.deterministic
@@ -65,7 +65,7 @@ class SectorMap(MapOnCopies):
 class SchurMap(SectorMap):
     """One block for every Young diagram, in the order and bases of `fapure_sdp.symmetry.schur`."""
 
-    def _embeddings(self) -> list[np.ndarray]:
+    def embeddings(self) -> list[np.ndarray]:
         return list(schur_isometries(self.copy_dims[0], self.used).values())
 
     def _covered_images(self, states: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ class SpinMap(SectorMap):
 
     subspaces: Subspaces
 
-    def _embeddings(self) -> list[np.ndarray]:
+    def embeddings(self) -> list[np.ndarray]:
         isometries = list(schur_isometries(2, self.used).values())
         frame = functools.reduce(np.kron, [self.subspaces.frame] * self.used)
         return [

@@ -8,11 +8,13 @@ import numpy as np
 from fapure_sdp.arrays import inner, trace
 from fapure_sdp.families.interface import Bounds, Fixed, Points, Program, Question
 from fapure_sdp.families.maps import KeepFirst, Maps
-from fapure_sdp.families.recovery.blocks import Recovery, after_noise, before_noise
+from fapure_sdp.families.recovery.blocks import Recovery, after_noise, before_noise, ceiling
 from fapure_sdp.families.recovery.certificate import Proof, prove
-from fapure_sdp.families.recovery.maps import IntoFirstCopy, SchurMap, SpinMap
+from fapure_sdp.families.recovery.dual import ceiling_dual, expanded_dual
+from fapure_sdp.families.recovery.maps import IntoFirstCopy, SchurMap, SectorMap, SpinMap
 from fapure_sdp.families.recovery.spin import TensorPowers
 from fapure_sdp.families.recovery.table_rounding import is_table_rounding
+from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.young import symmetric_dimension
 
@@ -62,19 +64,31 @@ class SchurBlocks(Program):
         is_truncated = self.reduction == "spin"
         return is_truncated and is_table_rounding(self.used, success or 1.0, saved, found, again)
 
-    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
-        recovery = self.recovery(instance)
-        proof = self._prove(recovery, points, success)
+    def _best(self, recovery: Recovery, proof: Proof, success: float | None) -> SectorMap:
         dims = recovery.states.shape[-1], recovery.outputs
         common = self.copies, dims, tuple(proof.chois), self.used, success is None
-        best = SchurMap(*common) if proof.subspaces is None else SpinMap(*common, proof.subspaces)
+        return SchurMap(*common) if proof.subspaces is None else SpinMap(*common, proof.subspaces)
+
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
+        recovery = self.recovery(instance)
+        proof = self._prove(recovery, points, success)
+        if proof.upper == ceiling(recovery, self.copies, success or 1.0):
+            return ceiling_dual(recovery, self.copies, success)
+        embeddings = self._best(recovery, proof, success).embeddings()
+        return expanded_dual(proof.program, proof.points, recovery.outputs, embeddings)
+
+    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
+        recovery = self.recovery(instance)
+        best = self._best(recovery, self._prove(recovery, points, success), success)
 
         def by_state() -> np.ndarray:
             images = best.images(recovery.states)
             return inner(recovery.rewards, images) / np.maximum(trace(images), 1e-300)
 
         if self.form == "prep":
-            return Maps(by_state, encoder=IntoFirstCopy(best), post=KeepFirst(self.copies, dims))
+            return Maps(
+                by_state, encoder=IntoFirstCopy(best), post=KeepFirst(self.copies, best.copy_dims)
+            )
         return Maps(by_state, post=best)
 
     def seconds(self, question: Question) -> float:

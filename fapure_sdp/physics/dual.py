@@ -1,0 +1,28 @@
+"""A dual point of the program over all maps on the full copies, with no symmetry used."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Dual(NamedTuple):
+    """The proof that no map has a fidelity above λ + Tr Y / success.
+
+    With Ξ the performance operator, Q the transposed average input, and Γ the partial transpose
+    between Alice and Bob, it should satisfy
+
+        Y ⊗ 1 ⪰ Ξ − λ Q ⊗ 1 + B,    B^Γ ⪰ 0,    and if the map may fail, Y ⪰ G and G^Γ ⪰ 0.
+
+    What it misses of these is added to the bound. Systems are ordered as in the Choi matrix.
+
+    Attributes:
+        marginal: Y, on the input copies.
+        multiplier: λ, that of the success probability.
+        ppt: B, on the inputs and the output, in a distributed task.
+        ppt_failure: G, on the inputs, where the failure branch must be PPT.
+    """
+
+    marginal: np.ndarray
+    multiplier: float = 0.0
+    ppt: np.ndarray | None = None
+    ppt_failure: np.ndarray | None = None
