@@ -1,13 +1,10 @@
 """Limits on the size of a program, enforced before any memory is taken."""
 
-import functools
 import os
 from collections.abc import Callable
-from pathlib import Path
-
-import psutil
 
 from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.machine_memory import process_room, shared_memory
 
 MAX_COPIES = 1_000_000
 MAX_DIMENSION = 32
@@ -27,11 +24,15 @@ MAX_CIRCUIT_QUBITS = 8
 _GB = 1e9
 
 
-def memory_budget() -> float:
-    """The bytes that one program may take: `FAPURE_MEMORY_GB`, or 80% of the machine's memory."""
+def memory_budget(*, all_workers: bool = False) -> float:
+    """The bytes that one program may take: `FAPURE_MEMORY_GB`, or 80% of what it is allowed.
+
+    That is the least of the machine's memory, the limits of its control groups, and what its
+    resource limits leave. The last hold for each process apart, and so not for `all_workers`.
+    """
     setting = os.environ.get("FAPURE_MEMORY_GB")
     if setting is None:
-        return 0.8 * _machine_memory()
+        return 0.8 * (shared_memory() if all_workers else min(shared_memory(), process_room()))
     try:
         budget = float(setting)
     except ValueError:
@@ -39,15 +40,6 @@ def memory_budget() -> float:
     if not budget > 0:
         raise InputError(f"FAPURE_MEMORY_GB must be a positive number, got {setting!r}.")
     return budget * _GB
-
-
-@functools.cache
-def _machine_memory() -> float:
-    try:
-        container = float(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        container = float("inf")
-    return min(psutil.virtual_memory().total, container)
 
 
 def require_memory(what: str, copies: int, estimate: Callable[[int], float]) -> None:

@@ -86,7 +86,8 @@ class LocalWorkers(Workers):
         import loky
 
         self.cores = loky.cpu_count()  # within the affinity mask and the container's quota
-        fitting = max(1, min(self.cores, int(memory_budget() / _WORKER_BYTES)))
+        self.memory = memory_budget(all_workers=True)
+        fitting = max(1, min(self.cores, int(self.memory / _WORKER_BYTES)))
         self.count = count or (fitting if jax.default_backend() == "cpu" else 1)
         self.at_once = count is not None
         self.pool: Any = None
@@ -145,7 +146,7 @@ class LocalWorkers(Workers):
         env: dict[str, str] = dict.fromkeys(_THREAD_VARIABLES, threads)
         # loky restarts a worker that grows by this much. Importing JAX and compiling can exceed
         # its default, and each new worker would then compile again.
-        env["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(max(_WORKER_BYTES, memory_budget() / self.count))
+        env["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(max(_WORKER_BYTES, self.memory / self.count))
         self.pool = loky.ProcessPoolExecutor(
             self.count, initializer=_follow, initargs=(os.getpid(),), env=env
         )
