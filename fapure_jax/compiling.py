@@ -41,10 +41,16 @@ def compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 @functools.cache
-def _options() -> dict[str, Any] | None:
-    """The quick options, unless this release of XLA has dropped one of them."""
+def _options() -> dict[str, Any]:
+    """The quick options, less any that this release of XLA has dropped."""
+    if _is_accepted(_QUICK):
+        return _QUICK
+    return {name: value for name, value in _QUICK.items() if _is_accepted({name: value})}
+
+
+def _is_accepted(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None).lower().compile(dict(_QUICK))
+        jax.jit(lambda: None).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
-        return None
-    return _QUICK
+        return False
+    return True
