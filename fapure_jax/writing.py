@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -30,7 +29,10 @@ def require_writable(path: Any) -> Path:
             raise InputError(f"Cannot write {path}: it is read-only.")
         if not path.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no directory {path.parent}.")
-        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        # Not `tempfile`: on Windows before Python 3.13, it retries a refusal two billion times.
+        probe = _partial_beside(path.resolve())
+        probe.touch(exist_ok=False)
+        probe.unlink(missing_ok=True)
     except OSError as cause:
         raise InputError(f"Cannot write {path}: {cause.strerror}.") from None
     return path
@@ -40,7 +42,7 @@ def require_writable(path: Any) -> Path:
 def atomic_writer(path: Any) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only once it is complete and on the disk."""
     target = require_writable(path).resolve()
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+    partial = _partial_beside(target)
     try:
         with partial.open("xb") as file:
             yield file
@@ -57,3 +59,7 @@ def write_text(path: Any, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_writer(path) as file:
         file.write(text.encode(errors="replace"))
+
+
+def _partial_beside(target: Path) -> Path:
+    return target.with_name(f".{secrets.token_hex(8)}.partial")
