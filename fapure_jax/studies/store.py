@@ -6,6 +6,7 @@ results.csv, .nc        the whole study, once it is complete
 """
 
 import contextlib
+import errno
 import importlib.metadata
 import json
 import platform
@@ -26,6 +27,7 @@ FORMAT_VERSION = 1
 MANIFEST, CHUNKS, NETCDF = "study.json", "chunks", "results.nc"
 CSV_FILES = {"points": "results.csv", "counts": "counts.csv", "refined": "refined.csv"}
 
+_LOCK_SECONDS = 0.2  # one try clears the lock of a dead process, and the next takes it
 _PACKAGES = ("fapure", "jax", "equinox", "optax", "numpy", "scipy", "cvxpy", "scs", "clarabel")
 
 
@@ -114,13 +116,14 @@ def _read_chunk(path: Path, identity: str) -> Columns | None:
 @contextlib.contextmanager
 def open_store(directory: Path, plan: Plan) -> Iterator[Store]:
     """Lock a directory, and start `plan` in it or make sure that it holds `plan` already."""
-    # The operating system releases this lock when its process dies, however that happens.
-    lock = filelock.FileLock(directory / ".lock", timeout=0)
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another run is using {directory}. Wait for it, or stop it.") from None
+        lock = _lock(directory)
+    except filelock.Timeout as held:
+        raise InputError(
+            f"Another run is using {directory}. Wait for it, or stop it. If no run is, on any "
+            f"machine, one that was killed has left its lock: delete {held.lock_file}."
+        ) from None
     except OSError as error:
         raise InputError(f"Cannot keep a study in {directory}: {error.strerror}.") from None
     try:
@@ -128,6 +131,24 @@ def open_store(directory: Path, plan: Plan) -> Iterator[Store]:
         yield Store(directory)
     finally:
         lock.release()
+
+
+def _lock(directory: Path) -> filelock.BaseFileLock:
+    """Take the operating system's lock, which it releases however its process dies.
+
+    A file system without locks gets a file that names its holder. That file outlives a killed
+    run, and only a later run on the same machine can tell that the holder is gone.
+    """
+    # In some releases, filelock's own turn to such a file lets a second run in.
+    lock = filelock.FileLock(directory / ".lock", timeout=_LOCK_SECONDS, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP):
+            raise
+        lock = filelock.SoftFileLock(directory / ".holder", timeout=_LOCK_SECONDS)
+        lock.acquire()
+    return lock
 
 
 def _claim(directory: Path, plan: Plan) -> None:
