@@ -8,6 +8,7 @@ from fapure_sdp.errors import unknown_name
 ORDERS = ("input-first", "output-first")
 TRACES = ("d", "1")
 FORMS = ("amplitudes", "bloch", "angles", "degrees")
+NOISE_FORMS = ("kraus", "choi", "ptm", "chi", "superop", "superop-rows")
 STACKS = ("first", "last")
 
 

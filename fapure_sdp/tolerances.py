@@ -12,3 +12,11 @@ RECOMPUTED = 1e-10
 BOUND_EXCESS = 1e-9
 # A matrix that misses being a channel or a state by less is one. No gap that matters is as small.
 CPTP_TOLERANCE = 1e-9
+# The same for data in single precision: 32 of its rounding steps.
+SINGLE_TOLERANCE = 2.0**-18
+# A density matrix typed to three digits is within this of trace 1.
+TYPED_TRACE = 0.002
+# A ket typed to two digits is within this of norm 1; one further off may be a mistake.
+TYPED_NORM = 0.02
+# A reading of a file that misses by less is valid but for rounding or measurement.
+NEARLY_VALID = 0.05

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.protocols.result import Result
-from fapure_jax.quantum import foreign
+from fapure_jax.quantum import foreign, representations
 from fapure_jax.quantum.channel import ChoiMap, Operation
 from fapure_jax.writing import as_path, atomic_writer, write_text
 from fapure_sdp.errors import InputError
@@ -55,7 +55,7 @@ def _export_for_package(part: Operation, package: str, path: Any) -> dict[str, A
         matrix = foreign.qiskit_choi(choi, tuple(inputs), tuple(outputs))
         load = f"qiskit.quantum_info.Choi({array}, {tuple(inputs)}, {tuple(outputs)})"
     else:
-        matrix = foreign.superoperator(choi, part.dims)
+        matrix = representations.superoperator(choi, part.dims)
         load = f"qutip.Qobj({array}, dims={[[outputs] * 2, [inputs] * 2]}, superrep='super')"
     _write_array(path, package, matrix, {})
     return {"shape": matrix.shape, "load": load}

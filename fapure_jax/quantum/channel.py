@@ -9,13 +9,13 @@ import numpy as np
 from jaxtyping import Inexact
 
 from fapure_jax.conventions import ORDERS, TRACES, as_choice
-from fapure_jax.quantum import circuit, foreign, tomography
-from fapure_jax.runtime import Pytree, as_numbers, is_traced, require
+from fapure_jax.quantum import circuit, foreign, representations, tomography
+from fapure_jax.quantum.array_like import as_tensor
+from fapure_jax.runtime import Pytree, as_numbers, is_traced
 from fapure_sdp.arguments import as_count
-from fapure_sdp.arrays import Tensor, apply_choi, dagger, equal, hermitian_part, kron, trace_output
+from fapure_sdp.arrays import Tensor, apply_choi, dagger
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
-from fapure_sdp.physics.validity import violations
 from fapure_sdp.tolerances import CPTP_TOLERANCE
 
 
@@ -43,7 +43,7 @@ class Operation(Pytree):
 
     def __call__(self, state: Any) -> Inexact[Tensor, "*batch out out"]:
         """The image of a density matrix, or of each in a batch."""
-        state = as_numbers(foreign.plain_arrays(state, "state"), "state")
+        state = as_tensor(state, "state")
         inputs = self.dims[0]
         if state.shape[-2:] != (inputs, inputs):
             raise InputError(
@@ -73,7 +73,7 @@ class Operation(Pytree):
     def to_qutip(self) -> Any:
         """A QuTiP superoperator, which is applied to a state by calling it."""
         qutip = foreign.optional("qutip")
-        matrix = foreign.superoperator(np.asarray(self.choi()), self.dims)
+        matrix = representations.superoperator(np.asarray(self.choi()), self.dims)
         inputs, outputs = map(list, self.subsystems())
         return qutip.Qobj(matrix, dims=[[outputs, outputs], [inputs, inputs]], superrep="super")
 
@@ -133,15 +133,16 @@ class Channel(Operation):
     shape: tuple[int, int] = eqx.field(static=True)
 
     def __init__(self, kraus: Any, *, project: bool = False) -> None:
-        if foreign.package_of(kraus):
-            choi, self.shape = foreign.foreign_choi(kraus, "The noise")
+        whole = foreign.package_of(kraus) is not None
+        if whole:
+            given, self.shape = foreign.foreign_choi(kraus, "The noise")
         else:
-            operators = _as_kraus(kraus)
-            self.shape = _as_dims(operators.shape[:0:-1])
-            columns = operators.mT.reshape(len(operators), -1)
-            choi = columns.T @ columns.conj()
-        choi = as_numbers(choi, "The channel")
-        self.parameters = _physical(choi, self.shape, project, not foreign.package_of(kraus))
+            given = _as_kraus(kraus)
+            self.shape = as_dims(given.shape[:0:-1])
+        choi = as_numbers(given if whole else representations.choi_of_kraus(given), "The channel")
+        self.parameters = tomography.physical(
+            choi, self.shape, tomography.tolerance_for(given), project=project, kraus=not whole
+        )
 
     @staticmethod
     def from_choi(
@@ -162,24 +163,21 @@ class Channel(Operation):
             project: Take the nearest channel to a slightly unphysical matrix, and report the
                 distance in a warning.
         """
-        if foreign.package_of(choi) == "qiskit" or getattr(choi, "issuper", False):
-            return Channel(choi, project=project)
-        matrix = as_numbers(foreign.plain_arrays(choi, "Choi matrix"), "Choi matrix")
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise InputError(f"A Choi matrix must be square, got shape {matrix.shape}.")
-        dims = _as_dims(math.isqrt(len(matrix)) if dims is None else dims)
-        if dims[0] * dims[1] != len(matrix):
-            raise InputError(
-                f"A Choi matrix of dimensions {dims} has size {dims[0] * dims[1]}, "
-                f"got size {len(matrix)}. Pass dims=(input, output)."
-            )
         first, scale = as_choice(order, "order", ORDERS), as_choice(trace, "trace", TRACES)
+        if foreign.is_map(choi):
+            if not foreign.wraps_choi(choi):
+                return Channel(choi, project=project)
+            choi, stated = foreign.foreign_choi(choi, "Choi matrix")
+            dims = stated if dims is None else dims
+        matrix = as_tensor(choi, "Choi matrix")
+        dims, tolerance = choi_dims(matrix, dims), tomography.tolerance_for(matrix)
         if is_traced(matrix) and not (first and scale):
             raise InputError("Under jit, vmap or grad, give the order and the trace.")
         scale = scale or tomography.likely_trace(matrix, dims)
-        first = first or tomography.only_order(matrix, dims, scale, project)
+        first = first or tomography.only_order(matrix, dims, scale, project, tolerance)
         matrix = tomography.in_our_convention(matrix, dims, first, scale)
-        return Channel._unchecked(_physical(matrix, dims, project, kraus=False), dims)
+        matrix = tomography.physical(matrix, dims, tolerance, project=project)
+        return Channel._unchecked(matrix, dims)
 
     @classmethod
     def _unchecked(cls, parameters: Tensor, dims: tuple[int, int]) -> Self:
@@ -221,7 +219,21 @@ def as_channel(value: Any, name: str) -> Operation:
     )
 
 
-def _as_dims(dims: Any) -> tuple[int, int]:
+def choi_dims(matrix: Tensor, dims: Any) -> tuple[int, int]:
+    """The input and output dimensions of a Choi matrix, which are equal unless they are given."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"A Choi matrix must be square, got shape {matrix.shape}.")
+    dims = as_dims(math.isqrt(len(matrix)) if dims is None else dims)
+    if dims[0] * dims[1] != len(matrix):
+        raise InputError(
+            f"A Choi matrix of dimensions {dims} has size {dims[0] * dims[1]}, "
+            f"got size {len(matrix)}. Pass dims=(input, output)."
+        )
+    return dims
+
+
+def as_dims(dims: Any) -> tuple[int, int]:
+    """A channel's (input, output) dimensions, from the pair or from one number for both."""
     pair = tuple(dims) if isinstance(dims, tuple | list | np.ndarray) else (dims, dims)
     if len(pair) != 2:
         raise InputError(f"dims must be (input dimension, output dimension), got {dims!r}.")
@@ -230,7 +242,7 @@ def _as_dims(dims: Any) -> tuple[int, int]:
 
 
 def _as_kraus(kraus: Any) -> Tensor:
-    operators = as_numbers(foreign.plain_arrays(kraus, "Kraus operators"), "Kraus operators")
+    operators = as_tensor(kraus, "Kraus operators")
     if operators.ndim == 2:
         operators = operators[None]
     if operators.ndim != 3 or 0 in operators.shape:
@@ -239,25 +251,6 @@ def _as_kraus(kraus: Any) -> Tensor:
             f"got {operators.shape}."
         )
     return operators
-
-
-def _physical(choi: Tensor, dims: tuple[int, int], project: bool, kraus: bool) -> Tensor:
-    traced = is_traced(choi)
-    if project and traced:
-        raise InputError("project takes concrete values, outside jit, vmap and grad.")
-    if project:
-        choi = tomography.project_choi(choi, dims)
-    for problem, size in violations(choi, dims, kraus).items():
-        detail = "."
-        if not traced and not size <= CPTP_TOLERANCE:
-            detail = f", by {size:.3g}.{tomography.advice(choi, dims, size, kraus)}"
-        choi = require(choi, size <= CPTP_TOLERANCE, problem + detail)
-    # What the tolerance lets through would add up over the copies. One Newton step removes it.
-    excess = trace_output(choi, dims[1]) - np.eye(dims[0])
-    if traced or not equal(excess, 0):
-        correction = kron(np.eye(dims[0]) - excess / 2, np.eye(dims[1]))
-        choi = correction @ choi @ correction
-    return hermitian_part(choi)
 
 
 def _split(dim: int, copy: int) -> foreign.Systems:

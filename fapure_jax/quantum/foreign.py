@@ -4,14 +4,16 @@ Our first subsystem is the most significant, as in QuTiP. Qiskit's qubit 0 is th
 significant, so its order is reversed on the way in and out: qubit 0 is our first subsystem.
 """
 
+import contextlib
 import importlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fapure_sdp.errors import InputError, LimitError
+from fapure_jax.quantum import representations
+from fapure_sdp.errors import FapureError, InputError, LimitError
 from fapure_sdp.limits import MAX_DIMENSION
 
 Systems = tuple[int, ...]
@@ -30,7 +32,7 @@ def package_of(value: Any) -> str | None:
     """Which of "qiskit" and "qutip" an object comes from, if either."""
     for kind in type(value).__mro__:
         for package in ("qiskit", "qutip"):
-            if kind.__module__.startswith(package):
+            if str(kind.__module__).startswith(package):  # None for Qiskit's fixed gates
                 return package
     return None
 
@@ -47,59 +49,84 @@ def reversed_order(systems: Sequence[int]) -> np.ndarray:
     return np.arange(math.prod(systems)).reshape(tuple(systems)[::-1]).T.ravel()
 
 
-def plain_arrays(value: Any, name: str) -> Any:
-    """States or operators with each foreign one as an array, in our order of subsystems."""
-    if isinstance(value, list | tuple) and is_foreign(value):
-        return [_plain_array(item, name) for item in value]
-    return _plain_array(value, name)
+@contextlib.contextmanager
+def _converting(value: Any, name: str, goal: str) -> Iterator[None]:
+    """Turn the other package's failures, which are of many types, into ours."""
+    try:
+        yield
+    except (FapureError, MemoryError):
+        raise
+    except Exception as cause:
+        kind = f"{package_of(value)} {type(value).__name__}"
+        raise InputError(f"{name} is a {kind} that cannot become {goal}: {cause}") from None
 
 
-def _plain_array(value: Any, name: str) -> Any:
+def plain_array(value: Any, name: str) -> np.ndarray:
+    """A foreign state or operator as an array, in our order of subsystems."""
     package = package_of(value)
-    if package == "qutip" and getattr(value, "type", None) in ("ket", "oper"):
-        _require_small(value.shape, name)
-        return value.full().ravel() if value.isket else value.full()
-    if package == "qiskit":
-        info = optional("qiskit.quantum_info")
-        if isinstance(value, info.Statevector | info.DensityMatrix):
-            return value.reverse_qargs().data
-        if isinstance(value, info.Operator | info.Pauli | info.SparsePauliOp):
-            _require_small(value.dim, name)
-            return info.Operator(value).reverse_qargs().data
-    if package:
-        kind = getattr(value, "type", type(value).__name__)
-        raise InputError(f"{name} must be states or operators, got a {package} {kind}.")
-    return value
+    with _converting(value, name, "a state or an operator"):
+        if package == "qutip" and getattr(value, "type", None) in ("ket", "oper"):
+            _require_small(value.shape, name)
+            return value.full().ravel() if value.isket else value.full()
+        if package == "qiskit":
+            info, gate = optional("qiskit.quantum_info"), optional("qiskit.circuit").Gate
+            if isinstance(value, info.Statevector | info.DensityMatrix):
+                return value.reverse_qargs().data
+            if isinstance(value, info.Operator | info.Pauli | info.SparsePauliOp | gate):
+                _require_few_qubits(value, name)
+                return info.Operator(value).reverse_qargs().data
+    kind = getattr(value, "type", type(value).__name__)
+    raise InputError(f"{name} must be states or operators, got a {package} {kind}.")
+
+
+def is_map(value: Any) -> bool:
+    """Whether a foreign object stands for a whole channel, and not for one matrix."""
+    return package_of(value) == "qiskit" or getattr(value, "issuper", False)
+
+
+def wraps_choi(value: Any) -> bool:
+    """Whether a foreign channel holds a Choi matrix, which may be in any convention."""
+    if package_of(value) == "qiskit":
+        return isinstance(value, optional("qiskit.quantum_info").Choi)
+    return getattr(value, "superrep", None) == "choi"
 
 
 def foreign_choi(value: Any, name: str) -> tuple[np.ndarray, tuple[int, int]]:
     """The Choi matrix and the dimensions of a channel, operator or circuit."""
-    if package_of(value) == "qutip":
-        return _qutip_choi(value, name)
-    info, failure = optional("qiskit.quantum_info"), optional("qiskit").QiskitError
-    if isinstance(value, info.Statevector | info.DensityMatrix):
-        raise InputError(f"{name} must be a channel, got a qiskit {type(value).__name__}.")
-    _require_small([2 ** (getattr(value, "num_qubits", None) or 1)], name)
-    try:
+    with _converting(value, name, "a channel"):
+        if package_of(value) == "qutip":
+            return _qutip_choi(value, name)
+        info = optional("qiskit.quantum_info")
+        if isinstance(value, info.Statevector | info.DensityMatrix):
+            raise InputError(f"{name} must be a channel, got a qiskit {type(value).__name__}.")
+        if unbound := ", ".join(map(str, getattr(value, "parameters", ()))):
+            raise InputError(f"{name} has unbound parameters: {unbound:.60}. Assign them first.")
+        _require_few_qubits(value, name)
         choi = info.Choi(value)
-    except failure as cause:
-        raise InputError(f"Qiskit cannot turn {name} into a channel: {cause}") from None
-    index = _choi_order(choi.input_dims(), choi.output_dims())
-    return choi.data[np.ix_(index, index)], (int(choi.dim[0]), int(choi.dim[1]))
+        index = _choi_order(choi.input_dims(), choi.output_dims())
+        return choi.data[np.ix_(index, index)], (int(choi.dim[0]), int(choi.dim[1]))
 
 
 def _qutip_choi(value: Any, name: str) -> tuple[np.ndarray, tuple[int, int]]:
-    kind = getattr(value, "type", type(value).__name__)
+    kind, qutip = getattr(value, "type", type(value).__name__), optional("qutip")
     if kind not in ("oper", "super"):
         raise InputError(f"{name} must be a channel, got a qutip {kind}.")
     _require_small([math.isqrt(size) if kind == "super" else size for size in value.shape], name)
     if value.superrep == "choi":
-        inputs, outputs = map(math.prod, value.dims[0])
-        return value.full(), (inputs, outputs)
-    matrix = optional("qutip").to_super(value).full()
+        # `to_choi` lists the input first, and `kraus_to_choi` the output, for the same matrix.
+        matrix, (first, second) = value.full(), map(math.prod, value.dims[0])
+        swapped = round(matrix.trace().real) == second
+        return matrix, (second, first) if swapped else (first, second)
+    if value.superrep == "pauli":
+        # QuTiP's basis has −Y in place of Y. Asking it keeps this right if that changes.
+        y_phase = round(qutip.to_superpauli(qutip.Qobj(np.diag([1, 1j]))).full()[2, 1].real)
+        matrix = value.full()
+        choi = representations.choi_of_transfer_matrix(matrix, y_phase)
+    else:
+        matrix = qutip.to_super(value).full()
+        choi = representations.choi_of_superoperator(matrix)
     outputs, inputs = map(math.isqrt, matrix.shape)
-    choi = matrix.reshape(outputs, outputs, inputs, inputs).transpose(3, 1, 2, 0)
-    return choi.reshape(inputs * outputs, -1), (inputs, outputs)
+    return choi, (inputs, outputs)
 
 
 def qiskit_choi(choi: np.ndarray, inputs: Systems, outputs: Systems) -> np.ndarray:
@@ -108,13 +135,12 @@ def qiskit_choi(choi: np.ndarray, inputs: Systems, outputs: Systems) -> np.ndarr
     return choi[np.ix_(index, index)].astype(complex)
 
 
-def superoperator(choi: np.ndarray, dims: tuple[int, int]) -> np.ndarray:
-    """The matrix that acts on density matrices stacked by column, as QuTiP's does."""
-    return choi.reshape(*dims, *dims).transpose(3, 1, 2, 0).reshape(dims[1] ** 2, -1)
-
-
 def _choi_order(inputs: Sequence[int], outputs: Sequence[int]) -> np.ndarray:
     return (reversed_order(inputs)[:, None] * math.prod(outputs) + reversed_order(outputs)).ravel()
+
+
+def _require_few_qubits(value: Any, name: str) -> None:
+    _require_small([2 ** (getattr(value, "num_qubits", None) or 1)], name)
 
 
 def _require_small(dims: Sequence[int], name: str) -> None:

@@ -1,5 +1,6 @@
 """Ensembles of pure states."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Inexact
 
-from fapure_jax.quantum.foreign import is_foreign, plain_arrays
+from fapure_jax.quantum import tomography
+from fapure_jax.quantum.array_like import as_tensor
+from fapure_jax.quantum.foreign import is_foreign
 from fapure_jax.runtime import as_numbers, is_traced, require
 from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, projector, root, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
-
-# A ket typed to two digits is within this of norm 1; one further off may be a mistake.
-TYPED_NORM = 0.02
+from fapure_sdp.physics.nearest import FARTHEST
+from fapure_sdp.tolerances import CPTP_TOLERANCE, TYPED_NORM, TYPED_TRACE
 
 
 def x_states(xs: Any) -> Float[Tensor, "states 2"]:
@@ -39,10 +41,21 @@ def bb84() -> Float[np.ndarray, "4 2"]:
 
 
 def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
-    """`states` as normalised kets. A ket far from normalised gets a warning."""
-    kets = as_numbers(_each_foreign(states, name, pure_ket), name)
-    if kets.ndim == 1:
-        kets = kets[None]
+    """`states` as normalised kets. A ket far from normalised gets a warning.
+
+    Kets may be columns, and a pure density matrix stands for its ket.
+    """
+    kets = as_tensor(_each_foreign(states, name, pure_ket), name)
+    if kets.ndim == 1 or (kets.ndim == 2 and kets.shape[1] == 1):
+        kets = kets.reshape(1, -1)
+    elif kets.ndim == 3 and 1 in kets.shape[1:] and kets.size:
+        kets = kets.reshape(len(kets), -1)
+    elif not is_traced(kets) and state_error(kets) <= TYPED_TRACE:
+        # The rows of a density matrix are never all normalised, so they are not meant as kets.
+        if kets.ndim == 3:
+            kets = np.array([pure_ket(matrix, f"{name}[{k}]") for k, matrix in enumerate(kets)])
+        elif np.linalg.eigvalsh(kets)[-1] >= 1 - TYPED_TRACE:
+            kets = pure_ket(kets, name)[None]
     if kets.ndim != 2 or kets.size == 0:
         raise InputError(f"{name} must be kets of shape (states, dimension), got {kets.shape}.")
     as_count(len(kets), f"The number of {name}", most=MAX_STATES)
@@ -59,11 +72,21 @@ def pure_ket(state: np.ndarray, name: str) -> np.ndarray:
     """A ket as it is, or the ket of a pure density matrix."""
     if state.ndim != 2:
         return state
-    matrix = as_density_matrices(state, name)[0]
-    values, vectors = np.linalg.eigh(matrix)
-    if values[-1] < 1 - TYPED_NORM / 10:
+    if not state_error(state) <= TYPED_TRACE:
+        as_density_matrices(state, name)  # raises, with the cause
+    values, vectors = np.linalg.eigh(hermitian_part(state) / trace(state))
+    if values[-1] < 1 - TYPED_TRACE:
         raise InputError(f"{name} must be pure, but has largest eigenvalue {values[-1]:.4g}.")
     return vectors[:, -1]
+
+
+def state_error(matrices: np.ndarray) -> float:
+    """How far a matrix, or the worst of several, is from being a density matrix."""
+    square = matrices.ndim in (2, 3) and matrices.shape[-2] == matrices.shape[-1]
+    if not square or not matrices.size or not 2 <= matrices.shape[-1] <= MAX_DIMENSION:
+        return math.inf
+    lowest = np.linalg.eigvalsh(hermitian_part(matrices)).min()
+    return max(abs(matrices - dagger(matrices)).max(), abs(trace(matrices) - 1).max(), -lowest)
 
 
 def _density_matrix(state: np.ndarray, name: str) -> np.ndarray:
@@ -74,8 +97,8 @@ def _each_foreign(states: Any, name: str, convert: Callable[[np.ndarray, str], n
     """Qiskit and QuTiP states as a list of arrays; anything else as it is."""
     if not is_foreign(states):
         return states
-    arrays = plain_arrays(states if isinstance(states, list | tuple) else [states], name)
-    return [convert(as_numbers(array, name), f"{name}[{k}]") for k, array in enumerate(arrays)]
+    items = states if isinstance(states, list | tuple) else [states]
+    return [convert(as_tensor(item, name), f"{name}[{k}]") for k, item in enumerate(items)]
 
 
 def _inspect_norms(norms: np.ndarray, name: str) -> None:
@@ -104,23 +127,40 @@ def as_weights(weights: Any, count: int) -> Float[Tensor, " states"]:
     return weights / weights.sum()
 
 
-def as_density_matrices(states: Any, name: str) -> Inexact[Tensor, "states d d"]:
-    """`states` as density matrices: Hermitian, positive and of trace 1."""
-    matrices = as_numbers(_each_foreign(states, name, _density_matrix), name)
+def as_density_matrices(
+    states: Any, name: str, *, project: bool = False, tolerance: float | None = None
+) -> Inexact[Tensor, "states d d"]:
+    """`states` as density matrices: Hermitian, positive and of trace 1.
+
+    Args:
+        project: Take the nearest states to slightly unphysical ones, and warn of the distance.
+        tolerance: The violation that is rounding; by default, as their precision suggests.
+    """
+    matrices = as_tensor(_each_foreign(states, name, _density_matrix), name)
     if matrices.ndim == 2:
         matrices = matrices[None]
     if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2] or matrices.size == 0:
         raise InputError(f"{name} must have shape (states, d, d), got {matrices.shape}.")
     as_count(len(matrices), f"The number of {name}", most=MAX_STATES)
     as_count(matrices.shape[1], f"The dimension of {name}", least=2, most=MAX_DIMENSION)
+    traced = is_traced(matrices)
+    if project and traced:
+        raise InputError("project takes concrete values, outside jit, vmap and grad.")
+    if project:
+        matrices = tomography.project_states(matrices, name)
+    rounding = tolerance or tomography.tolerance_for(matrices)
     lowest = namespace(matrices).linalg.eigvalsh(hermitian_part(matrices))[:, 0]
     for problem, violations, allowed in (
-        ("is not Hermitian", abs(matrices - dagger(matrices)).max(axis=(1, 2)), 1e-9),
-        ("does not have trace 1", abs(trace(matrices) - 1), TYPED_NORM / 10),
-        ("has a negative eigenvalue", -lowest, 1e-9),
+        ("is not Hermitian", abs(matrices - dagger(matrices)).max(axis=(1, 2)), rounding),
+        ("does not have trace 1", abs(trace(matrices) - 1), TYPED_TRACE),
+        ("has a negative eigenvalue", -lowest, rounding),
     ):
         message = f"One of {name} {problem}."
-        if not is_traced(violations):
+        if not traced and violations.max() > allowed:
             message = f"{name}[{violations.argmax()}] {problem}, by {violations.max():.3g}."
+            if state_error(matrices) < FARTHEST:
+                message += " If this comes from tomography, project=True (--project) repairs it."
         matrices = require(matrices, violations <= allowed, message)
+    if traced or lowest.min() < -CPTP_TOLERANCE:
+        matrices = tomography.without_negative_part(matrices)
     return hermitian_part(matrices) / trace(matrices)[:, None, None]

@@ -3,17 +3,76 @@
 import math
 import warnings
 
+import jax
 import numpy as np
 
 from fapure_jax.conventions import ORDERS
-from fapure_sdp.arrays import Tensor, trace
+from fapure_jax.quantum.array_like import came_in_single_precision
+from fapure_jax.runtime import is_traced, require
+from fapure_sdp.arrays import (
+    Tensor,
+    equal,
+    hermitian_part,
+    kron,
+    namespace,
+    spectral,
+    trace,
+    trace_output,
+)
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.nearest import FARTHEST, nearest_choi
-from fapure_sdp.physics.validity import marginal_violation, unphysical
-from fapure_sdp.tolerances import CPTP_TOLERANCE
+from fapure_sdp.physics.validity import marginal_violation, unphysical, violations
+from fapure_sdp.tolerances import CPTP_TOLERANCE, SINGLE_TOLERANCE
 
 _PROJECT = "project=True (--project)"
 _ORDER = "Pass order='input-first' or order='output-first' (--choi-order)."
+
+
+def tolerance_for(given: Tensor) -> Tensor:
+    """The violation that rounding explains, in the precision of these numbers."""
+    single = came_in_single_precision(given)
+    return namespace(single).where(single, SINGLE_TOLERANCE, CPTP_TOLERANCE)
+
+
+def physical(
+    choi: Tensor,
+    dims: tuple[int, int],
+    tolerance: Tensor,
+    *,
+    project: bool = False,
+    kraus: bool = False,
+) -> Tensor:
+    """A Choi matrix with its rounding removed, or an error if it is further from a channel.
+
+    Args:
+        kraus: Whether it was built from Kraus operators, and so is positive.
+    """
+    traced = is_traced(choi)
+    if project and traced:
+        raise InputError("project takes concrete values, outside jit, vmap and grad.")
+    if project:
+        choi = project_choi(choi, dims)
+    sizes = violations(choi, dims, kraus)
+    for problem, size in sizes.items():
+        detail = "."
+        if not traced and not size <= tolerance:
+            detail = f", by {size:.3g}.{advice(choi, dims, max(sizes.values()), kraus)}"
+        choi = require(choi, size <= tolerance, problem + detail)
+    if not kraus and (traced or max(sizes.values()) > CPTP_TOLERANCE):
+        choi = without_negative_part(choi)
+    # What the tolerance lets through would add up over the copies. One Newton step removes it.
+    excess = trace_output(choi, dims[1]) - np.eye(dims[0])
+    if traced or not equal(excess, 0):
+        correction = kron(np.eye(dims[0]) - excess / 2, np.eye(dims[1]))
+        choi = correction @ choi @ correction
+    return hermitian_part(choi)
+
+
+def without_negative_part(matrices: Tensor) -> Tensor:
+    """Hermitian matrices less what rounding left below zero, which is held constant in grad."""
+    matrices = hermitian_part(matrices)
+    fixed = jax.lax.stop_gradient(matrices) if is_traced(matrices) else matrices
+    return matrices - spectral(fixed, lambda values: values * (values < -CPTP_TOLERANCE / 10))
 
 
 def in_our_convention(matrix: Tensor, dims: tuple[int, int], order: str, scale: str) -> Tensor:
@@ -29,17 +88,19 @@ def likely_trace(matrix: np.ndarray, dims: tuple[int, int]) -> str:
     return "1" if trace(matrix) < math.sqrt(dims[0]) else "d"
 
 
-def only_order(matrix: np.ndarray, dims: tuple[int, int], scale: str, project: bool) -> str:
+def only_order(
+    matrix: np.ndarray, dims: tuple[int, int], scale: str, project: bool, tolerance: float
+) -> str:
     """The order in which the matrix is a channel; an error if both are, and they differ."""
     readings = [in_our_convention(matrix, dims, order, scale) for order in ORDERS]
     misses = [marginal_violation(reading, dims) for reading in readings]
     best, worst = min(misses), max(misses)
-    exact = worst <= CPTP_TOLERANCE
+    exact = worst <= tolerance
     # Measured marginals are never exact, so an order is ruled out only if it is far off.
-    ruled_out = not exact if best <= CPTP_TOLERANCE else worst > max(10 * best, 0.05)
-    agree = abs(readings[0] - readings[1]).max() <= CPTP_TOLERANCE
+    ruled_out = not exact if best <= tolerance else worst > max(10 * best, 0.05)
+    agree = abs(readings[0] - readings[1]).max() <= tolerance
     chosen = int(np.argmin(misses))
-    if agree or ruled_out or (not project and unphysical(readings[chosen], dims)):
+    if agree or ruled_out or (not project and unphysical(readings[chosen], dims, tolerance)):
         return ORDERS[0 if agree else chosen]
     if exact:
         raise InputError(

@@ -1,64 +1,21 @@
-"""Named arrays from .npy, .npz, .mat and JSON files. Nothing is unpickled."""
+"""A file's fields: their names, the conventions that they state, and their numbers."""
 
 import difflib
 import re
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from fapure_jax.conventions import STACKS, as_choice, canonical
-from fapure_jax.readers.decode import decode, parse_json, read_bytes
-from fapure_jax.readers.matlab import CELLS, matlab_to_npz
-from fapure_jax.readers.numbers import to_number
-from fapure_jax.readers.numpy_files import read_npy, read_npz
-from fapure_jax.writing import as_path
+from fapure_jax.readers.arithmetic import to_number
+from fapure_jax.readers.headings import are_paulis, in_basis_order, split_parts
+from fapure_jax.readers.readings import Stored
 from fapure_sdp.errors import InputError
 
 # What a file holds, by canonical name. A lone array, or a JSON list, has the name "".
 Fields = dict[str, Any]
-
-# A reading that misses by less than this is valid but for rounding or measurement.
-_NEARLY_VALID = 0.05
-_ROUNDING = 1e-9
-_PARTS = (("real", "imag"), ("re", "im"))
-_FOREIGN = {
-    b"\x89HDF": "This is an HDF5 file. Save the arrays as .npz, or from MATLAB with '-v7'.",
-    b"\xd0\xcf\x11\xe0": "This is an Excel workbook. Save the sheet as CSV.",
-    b"\x80\x04\x95": "This is a pickle, which is never loaded. Save the arrays with numpy.savez.",
-    b"\x80\x05\x95": "This is a pickle, which is never loaded. Save the arrays with numpy.savez.",
-    b"\x1f\x8b": "The file is compressed. Unpack it first.",
-}
-
-
-class _Cells(np.ndarray):
-    """The entries of a MATLAB cell array, which its first axis counts whatever else is said."""
-
-
-def load(path: Any) -> tuple[Fields | str, bool]:
-    """A file's fields, or its text if it is a table; and whether it is a MATLAB file."""
-    data, suffix = read_bytes(path), as_path(path).suffix.lower()
-    for start, problem in _FOREIGN.items():
-        if data.startswith(start):
-            raise InputError(problem)
-    if data.startswith(b"\x93NUMPY"):
-        return {"": read_npy(data)}, False
-    if data.startswith(b"PK\x03\x04"):
-        return as_fields(read_npz(data)), False
-    if data[124:128] in (b"\0\x01IM", b"\x01\0MI", b"\0\x02IM") or suffix == ".mat":
-        variables = {
-            name.removesuffix(CELLS): array.view(_Cells) if name.endswith(CELLS) else array
-            for name, array in read_npz(matlab_to_npz(data)).items()
-        }
-        return as_fields(variables), True
-    if suffix in (".npy", ".npz"):
-        raise InputError(f"The file is damaged, or is not a {suffix} file.")
-    text = decode(data)
-    if suffix == ".json" or re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
-        content = parse_json(text)
-        return (as_fields(content) if isinstance(content, dict) else {"": content}), False
-    return text, False
 
 
 def as_fields(content: dict[str, Any]) -> Fields:
@@ -66,17 +23,23 @@ def as_fields(content: dict[str, Any]) -> Fields:
     fields = {canonical(key): value for key, value in content.items()}
     if len(fields) < len(content):
         raise InputError("Two names differ only in letter case or spacing.")
-    for key in list(fields):
-        for real, imag in _PARTS:
-            stem = key.removesuffix(real)
-            if key.endswith(real) and stem + imag in fields and key in fields:
-                parts = [as_array(fields.pop(stem + part), stem + part) for part in (real, imag)]
-                if parts[0].shape != parts[1].shape or stem.rstrip("-") in fields:
-                    raise InputError(f"{key!r} and {stem + imag!r} do not make one array.")
-                fields[stem.rstrip("-")] = parts[0] + 1j * parts[1]
-    for key, value in fields.items():
-        if re.fullmatch(r"(.*-)?(imag|im)", key) and np.any(as_array(value, key)):
-            raise InputError(f"{key!r} is an imaginary part, but there is no real part beside it.")
+    marks = dict(zip(fields, split_parts(list(content)), strict=True))
+    reals = {stem: key for key, (part, stem) in marks.items() if part == "real"}
+    for key, (part, stem) in marks.items():
+        if part != "imag" or not _is_numeric(fields[key]):
+            continue
+        if stem not in reals or reals[stem] not in fields:
+            if np.any(as_array(fields.pop(key), key)):
+                raise InputError(
+                    f"{key!r} is an imaginary part, but there is no real part beside it."
+                )
+            continue
+        stored = fields[reals[stem]]
+        real, imag = (as_array(fields.pop(name), name) for name in (reals[stem], key))
+        if real.shape != imag.shape or stem in fields:
+            raise InputError(f"{reals[stem]!r} and {key!r} do not make one array.")
+        array = real + 1j * imag
+        fields[stem] = stored._replace(array=array) if isinstance(stored, Stored) else array
     return fields
 
 
@@ -98,28 +61,39 @@ def setting(fields: Fields, name: str, choices: Sequence[str], given: str | None
     return stated or given
 
 
-def _rest(fields: Fields, expected: str) -> list[str]:
-    """The name of the only array left; or several that differ by a number, in that order."""
-    names = [name for name, value in fields.items() if _is_array(value)]
-    if len(names) == 1:
-        return names
+def _series(names: Sequence[str]) -> list[str]:
+    """One name; or several that differ by a number, in that order; or else nothing."""
     numbered = [re.fullmatch(r"(\D*)(\d{1,9})", name) for name in names]
     if all(numbered) and len({match[1] for match in numbered if match}) == 1:
         return [match[0] for match in sorted(filter(None, numbered), key=lambda m: int(m[2]))]
-    held = f"holds {', '.join(map(repr, fields)):.200}" if fields else "holds nothing"
-    raise InputError(f"Expected an array named {expected}, but the file {held}.")
+    return list(names) if len(names) == 1 else []
+
+
+def _bare(value: Any) -> Any:
+    return value.array if isinstance(value, Stored) else value
+
+
+def _is_numeric(value: Any) -> bool:
+    """Whether a value starts with a number, and so is no text, flag or description."""
+    value = _bare(value)
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind not in "US"
+    if isinstance(value, list):
+        return not value or (isinstance(value[0], dict) or _is_numeric(value[0]))
+    if isinstance(value, dict):
+        return any(part == "real" and not stem for part, stem in split_parts(list(value)))
+    return to_number(value) is not None if isinstance(value, str) else value is not None
 
 
 def _is_array(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.size > 1 and value.dtype.kind not in "US"
-    if isinstance(value, dict):
-        return any(canonical(key) in ("real", "re") for key in value)
-    return isinstance(value, list)
+    value = _bare(value)
+    several = value.size > 1 if isinstance(value, np.ndarray) else isinstance(value, list | dict)
+    return several and _is_numeric(value)
 
 
 def as_texts(value: Any, name: str) -> list[str]:
     """A word or a list of words. Whole numbers are written without a point."""
+    value = _bare(value)
     try:
         items = value.ravel().tolist() if isinstance(value, np.ndarray) else value
     except (ValueError, SystemError):
@@ -156,85 +130,62 @@ def as_array(value: Any, name: str) -> np.ndarray:
 
 
 def _numbers(value: Any, where: str) -> Any:
+    value = _bare(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "US":
         return np.reshape(_numbers(as_texts(value, where), where), value.shape)
     if isinstance(value, list):
         return [_numbers(item, where) for item in value]
     if isinstance(value, dict):
         fields = as_fields(value)
-        if list(fields) in ([""], ["real"], ["re"]):
+        if len(fields) == 1 and not split_parts(list(fields))[0][1]:
             return as_array(fields.popitem()[1], where)
+        if len(fields) > 1 and _series(list(fields)):
+            return [_numbers(fields[name], where) for name in _series(list(fields))]
     number = to_number(value) if isinstance(value, str) else value
     if number is None or isinstance(number, bool | dict):
         raise InputError(f"{where} must hold numbers, got {value!r:.60}.")
     return number.real if isinstance(value, str) and not number.imag else number
 
 
-def join_pairs(array: np.ndarray, ndim: int) -> np.ndarray:
-    """Read one surplus last axis of length 2 as (real part, imaginary part)."""
-    if array.ndim == ndim + 1 and array.shape[-1] == 2 and array.dtype.kind == "f":
-        return array[..., 0] + 1j * array[..., 1]
-    return array
-
-
 def take_array(
-    fields: Fields, names: Sequence[str], known: Collection[str], stack: str | None, matlab: bool
-) -> tuple[str, np.ndarray, str | None]:
-    """The array with one of these names, or else the unnamed rest, under the name "".
+    fields: Fields, names: Sequence[str], known: Collection[str], stack: str | None
+) -> tuple[str, Stored]:
+    """The array with one of these names; or else the only other one, or series, under the name "".
 
     A misspelt name among the others is an error, and any other array gets a warning.
-
-    Returns:
-        The name, the array, and what is known of the axis that counts its items, for `stacked`.
     """
     stack, found = setting(fields, "stack", STACKS, stack), take(fields, names)
     others = {name: value for name, value in fields.items() if name not in known}
+    held = [name for name, value in others.items() if _is_array(value)]
     for name in others:
         closest = difflib.get_close_matches(name, sorted(known), 1, 0.8)
-        if closest and not name[-1].isdigit():
+        if closest and not name[-1].isdigit() and not re.search(rf"\b{closest[0]}\b", name):
             raise InputError(f"Unknown name {name!r:.60}. Did you mean {closest[0]!r}?")
-    if found is None:
-        rest = _rest(others, " or ".join(map(repr, names[:2])))
-        if len(rest) > 1:
-            return "", as_array([others[name] for name in rest], ", ".join(rest)), stack
-        name, value = rest[0], others[rest[0]]
-    else:
-        for name, value in others.items():
-            if _is_array(value):
-                warnings.warn(f"The array {name!r:.60} is not used.", stacklevel=4)
+    groups = [value for value in others.values() if isinstance(value, dict)]
+    if found is None and not held and len(groups) == 1:  # as in {"channel": {"kraus": …}}
+        return take_array(as_fields(groups[0]), names, known, stack)
+    if found is not None:
+        for name in held:
+            warnings.warn(f"The array {name!r:.60} is not used.", stacklevel=4)
         name, value = found
-    if isinstance(value, _Cells):
-        stack = "first"
-    return name if found else "", as_array(value, name), stack or ("either" if matlab else None)
-
-
-def stacked(
-    array: np.ndarray,
-    stack: str | None,
-    miss: Callable[[np.ndarray], float],
-    agree: Callable[[np.ndarray, np.ndarray], bool],
-) -> np.ndarray:
-    """The array with the axis that counts its items first.
-
-    Args:
-        stack: "first" or "last" if that is known. Otherwise `None`, for Python's habit of the
-            first; or "either" for a .mat file, since MATLAB counts along the last and Python
-            writes such files too.
-        miss: How far a reading is from being valid.
-        agree: Whether two readings mean the same.
-    """
-    first, last = array, np.moveaxis(array, -1, 0)
-    if stack in STACKS:
-        return first if stack == "first" else last
-    misses, matlab = (miss(first), miss(last)), stack == "either"
-    allowed = _ROUNDING if matlab and min(misses) < _ROUNDING else _NEARLY_VALID
-    first_valid, last_valid = (size < allowed for size in misses)
-    if not last_valid or (first_valid and (not matlab or agree(first, last))):
-        return first
-    if matlab and not first_valid:
-        return last
-    reason = "either its first or its last axis" if first_valid else "its last axis, not its first,"
-    raise InputError(
-        f"The array of shape {array.shape} is ambiguous: {reason} may count the items. "
-        "Pass stack='first' or stack='last' (--stack)."
-    )
+    elif series := _series(held):
+        name, value = series[0], others[series[0]]
+        if len(series) > 1:
+            name, value = ", ".join(series), [others[name] for name in series]
+            value = Stored(as_array(value, name), "first")
+    else:
+        expected = " or ".join(map(repr, names[:2]))
+        holds = f"{', '.join(map(repr, fields)):.200}" if fields else "nothing"
+        raise InputError(f"Expected an array named {expected}, but the file holds {holds}.")
+    stored = value if isinstance(value, Stored) else Stored(value, textual=isinstance(value, list))
+    array, heading = as_array(stored.array, name), f"{name} {stored.heading}"
+    if "basis" in fields and array.ndim > 1 and isinstance(fields["basis"], list | np.ndarray):
+        labels = as_texts(fields["basis"], "basis")
+        if len(labels) == array.shape[-1] == array.shape[-2]:
+            array = in_basis_order(array, labels, labels, "In 'basis'")
+            heading += " Pauli basis" * are_paulis(labels)
+    # An option speaks of arrays, not of a list of cells or of names.
+    stack = stored.stack if stored.stack == "first" else stack or stored.stack
+    if stored.stack == "rows" and array.ndim == 2 and stack == "first":
+        stack = "rows"
+    return name if found else "", stored._replace(array=array, stack=stack, heading=heading)

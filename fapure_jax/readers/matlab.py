@@ -3,6 +3,7 @@
 Run as a script, this turns a .mat file on standard input into an .npz on standard output.
 """
 
+import contextlib
 import functools
 import io
 import subprocess
@@ -12,12 +13,21 @@ from typing import Any
 import numpy as np
 
 CELLS = "{}"  # ends the name of an array that was a cell array
+LEFT_RIGHT = "{,}"  # or one of two columns, as QETLAB writes left and right operators
 
 _REFUSED, _TOO_LARGE = 3, 4
 
 
+def cell_name(name: str, shape: tuple[int, ...]) -> str:
+    """The name under which a cell array of this shape is kept."""
+    return name + (LEFT_RIGHT if shape[1:] == (2,) else CELLS)
+
+
 def matlab_to_npz(data: bytes) -> bytes:
-    """The variables of a .mat file, as an .npz. Fields of structures count as variables."""
+    """The variables of a .mat file, as an .npz. Fields of structures count as variables.
+
+    What is neither numbers nor text, nor a cell array of one shape, is left out.
+    """
     from fapure_jax.readers.decode import require_size
     from fapure_sdp.errors import InputError
     from fapure_sdp.limits import MAX_FILE_BYTES
@@ -46,33 +56,40 @@ def _convert(data: bytes, limit: int) -> int:
     _limit_memory(4 * limit)
     arrays: dict[str, np.ndarray] = {}
     try:
-        shapes = [shape for _, shape, _ in scipy.io.whosmat(io.BytesIO(data))]
+        shapes = []
+        with contextlib.suppress(TypeError):  # A string or a table has no shape to list.
+            shapes = [shape for _, shape, _ in scipy.io.whosmat(io.BytesIO(data))]
         if any(np.prod(shape, dtype=float) * 8 > limit for shape in shapes):
             return _TOO_LARGE
         pending = list(scipy.io.loadmat(io.BytesIO(data)).items())
     except MemoryError:
         return _TOO_LARGE
     for name, value in pending:
-        if name.startswith("__"):
+        if name.startswith("__") or _is_opaque(value):
             continue
-        if getattr(value.dtype, "names", None) and value.size == 1:
-            pending += [(field, value[field].item()) for field in value.dtype.names]
-        elif name in arrays or name + CELLS in arrays:
+        if value.dtype.names:
+            for field in value.dtype.names:
+                pending.append((field, value[field].item() if value.size == 1 else value[field]))
+            continue
+        if any(name + ending in arrays for ending in ("", CELLS, LEFT_RIGHT)):
             print(f"The name {name!r} appears twice.", file=sys.stderr)
             return _REFUSED
-        else:
-            try:
-                arrays[name + CELLS * (value.dtype == object)] = _plain(value)
-            except ValueError:
-                print(f"{name!r} is not an array, or a cell array of one shape.", file=sys.stderr)
-                return _REFUSED
+        with contextlib.suppress(ValueError):
+            arrays[cell_name(name, value.shape) if value.dtype == object else name] = _plain(value)
     packed = io.BytesIO()
-    np.savez(packed, allow_pickle=False, **arrays)
+    np.savez(packed, **arrays)  # pyright: ignore[reportArgumentType]
     sys.stdout.buffer.write(packed.getvalue())
     return 0
 
 
+def _is_opaque(value: Any) -> bool:
+    """Whether this is a function handle, a string, a table or another object."""
+    return type(value).__name__.startswith("Matlab") or not hasattr(value, "dtype")
+
+
 def _plain(value: Any) -> np.ndarray:
+    if _is_opaque(value):
+        raise ValueError
     if hasattr(value, "toarray"):
         return value.toarray()
     if value.dtype == object:

@@ -1,22 +1,25 @@
 """Ensembles and measured density matrices from files."""
 
-import math
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fapure_jax.conventions import FORMS, STACKS, as_choice
-from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights, pure_ket, x_states
-from fapure_jax.quantum.tomography import project_states
-from fapure_jax.readers import arrays
+from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights, x_states
+from fapure_jax.readers import arrays, formats
 from fapure_jax.readers.decode import reading
-from fapure_jax.readers.state_forms import norm_error, to_kets
+from fapure_jax.readers.headings import basis_order, parts_named
+from fapure_jax.readers.matrix_table import parse_matrix_table
+from fapure_jax.readers.readings import LOG, counted, rounding_of
+from fapure_jax.readers.state_arrays import density_matrices, pure_states, state_rows
+from fapure_jax.readers.state_forms import to_kets
+from fapure_jax.readers.state_header import Column, column_named, find_header
 from fapure_jax.readers.state_table import parse_state_table
-from fapure_jax.readers.table import split_table
+from fapure_jax.readers.table import Table, looks_numeric
 from fapure_sdp.arguments import as_count
-from fapure_sdp.arrays import dagger, projector, trace
 from fapure_sdp.errors import InputError
-from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
+from fapure_sdp.limits import MAX_STATES
 
 # The name of an array of states, and the form that it implies.
 _STATES: dict[str, str | None] = {"states": None, "kets": "amplitudes", "bloch": "bloch"}
@@ -32,7 +35,9 @@ _COLUMNS = {
 _WEIGHTS = ("weights", "weight", "probabilities", "probability", "probs", "priors", "p", "w")
 _LABELS = ("labels", "label", "names", "name")
 _NOISY = ("noisy", "measured", "density-matrices", "rho", "rhos")
-_KNOWN = {*_STATES, *_WEIGHTS, *_LABELS, *_NOISY, "form", "stack"}
+_KNOWN = {*_STATES, *_WEIGHTS, *_LABELS, *_NOISY, "form", "stack", "basis", "dims", "shape"}
+# A longer table is not tried as density matrices, unless it has headings for their parts.
+_LONGEST_TRIED = 2000
 
 
 class Ensemble(NamedTuple):
@@ -57,15 +62,20 @@ def read_states(
     """
     form, stack = as_choice(form, "form", FORMS), as_choice(stack, "stack", STACKS)
     with reading(path):
-        content, matlab = arrays.load(path)
-        if isinstance(content, str):
-            kets, weights, labels = parse_state_table(content, form, dim)
+        content = formats.load(path)
+        if isinstance(content, Table):
+            content = _as_matrices(content, form) or content
+        if isinstance(content, Table):
+            (kets, weights, labels), how = parse_state_table(content, form, dim, stack), ""
         else:
-            kets, weights, labels = _from_fields(_by_field(content), matlab, form, dim, stack)
-        kets = as_kets(kets)
+            kets, weights, labels, how = _from_fields(_by_field(content), form, dim, stack)
+        # As columns, the kets are not taken for the rows of a density matrix.
+        kets = as_kets(kets[..., None])
         if labels is not None and len(labels) != len(kets):
             raise InputError(f"There are {len(kets)} states but {len(labels)} labels.")
         weights = None if weights is None else as_weights(weights, len(kets))
+        what = f"{counted(kets, 'ket', 'kets')} of dimension {kets.shape[1]}{how}"
+        LOG.info("%s: %s%s", path, what, "" if weights is None else ", with weights")
         if labels is None:
             return Ensemble(kets, weights)
         return Ensemble(kets, weights, tuple(name or str(k) for k, name in enumerate(labels, 1)))
@@ -82,27 +92,42 @@ def read_density_matrices(
     """
     stack = as_choice(stack, "stack", STACKS)
     with reading(path):
-        content, matlab = arrays.load(path)
-        if isinstance(content, str):
-            content = {"": split_table(content).stacked_matrices()}
-        fields = _by_field(content)
+        fields = _by_field(formats.load_matrices(path))
         if not any(name in fields for name in _NOISY) and "states" in fields:
             fields["noisy"] = fields.pop("states")
-        _, array, stack = arrays.take_array(fields, _NOISY, _KNOWN, stack, matlab)
-        matrices = arrays.join_pairs(array, 3)
-        if matrices.ndim == 3:
-            matrices = arrays.stacked(matrices, stack, _state_error, np.array_equal)
-        matrices = matrices[None] if matrices.ndim == 2 else matrices
-        if project and _state_error(matrices) < math.inf:
-            as_count(len(matrices), "The number of states", most=MAX_STATES)
-            matrices = project_states(matrices, "states")
-        try:
-            return as_density_matrices(matrices, "states")
-        except InputError as error:
-            if _state_error(matrices) > 0.2 or project:
-                raise
-            advice = "If this comes from tomography, project=True (--project) repairs it."
-            raise type(error)(f"{error} {advice}") from None
+        stored = arrays.take_array(fields, _NOISY, _KNOWN, stack)[1]
+        found, tolerance = density_matrices(stored), rounding_of(stored.array)
+        matrices = as_density_matrices(found.value, "states", project=project, tolerance=tolerance)
+        LOG.info("%s: %s, of dimension %d", path, found.what, matrices.shape[-1])
+        return matrices
+
+
+def _as_matrices(table: Table, form: str | None) -> arrays.Fields | None:
+    """A table as one array, if it holds density matrices or kets in two parts."""
+    position = find_header(table)
+    header = [] if position is None else list(filter(None, table.rows[position].cells))
+    columns = [column for column in map(column_named, header) if column.role != "index"]
+    if sorted(columns, key=str) == [Column("imag"), Column("real")] or _has_imaginary_block(table):
+        return {"": parse_matrix_table(table)}
+    named = any(column.role not in (None, "real", "imag") for column in columns)
+    labelled = basis_order(header) is not None or basis_order(header[1:]) is not None
+    if form or len(table.rows) > _LONGEST_TRIED or (named and not labelled):
+        return None
+    stored = None
+    with contextlib.suppress(InputError):
+        stored = parse_matrix_table(table)
+    return {"": stored} if stored and pure_states(stored) else None
+
+
+def _has_imaginary_block(table: Table) -> bool:
+    """Whether a heading for imaginary parts has numbers above it."""
+    numbers_above = False
+    for row in table.rows:
+        if not row.commented and any(map(looks_numeric, row.cells)):
+            numbers_above = True
+        elif numbers_above and parts_named(" ".join(row.cells)) == ["imag"]:
+            return True
+    return False
 
 
 def _by_field(fields: arrays.Fields) -> arrays.Fields:
@@ -121,8 +146,9 @@ def _by_field(fields: arrays.Fields) -> arrays.Fields:
 
 
 def _from_fields(
-    fields: arrays.Fields, matlab: bool, form: str | None, dim: int | None, stack: str | None
-) -> tuple[np.ndarray, np.ndarray | None, list[str] | None]:
+    fields: arrays.Fields, form: str | None, dim: int | None, stack: str | None
+) -> tuple[np.ndarray, np.ndarray | None, list[str] | None, str]:
+    """Kets, weights and labels; and in words how the kets were written."""
     form = arrays.setting(fields, "form", FORMS, form)
     stack = arrays.setting(fields, "stack", STACKS, stack)
     if isinstance(fields.get("name"), str):  # the name of the whole file
@@ -135,49 +161,21 @@ def _from_fields(
             stack = "first"
     if "x" in fields and not any(name in fields for name in ("y", "z", *_STATES)):
         fields["kets"], stack = x_states(arrays.as_array(fields.pop("x"), "x").ravel()), "first"
-    name, array, stack = arrays.take_array(fields, list(_STATES), _KNOWN, stack, matlab)
+    if not any(name in fields for name in _STATES) and "rho" in fields:
+        fields["states"] = fields.pop("rho")
+    name, stored = arrays.take_array(fields, list(_STATES), _KNOWN, stack)
     implied = _STATES.get(name)
     form = "degrees" if (implied, form) == ("angles", "degrees") else implied or form
-    rows, stack = _as_rows(array, stack)
-    if form in ("angles", "degrees"):
-        # Angles have no norm to go by, so only the shape can rule a reading out.
-        rows = arrays.stacked(rows, stack, lambda r: r.shape[1] != 2, np.array_equal)
+    # With a form given, one matrix is rows of that form.
+    if pure := (form is None or stored.array.ndim > 2) and pure_states(stored):
+        kets, how = to_kets(pure.value, "amplitudes", dim), f", from {pure.what}"
     else:
-        rows = arrays.stacked(rows, stack, norm_error, _same_kets)
-    as_count(len(rows), "The number of states", most=MAX_STATES)
+        rows = state_rows(stored, form, dim)
+        as_count(len(rows.value), "The number of states", most=MAX_STATES)
+        kets, how = to_kets(rows.value, form, dim), rows.what
     return (
-        to_kets(rows, form, dim),
+        kets,
         None if weights is None else arrays.as_array(weights[1], weights[0]).ravel(),
         None if labels is None else arrays.as_texts(labels[1], labels[0]),
+        how,
     )
-
-
-def _as_rows(array: np.ndarray, stack: str | None) -> tuple[np.ndarray, str | None]:
-    """A matrix of kets, from column vectors, pairs or pure density matrices; and its `stack`."""
-    if array.ndim == 3 and 1 in array.shape[1:]:
-        return array.reshape(len(array), -1), stack
-    if array.ndim == 3:
-        first, last = _state_error(array), _state_error(np.moveaxis(array, -1, 0))
-        if {"last": last, "either": min(first, last)}.get(stack or "", first) < 1e-3:
-            matrices = arrays.stacked(array, stack, _state_error, np.array_equal)
-            kets = [pure_ket(matrix, f"State {k + 1}") for k, matrix in enumerate(matrices)]
-            return np.array(kets), "first"
-    array = arrays.join_pairs(array, 2)
-    if array.ndim not in (1, 2):
-        raise InputError(f"States must have shape (states, dimension), got {array.shape}.")
-    if array.ndim == 1 or array.shape[1] == 1:
-        return array.reshape(1, -1), "first"
-    return array, stack
-
-
-def _same_kets(left: np.ndarray, right: np.ndarray) -> bool:
-    if left.shape != right.shape or len(left) > MAX_DIMENSION:
-        return False
-    return np.allclose(projector(left), projector(right), rtol=0, atol=1e-12)
-
-
-def _state_error(matrices: np.ndarray) -> float:
-    """How far matrices are from being Hermitian and of trace 1."""
-    if matrices.ndim != 3 or not matrices.shape[1] == matrices.shape[2] <= MAX_DIMENSION:
-        return math.inf
-    return max(abs(matrices - dagger(matrices)).max(), abs(trace(matrices) - 1).max())

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from fapure_jax.quantum.states import TYPED_NORM
 from fapure_sdp.errors import InputError
+from fapure_sdp.tolerances import TYPED_NORM
 
 _NAME_THEM = (
     "Name the columns in a header (a0,a1 or x,y,z or theta,phi or re0,im0,re1,im1, with weight "

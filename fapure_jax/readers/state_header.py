@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from fapure_jax.readers.table import Row, Table, counts_up
+from fapure_jax.readers.table import Row, Table, counts_up, looks_numeric
 
 _LONGEST_TITLE = 100
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "θ": "theta", "°": "deg"}
@@ -13,6 +13,7 @@ _PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary
 _STEM = r"alpha|beta|gamma|delta|(?:amplitude|amp|coefficient|coeff|psi|ket|[acv])?\d{1,5}|[abcd]|"
 _PART = "imaginary|imag|real|re|im"
 _AMPLITUDE = re.compile(rf"({_PART})?({_STEM})({_PART})?")
+_POLARISATIONS = re.compile(r"^[hv]+$|(?<=^re|^im)[hv]+$|^[hv]+(?=re|im)")
 _PATTERNS = {
     "label": r"(state)?(label|name)s?",
     "index": r"state|ket|id|index|idx|no|nr|num|number|unnamed\d*",
@@ -44,6 +45,7 @@ def column_named(name: str) -> Column:
     for role, pattern in _PATTERNS.items():
         if found := re.fullmatch(pattern, name):
             return Column(role, found.groupdict().get("unit") or "")
+    name = _POLARISATIONS.sub(lambda found: found[0].translate(str.maketrans("hv", "01")), name)
     found = _AMPLITUDE.fullmatch(name)
     if not name or not found or (found[1] and found[3]):
         return Column(None)
@@ -55,7 +57,7 @@ def column_named(name: str) -> Column:
 def find_header(table: Table) -> int | None:
     """The position of the header among the table's rows, if there is one."""
     rows = table.rows[:_LONGEST_TITLE]
-    counts = [0 if row.commented else table.count_numbers(row) for row in rows]
+    counts = [0 if row.commented else sum(map(looks_numeric, row.cells)) for row in rows]
     enough = max(min(max(counts, default=0), 2), 1)
     first = next((k for k, count in enumerate(counts) if count >= enough), None)
     if first is None:
@@ -84,7 +86,7 @@ def _numbers_its_columns(row: Row, below: list[Row]) -> bool:
     """Whether this is a header such as `label,0,1`, `00,01,10,11` or, from pandas, `,0,1`."""
     digits = [cell for cell in row.cells if cell.isdigit()]
     names = [cell for cell in row.cells if not cell.isdigit()]
-    binary = len(digits) > 2 and digits == basis_names(len(digits))
+    binary = len(digits) > 2 and sorted(digits) == basis_names(len(digits))
     if not below or not (binary or (names and counts_up(digits))):
         return False
     if names == [""] and not row.cells[0]:

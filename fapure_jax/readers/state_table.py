@@ -4,14 +4,17 @@ import re
 
 import numpy as np
 
-from fapure_jax.quantum.states import TYPED_NORM, x_states
+from fapure_jax.quantum.states import x_states
 from fapure_jax.readers.numbers import split_degrees
+from fapure_jax.readers.readings import Stored
+from fapure_jax.readers.state_arrays import state_rows
 from fapure_jax.readers.state_forms import as_radians, from_angles, norm_error, to_kets
 from fapure_jax.readers.state_header import Column, basis_names, column_named, find_header
-from fapure_jax.readers.table import Row, Table, counts_up, split_table, used_columns
+from fapure_jax.readers.table import Row, Table, counts_up, looks_numeric, used_columns
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
+from fapure_sdp.tolerances import TYPED_NORM
 
 _AMPLITUDES = ("amplitude", "real", "imag")
 _TEXTS = ("label", "index")
@@ -21,10 +24,9 @@ _SUGGESTIONS = ("label", "weight", "a0", "a1", "re0", "im0", "x", "y", "z", "the
 
 
 def parse_state_table(
-    text: str, form: str | None, dim: int | None
+    table: Table, form: str | None, dim: int | None, stack: str | None
 ) -> tuple[np.ndarray, np.ndarray | None, list[str] | None]:
     """The kets in a table, as yet unnormalised, with their weights and labels if it has them."""
-    table = split_table(text)
     position = find_header(table)
     if position is None:
         rows = _without_column_numbers(table.body())
@@ -46,15 +48,21 @@ def parse_state_table(
         order = places["theta"], places["phi"]
         angles = np.stack([values[k] for k in order], axis=1)
         kets = from_angles(_radians(angles, rows, {k: columns[k].detail for k in order}, form))
+    elif any(column.role for column in named.values()):
+        kets = _kets(named, values, dim)
     else:
-        kets = _kets(named, values, form, dim)
+        # Weights and labels belong to rows, so with them the rows are the states.
+        stack = "first" if len(named) < len(columns) and len(named) > 1 else stack or "rows"
+        numbers = Stored(np.stack(list(values.values()), axis=1), stack)
+        kets = to_kets(state_rows(numbers, form, dim).value, form, dim)
     return kets, weights, _labels(rows, columns)
 
 
 def _rows_under(table: Table, position: int) -> list[Row]:
     rows = [row for row in table.rows[position + 1 :] if not row.commented]
     for row in table.rows[:position]:
-        if not row.commented and table.count_numbers(row) >= max(table.count_numbers(rows[0]), 2):
+        count = 0 if row.commented else sum(map(looks_numeric, row.cells))
+        if count >= max(table.count_numbers(rows[0]), 2):
             raise InputError(
                 f"Line {row.line} looks like a state, but the header is below it, on line "
                 f"{table.rows[position].line}."
@@ -87,7 +95,8 @@ def _unnamed_columns(table: Table, rows: list[Row]) -> dict[int, Column]:
         if len(rest) < 2 or not any(texts):
             continue
         # Labels such as 0, 1, + and - are told from a mistyped number by what is left.
-        if all(texts) or norm_error(table.numbers(rows, rest)) <= TYPED_NORM:
+        words = all(texts) and not all(looks_numeric(row.cell(end)) for row in rows)
+        if words or norm_error(table.numbers(rows, rest)) <= TYPED_NORM:
             return columns | {end: Column("label")}
     return columns
 
@@ -102,7 +111,9 @@ def _named_columns(table: Table, header: Row, rows: list[Row]) -> dict[int, Colu
         if not header.cell(k) and k != used[0]:
             line = next(row.line for row in rows if row.cell(k))
             raise InputError(f"Line {line} has a cell in column {k + 1}, which has no name.")
-        if not header.cell(k) or all(table.value(row.cell(k)) is None for row in rows):
+        texts = not any(table.is_number(row.cell(k)) for row in rows)
+        mistyped = not has_states and all(looks_numeric(row.cell(k)) for row in rows)
+        if not header.cell(k) or (texts and not mistyped):
             columns[k] = Column("index")
         elif has_states:
             error = unknown_name("column", header.cell(k)[:60], _SUGGESTIONS)
@@ -112,12 +123,8 @@ def _named_columns(table: Table, header: Row, rows: list[Row]) -> dict[int, Colu
     return columns
 
 
-def _kets(
-    columns: dict[int, Column], values: dict[int, np.ndarray], form: str | None, dim: int | None
-) -> np.ndarray:
+def _kets(columns: dict[int, Column], values: dict[int, np.ndarray], dim: int | None) -> np.ndarray:
     roles = [column.role for column in columns.values()]
-    if not any(roles):
-        return to_kets(np.stack(list(values.values()), axis=1), form, dim)
     by_role = dict(zip(roles, values.values(), strict=True))
     if roles == ["x"]:
         return x_states(by_role["x"])

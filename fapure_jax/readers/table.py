@@ -1,26 +1,25 @@
-"""Tables of numbers in CSV or plain text, however their cells are separated."""
+"""The rows of a table: which are titles, and the numbers in the others."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from fapure_jax.readers.numbers import split_degrees, to_number
-from fapure_sdp.arguments import as_count
-from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.limits import MAX_DIMENSION, MAX_TABLE_CELLS, MAX_TABLE_LINES
+from fapure_jax.readers.arithmetic import FUNCTION_NAMES, to_number
+from fapure_jax.readers.numbers import split_degrees
+from fapure_sdp.errors import InputError
 
-_SAMPLE = 40
-_SPACED_SUM = re.compile(r"(?<=[\d.)]) +([+-]) +(?=[\d.ij])")
-_WORD = re.compile(r'"[^"]*"|\([^()]*\)(?!\S)|\S+(?: \((?:deg|rad)\w*\))?')
-# Neither a label such as #1 nor a spreadsheet's error such as #N/A starts a comment.
-_COMMENT = re.compile(r"#(?!\d|N/[AV]\b|[A-Z/0]+[!?])|%|//")
-_TITLE_WORD = re.compile(r"[^\W\d]{3,}[:.]?")
-_UNSPLIT = re.compile(r"[;\t]|(?:^|\s)[-+(]?[\d.]+[ij)]*\s+[-+(.]?\d")
+_LONGEST_TITLE = 100
+_LONG_WORD = re.compile(rf"(?i)(?<![a-z])(?!(?:{FUNCTION_NAMES}|deg|rad))[^\W\d_]{{3,}}")
+_NEAR_NUMBER = re.compile(r"(?i)[-+−(\['$~<>≈ ]*(?:[.,]?\d|√|[ol][.,]\d)")
+_FORMULA_OR_GAP = re.compile(
+    rf"(?i)=?[-+\d./*(]*(?:{FUNCTION_NAMES}|tan|log)[(\[].*|#.*[!?]|#?n/?a|null|none|\?+"
+)
+_DATE_OR_SIZE = re.compile(r"\d+([-/.:])\d+\1\d+([T ].*)?|\d+:\d\d|\d+( ?[x×] ?\d+)+")
+_WHOLE_PAIR = re.compile(r"\(\d+,\d+\)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,10 +43,14 @@ class Table(NamedTuple):
     def value(self, cell: str) -> complex | None:
         """The number in a cell, without any unit of angle."""
         bare = split_degrees(cell.removeprefix("'"))[0]
-        return to_number(bare.replace(",", "."))
+        value = to_number(bare)
+        return to_number(bare.replace(",", ".")) if value is None and "," in bare else value
+
+    def is_number(self, cell: str) -> bool:
+        return self.value(cell) is not None
 
     def count_numbers(self, row: Row) -> int:
-        return sum(self.value(cell) is not None for cell in row.cells)
+        return sum(map(self.is_number, row.cells))
 
     def _number(self, row: Row, column: int) -> complex:
         """The finite number in a cell, or an error that names its place."""
@@ -58,24 +61,51 @@ class Table(NamedTuple):
             raise InputError(f"Line {row.line}, column {column + 1}: {problem}.")
         return value
 
-    def _is_heading(self, row: Row) -> bool:
-        """Whether a row holds no number, or is words with one among them, such as "Run 7"."""
-        count = self.count_numbers(row)
-        return not count or (count == 1 and _TITLE_WORD.fullmatch(row.cells[0]) is not None)
+    def title_test(self) -> Callable[[Row], bool]:
+        """A test of whether a row is plainly text, beside the rows that hold this table's numbers.
+
+        A row that might be one of those with a mistake in it is not, and so is refused by line.
+        """
+        shapes: Counter[tuple[int, int]] = Counter()
+        for row in self.rows[:_LONGEST_TITLE]:
+            count = 0 if row.commented else sum(map(looks_numeric, row.cells))
+            shapes[count, sum(map(bool, row.cells)) - count] += count**2
+        numbers, labels = max(shapes, key=lambda shape: (shapes[shape], -shape[1]), default=(0, 0))
+
+        def is_title(row: Row) -> bool:
+            cells = [cell for cell in row.cells if cell]
+            numeric = list(map(looks_numeric, cells))
+            count, surplus = sum(numeric), len(cells) - sum(numeric) - labels
+            if not count or cells[-1].endswith((":", "=")):
+                return True
+            if surplus < 1 or (numbers > 1 and numeric[-numbers:] == [True] * numbers):
+                return False
+            if surplus > 1:
+                return True
+            # "Run 7" is a title, but "half 0.8" may be a state.
+            worded = _LONG_WORD.match(cells[0]) or cells[0].endswith((":", "="))
+            unlike = len(cells) != numbers + labels or cells[-1].isdigit() or ":" in cells[0]
+            return count == 1 and not numeric[0] and bool(worded) and unlike
+
+        return is_title
 
     def body(self) -> list[Row]:
-        """The rows from the first that holds numbers. Any above it are a title or a header."""
-        rows = [row for row in self.rows if not row.commented]
-        first = next((k for k, row in enumerate(rows) if self.count_numbers(row)), None)
+        """The rows from the first that holds data. Any above it are a title or a header."""
+        rows, is_title = [row for row in self.rows if not row.commented], self.title_test()
+        first = next((k for k, row in enumerate(rows) if not is_title(row)), None)
         if first is None:
             raise InputError("The file holds no rows of numbers.")
-        below = next((k for k, row in enumerate(rows) if not self._is_heading(row)), first)
-        # Among labelled rows, what looks like a title may be a state with a mistyped number.
-        return rows[first if self.value(rows[below].cells[0]) is None else below :]
+        return rows[first:]
 
     def _require_one_decimal_mark(self, rows: list[Row], columns: list[int]) -> None:
         """Refuse a cell such as 1,234 unless the other cells show what its mark means."""
         cells = [(row.line, row.cell(k)) for row in rows for k in columns]
+        pairs = [c for c in cells if _WHOLE_PAIR.fullmatch(c[1])]
+        if pairs and not all(cell.startswith("(") for _, cell in cells):
+            raise InputError(
+                f"Line {pairs[0][0]}: {pairs[0][1]!r} is ambiguous, as it may be (real, imaginary) "
+                "or a negative number with a decimal comma."
+            )
         marks = {mark: [c for c in cells if mark in c[1]] for mark in ",."}
         for mark, other in (",.", ".,"):
             unclear = [c for c in marks[mark] if _MAYBE_THOUSANDS.fullmatch(c[1])]
@@ -93,20 +123,16 @@ class Table(NamedTuple):
         self._require_one_decimal_mark(rows, columns)
         return matrix if np.imag(matrix).any() else np.real(matrix)
 
-    def stacked_matrices(self) -> np.ndarray:
-        """The table as one square matrix, or as several, each perhaps under a heading."""
-        rows = [row for row in self.body() if not self._is_heading(row)] or self.body()
-        columns = used_columns(rows)
-        # pandas numbers the columns, and by default the rows too, under an empty corner.
-        indexed = rows[0].cells[:1] == [""] and columns[0] == 0
-        surplus = len(rows) > 1 and len(rows) % max(len(columns) - indexed, 1) == 1
-        if surplus and counts_up(rows[0].cells[indexed:]):
-            rows, columns = rows[1:], columns[indexed:]
-        height, width = len(rows), as_count(len(columns), "The matrix size", most=MAX_DIMENSION**2)
-        if height % width:
-            raise InputError(f"{height} rows of {width} numbers do not make square matrices.")
-        matrix = self.numbers(rows, columns)
-        return matrix if height == width else matrix.reshape(-1, width, width)
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number, or is meant as one: mistyped, a formula, or a missing value."""
+    if to_number(cell) is not None:
+        return cell not in ("I", "Im", "im", "IM")  # alone, these are labels
+    cell = cell[:200]
+    if _FORMULA_OR_GAP.fullmatch(cell):
+        return True
+    near = _NEAR_NUMBER.match(cell) and not cell.endswith((">", "⟩", "|"))
+    return bool(near) and not _LONG_WORD.search(cell) and not _DATE_OR_SIZE.fullmatch(cell)
 
 
 def counts_up(cells: list[str]) -> bool:
@@ -117,79 +143,3 @@ def counts_up(cells: list[str]) -> bool:
 def used_columns(rows: list[Row]) -> list[int]:
     """The columns in which any of these rows has something."""
     return sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
-
-
-def split_table(text: str) -> Table:
-    """Split text into cells, at the separator that it declares or evidently uses."""
-    if text.count("\n") > MAX_TABLE_LINES:
-        raise LimitError(f"The table is past the limit of {MAX_TABLE_LINES:,} lines.")
-    if sum(map(text.count, ",;\t ")) > 4 * MAX_TABLE_CELLS:
-        raise LimitError(f"The table is past the limit of {MAX_TABLE_CELLS:,} cells.")
-    declared = re.match(r'(?i)\s*"?sep=(.)"?[ ,;]*(?=\n)', text)
-    if declared and declared[1] != '"':
-        separator = declared[1]
-        text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    else:
-        separator = _find_separator(text)
-    table = Table(list(_rows(text, separator)), separator == " ")
-    if sum(len(row.cells) for row in table.rows) > MAX_TABLE_CELLS:
-        raise LimitError(f"The table is past the limit of {MAX_TABLE_CELLS:,} cells.")
-    return table
-
-
-def _find_separator(text: str) -> str:
-    """The separator that splits the most lines cleanly. A tie goes to the less common one."""
-    lines = [line for line in text.split("\n") if re.search(r"\w", line)]
-    lines = [line[:2000] for line in lines if not _COMMENT.match(line.strip())][:_SAMPLE]
-    # Under the lone header "x", a comma is a decimal mark.
-    if any(line.strip('" ').lower() == "x" for line in lines):
-        return ";"
-    return max(";\t,| ", key=lambda separator: _count_clean("\n".join(lines), separator))
-
-
-def _count_clean(sample: str, separator: str) -> int:
-    """How many lines split into cells, with a number among them and none still to be split."""
-    try:
-        table = Table(list(_rows(sample, separator)))
-    except InputError:
-        return -1
-    clean = 0
-    for row in table.rows:
-        texts = [cell for cell in row.cells if table.value(cell) is None]
-        unsplit = separator in ", " and any(map(_UNSPLIT.search, texts))
-        clean += len(row.cells) > max(len(texts), 1) and not unsplit
-    return clean
-
-
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    for line, cells in _split(text, separator):
-        cells = [_trim(cell) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        commented = bool(cells) and _COMMENT.match(cells[0]) is not None
-        if commented:
-            first = cells[0].lstrip("#%/ ")
-            cells = [first, *cells[1:]] if first or separator != " " else cells[1:]
-        if any(cell.strip("-=_:") for cell in cells):
-            yield Row(line, cells, commented)
-
-
-def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    if separator == " ":
-        for line, content in enumerate(text.split("\n"), 1):
-            words = _WORD.findall(_SPACED_SUM.sub(r"\1", content.strip().strip("[]")))
-            yield line, [word.strip('"') for word in words]
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield reader.line_num, cells
-    except csv.Error as cause:
-        raise InputError(f"Line {reader.line_num}: {cause}.") from None
-
-
-def _trim(cell: str) -> str:
-    cell = cell.strip()
-    if cell.count("[") != cell.count("]"):
-        return cell.strip("[] ")
-    return cell

@@ -28,6 +28,6 @@ def violations(choi: Tensor, dims: tuple[int, int], kraus: bool = False) -> dict
     } | sizes
 
 
-def unphysical(choi: np.ndarray, dims: tuple[int, int]) -> bool:
+def unphysical(choi: np.ndarray, dims: tuple[int, int], tolerance: float = CPTP_TOLERANCE) -> bool:
     """Whether any violation is more than rounding."""
-    return not all(size <= CPTP_TOLERANCE for size in violations(choi, dims).values())
+    return not all(size <= tolerance for size in violations(choi, dims).values())

@@ -72,6 +72,19 @@ def encoded(suffix, **fields):
     return buffer.getvalue()
 
 
+def choi_of(kraus, order="input-first"):
+    vectors = [(k.T if order == "input-first" else k).ravel() for k in np.asarray(kraus)]
+    return sum(np.outer(vector, vector.conj()) for vector in vectors)
+
+
+def assert_channel(channel, kraus, atol=1e-12):
+    np.testing.assert_allclose(channel.choi(), choi_of(kraus), atol=atol)
+
+
+def projectors(kets):
+    return np.einsum("si,sj->sij", kets, np.conj(kets))
+
+
 def write(folder, suffix, content=None, **fields):
     path = folder / f"file{suffix}"
     content = encoded(suffix, **fields) if content is None else content

@@ -6,20 +6,19 @@ from hypothesis import strategies as st
 
 import fapure_jax as fp
 from fapure_jax.readers.specs import parse_noise
-from tests.readers.support import damaged, edits, encoded, only_our_errors, write
+from tests.readers.support import (
+    assert_channel,
+    choi_of,
+    damaged,
+    edits,
+    encoded,
+    only_our_errors,
+    write,
+)
 from tests.support import assert_cptp, gaussian, random_kraus, seeds
 
 DAMPING = np.array([[[1, 0], [0, 0.8]], [[0, 0.6j], [0, 0]]])
 ROTATION = np.array([[0.6, -0.8], [0.8, 0.6]])
-
-
-def choi_of(kraus, order="input-first"):
-    vectors = [(k.T if order == "input-first" else k).ravel() for k in np.asarray(kraus)]
-    return sum(np.outer(vector, vector.conj()) for vector in vectors)
-
-
-def assert_channel(channel, kraus):
-    np.testing.assert_allclose(channel.choi(), choi_of(kraus), atol=1e-12)
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".json", ".csv"])

@@ -6,17 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fapure_jax as fp
-from tests.readers.support import damaged, edits, encoded, only_our_errors, write
+from tests.readers.support import damaged, edits, encoded, only_our_errors, projectors, write
 from tests.support import random_kets, seeds
 
 KETS = np.array([[1, 0], [0.6, 0.8j], [0.6, -0.8]])
 CLEAN = "label,a0,a1,weight\nzero,1,0,0.5\ntwo words,0.6,0.8j,0.25\n=1+1,0.6,-0.8,0.25\n"
 LABELS = ("zero", "two words", "=1+1")
 THETA = 2 * np.arccos(0.6)
-
-
-def projectors(kets):
-    return np.einsum("si,sj->sij", kets, np.conj(kets))
 
 
 def assert_same_states(read, kets=KETS):

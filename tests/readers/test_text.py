@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fapure_jax as fp
+from fapure_jax.readers.arithmetic import to_number
 from fapure_jax.readers.decode import decode, parse_json
-from fapure_jax.readers.numbers import to_number
 from fapure_jax.text import csv_text
 from fapure_jax.writing import atomic_writer, require_writable
 from fapure_sdp.limits import MAX_FILE_BYTES, MAX_NESTING

@@ -1,0 +1,227 @@
+"""Arrays in brackets, as MATLAB, Mathematica, Julia, C++, Python and their libraries write them.
+
+Nothing is evaluated but the arithmetic of single numbers.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.readers.arithmetic import FUNCTION_NAMES, to_number
+from fapure_jax.readers.blocks import Block, assemble
+from fapure_jax.readers.cells import require_small_table
+from fapure_jax.readers.decode import require_shallow
+from fapure_jax.readers.headings import parts_named
+from fapure_jax.readers.readings import Stored
+from fapure_jax.readers.table import looks_numeric
+from fapure_sdp.errors import InputError
+from fapure_sdp.limits import MAX_NESTING
+
+_CALL = re.compile(rf"(?i)(?:{FUNCTION_NAMES}|\\)$")
+# Calls and types that leave the numbers as they are. What Qiskit's say goes into the heading.
+_WRAPPER = (
+    r"(?:[\w.]+\.)?(?:(?:as)?array|matrix|mat|tensor|qobj|sparse|full|densitymatrix|statevector|"
+    r"operator|kraus|choi|ptm|chi|superop)(?:\{\w+\})?\(\s*|(?:complexf|float|int)\d\d|"
+    r"(?:matrix|vector|array)\{[\w{}, ]+\}"
+)
+_BEFORE = re.compile(rf"(?is)(?:(?P<scale>.*?)\s*\.?\*?\s*)(?P<calls>(?:{_WRAPPER})*)")
+_AFTER = re.compile(r"(?s)\s*(?:,\s*\w+\s*=[^/*]*|\)|\s)*?(?:\.?(?P<sign>[*/])(?P<scale>.+))?")
+_ARRAY = re.compile(rf"(?i)[\[{{][\s\[{{(+-]*(?:\.?\d|[i√]\b|(?:\w+\.)?(?:{FUNCTION_NAMES})|√)")
+_COMMENT = re.compile(r"(?:#|(?<![\d.])%|(?<!\d)//).*|\(\*[^\0]{0,2000}?\*\)|/\*[^\0]{0,2000}?\*/")
+_DECIMAL = r"\d+\.\d*(?:e[+-]\d+)?"
+_NUMPY_COMPLEX = re.compile(rf"({_DECIMAL})( *)([+-]{_DECIMAL}j)")
+
+
+def is_literal(text: str) -> bool:
+    """Whether a text holds an array in brackets, and is no table with each row in brackets."""
+    for found in _ARRAY.finditer(text[:100_000]):
+        start = text.rfind("\n", 0, found.start()) + 1
+        before, rest = text[start : found.start()], text[found.start() :].split("\n", 1)[0]
+        if _CALL.search(before) or re.match(r"\s*(#|%|//)", before):
+            continue
+        inside = re.split(r"[\]}]", rest[1:])[0]
+        if re.search(r"[\[{;]", inside) or len(inside) == len(rest) - 1 or "\n" in found[0]:
+            return True
+        if len(re.split(r"[,\s]+", inside.strip())) > 1 and (
+            re.search(r"[=(*\d]\s*$", before) or rest[0] == "{" or _NUMPY_COMPLEX.search(inside)
+        ):
+            return True
+    return re.search(r"\w\s*<<\s*[-(\d.]", text[:100_000]) is not None
+
+
+def parse_literals(text: str) -> dict[str, Stored]:
+    """The arrays in a text, by the names that they are assigned to; or all as one, named ""."""
+    require_small_table(text)
+    require_shallow(text)
+    blocks, names, above = [], [], []
+    for line, statement, is_comment in _statements(_one_dialect(text)):
+        name, value = _assignment(statement)
+        try:
+            if is_comment or not _holds_array(value):
+                above += [statement] if is_comment else [_as_title(statement, names)]
+                continue
+            array = _value(value, 0)
+        except InputError as error:
+            raise InputError(f"Line {line}: {error}") from None
+        calls = re.match(r"[\w.]*(?=\()", value)
+        blocks.append(Block(array, [*above, *([calls[0]] if calls else []), name], line))
+        blocks[-1].headings[:] = filter(None, blocks[-1].headings)
+        names.append(_variable(name))
+        above = []
+    if not blocks:
+        raise InputError("The file holds no rows of numbers.")
+    captioned = any("imag" in parts_named(text) for b in blocks for text in b.headings[:-1])
+    if all(names) and len(set(names)) == len(names) and not captioned:
+        alone = [_as_stored(assemble([b._replace(headings=b.headings[:-1])])) for b in blocks]
+        return dict(zip(names, alone, strict=True))
+    return {"": _as_stored(assemble(blocks))}
+
+
+def _as_stored(stored: Stored) -> Stored:
+    """Brackets count their items first, and give each matrix its shape."""
+    return stored._replace(textual=True, stack=stored.stack if stored.array.ndim == 2 else None)
+
+
+def _one_dialect(text: str) -> str:
+    # QuTiP's first line is a title, in which `type='super'` and `superrep=` say what follows.
+    text = re.sub(r"(?m)^(?=Quantum object:)", "# ", text).replace("Qobj data =", "")
+    text = re.sub(r"//\s*(MatrixForm|N)\b|(?<=[\s,])\.\.\.(?=\n)", "", text.replace("...\n", " "))
+    # Eigen's `m << 1, 0,` with a line for each row.
+    text = re.sub(r"<<([^;<]*);", lambda m: "= [" + re.sub(r", *\n", "\n", m[1]) + "];", text)
+    padded = _NUMPY_COMPLEX.findall(text)
+    if not all(space for _, space, _ in padded):  # NumPy aligns 0.5 +0.j under 0.25+0.j
+        text = _NUMPY_COMPLEX.sub(r"\1\3", text)
+        text = re.sub(r"(?<=j)( *)\n(?= +-?\d)", r"\1 ", text) if "j]" in text else text
+    return text
+
+
+def _statements(text: str) -> Iterator[tuple[int, str, bool]]:
+    """Each statement or whole-line comment, with its line, and whether it is a comment."""
+    comments = []
+    line, seen = 1, 0
+    for found in _COMMENT.finditer(text):
+        line, seen = line + text.count("\n", seen, found.start()), found.start()
+        alone = not text[text.rfind("\n", 0, seen) + 1 : seen].strip()
+        comments.append((line + 0.0 if alone else line - 0.5, found[0].strip("#%/(*) ")))
+    comments.reverse()
+    bare = _COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    # A value may start on the line below its name.
+    bare = re.sub(r"=([ \n]*\n) *([\[{])", r"= \2\1", bare)
+    line = 1
+    for piece, separator in _split(bare, ";\n"):
+        while comments and comments[-1][0] <= line:
+            yield line, comments.pop()[1], True
+        if piece.strip():
+            yield line, piece.strip(), False
+        line += (piece + separator).count("\n")
+
+
+def _split(text: str, separators: str) -> Iterator[tuple[str, str]]:
+    """The pieces between the separators that no bracket encloses, each with the one after it."""
+    depth, start = 0, 0
+    for found in re.finditer(rf"[][(){{}}{separators}]", text):
+        if found[0] in "([{":
+            depth += 1
+        elif found[0] in ")]}":
+            depth = max(depth - 1, 0)
+        elif not depth:
+            yield text[start : found.start()], found[0]
+            start = found.end()
+    yield text[start:], ""
+
+
+def _assignment(statement: str) -> tuple[str, str]:
+    """What stands before `=` or `:`, and what follows."""
+    pieces = [piece for piece, _ in _split(statement.replace("::", "."), "=:")]
+    return " ".join(pieces[:-1]).strip(), pieces[-1].strip()
+
+
+def _variable(name: str) -> str:
+    """The variable in `double rho[2][2]`, or with its index in `K{1}` and `K(:,:,1)`."""
+    found = re.search(r"(\w+)(?:(?:\[\d*\]){2,}|[\[{(][:, ]*(\d+)[\]})])?$", name)
+    return found[1] + (found[2] or "") if found else ""
+
+
+def _holds_array(value: str) -> bool:
+    for found in _ARRAY.finditer(value):
+        if not _CALL.search(value[: found.start()]):
+            return not re.match(r"\[\d+\]|\{\d+\}", value[found.start() :])
+    return False
+
+
+def _as_title(statement: str, names: list[str]) -> str:
+    """Text that holds no array, unless it is a row of numbers or changes an array."""
+    name, value = _assignment(statement)
+    cells = re.split(r"[,\s]+", statement)
+    if sum(map(looks_numeric, cells)) * 2 > len(cells):
+        raise InputError(f"{statement!r:.60} stands outside the brackets.")
+    changed = set(re.findall(r"\w+", name)[:1]) & {*names}
+    used = set(re.findall(r"\w+", value)) & {*names} and re.search(r"[-+*/'(]", value)
+    if "=" in statement and (changed or used):
+        raise InputError(f"{statement!r:.60} is a calculation. Write out its result.")
+    return statement
+
+
+def _value(text: str, depth: int) -> Any:
+    """A number, or an array in brackets with any factor before or after it."""
+    number = to_number(text)
+    is_tuple = text.startswith("(") and text.endswith(")") and "," in text
+    if number is not None and not is_tuple:
+        return number
+    opening = next((m for m in re.finditer(r"[\[{]", text) if _opens_array(text, m.start())), None)
+    if is_tuple and opening is None:
+        text, opening = f"[{text[1:-1]}]", re.match(r"", "")
+    if opening is None or depth > MAX_NESTING:
+        raise InputError(f"{text!r:.60} is not a number.")
+    start = opening.start()
+    end = start + _closing(text[start:])
+    before, after = _BEFORE.fullmatch(text[:start][-300:]), _AFTER.fullmatch(text[end + 1 :][:300])
+    factors = [found and _factor(found["scale"]) for found in (before, after)]
+    if not after or factors[0] is None or not factors[1]:
+        raise InputError(f"{text[:start] + '[…]' + text[end + 1 :]!r:.60} is not a plain array.")
+    scale = factors[0] / factors[1] if after["sign"] == "/" else factors[0] * factors[1]
+    return scale * _items(text[start + 1 : end], text[start] == "{", depth)
+
+
+def _opens_array(text: str, place: int) -> bool:
+    is_type = re.match(r"\{[A-Z]\w{2,}[{},]", text[place : place + 40])
+    return not _CALL.search(text[max(place - 10, 0) : place]) and not is_type
+
+
+def _factor(text: str | None) -> complex | None:
+    text = (text or "").strip()
+    return {"": 1, "-": -1}.get(text) or to_number(f"+{text}" if text[0] == "(" else text)
+
+
+def _closing(text: str) -> int:
+    depth = 0
+    for found in re.finditer(r"[][{}]", text):
+        depth += 1 if found[0] in "[{" else -1
+        if not depth:
+            return found.start()
+    raise InputError("a bracket is never closed.")
+
+
+def _items(text: str, braces: bool, depth: int) -> np.ndarray:
+    """What a pair of brackets holds. Semicolons end rows, as do the ends of lines in MATLAB."""
+    # A line that ends in a comma or an operator goes on, and Mathematica wraps lines anywhere.
+    text = re.sub(r"(?<=[-+*/,])\s*\n|\n\s*(?=,)", " ", text.replace("\\\n", ""))
+    wrapped = braces and "[" not in text and "," in text
+    rows = []
+    for row, _ in _split(text, ";" if wrapped else ";\n"):
+        cells = [cell for cell, _ in _split(row, ",")]
+        if len(cells) == 1 and not wrapped:
+            cells = [cell for cell, _ in _split(re.sub(r"\s+([-+*/])\s+", r"\1", row), r"\s")]
+            cells = list(filter(None, cells))
+        elif not cells[-1].strip():
+            cells.pop()
+        if cells:
+            rows.append([_value(cell.strip(), depth + 1) for cell in cells])
+    nested = any(isinstance(item, np.ndarray) for row in rows for item in row)
+    try:
+        array = np.array([item for row in rows for item in row] if nested else rows, complex)
+    except ValueError:
+        raise InputError("the rows in these brackets differ in length.") from None
+    return array[0] if len(rows) == 1 and not nested else array
