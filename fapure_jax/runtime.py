@@ -1,5 +1,6 @@
 """Double precision, and checks that hold both on concrete values and under tracing."""
 
+import numbers
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -78,6 +79,8 @@ def as_numbers(value: Any, name: str) -> Tensor:
         array = jnp.asarray(value) if traced else np.asarray(value)
     except (TypeError, ValueError) as cause:
         raise InputError(f"{name} must be a rectangular array of numbers: {cause}") from None
+    if array.dtype == object and all(map(_is_number, array.flat)):
+        array = np.array([complex(item) for item in array.flat]).reshape(array.shape)
     if array.dtype.kind not in "iufc":
         raise InputError(f"{name} must hold numbers, got {type(value).__name__} {value!r:.60}.")
     array = array.astype(complex if array.dtype.kind == "c" else float)
@@ -85,6 +88,13 @@ def as_numbers(value: Any, name: str) -> Tensor:
     if not traced and np.iscomplexobj(array) and not array.imag.any():
         return np.array(array.real)
     return array
+
+
+def _is_number(value: Any) -> bool:
+    """Whether this is a number of any type, such as a fraction or a SymPy expression."""
+    if isinstance(value, int):
+        return value.bit_length() < 1000
+    return isinstance(value, numbers.Number) or getattr(value, "is_number", False) is True
 
 
 def as_real(value: Any, name: str) -> Tensor:

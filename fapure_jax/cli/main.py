@@ -10,6 +10,7 @@ from typing import Any
 from fapure_jax import __version__
 from fapure_jax.cli import saved, solving, studies
 from fapure_jax.cli.cache import enable_compilation_cache
+from fapure_jax.cli.output import files_read
 from fapure_jax.cli.parser import Parser
 from fapure_jax.text import one_line
 from fapure_sdp.errors import FapureError, InputError, unknown_name
@@ -66,7 +67,8 @@ def _run(words: list[str]) -> int:
         raise unknown_name("command", words[0], commands.choices)
     args = parser.parse_args(words)
     enable_compilation_cache()
-    return args.run(args) or 0
+    with files_read() as args.read:
+        return args.run(args) or 0
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

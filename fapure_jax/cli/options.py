@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fapure_jax.cli.parser import Once, checked, one_of
-from fapure_jax.conventions import FORMS, ORDERS, STACKS, TRACES
+from fapure_jax.conventions import FORMS, NOISE_FORMS, ORDERS, STACKS, TRACES
 from fapure_jax.readers.numbers import parse_real, parse_whole
 from fapure_jax.writing import require_writable
 from fapure_sdp.errors import InputError
@@ -34,12 +34,13 @@ TASK_HELP = f"""\
 states:
   x:0.3,0.9    the kets sqrt(x)|0> + sqrt(1-x)|1>
   bb84, haar   the four BB84 states; all pure states
-  phi+, bell-pauli, bell-basis    targets shared by Alice and Bob
+  phi+, phi-, psi+, psi-    a Bell state shared by Alice and Bob
+  bell-pauli, bell-basis    all four of them
   FILE         .csv, .txt, .json, .npy, .npz or .mat
 
 noise (A+B is A, and then B):
   {_NOISE_HELP}
-  FILE         Kraus operators or a Choi matrix
+  FILE         Kraus operators, or a Choi, chi, Pauli transfer or superoperator matrix
 """
 
 PRE_HELP = """\
@@ -93,6 +94,7 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
         help="where Alice and Bob pre-process (default: before the entangling gate)",
     )
     add = parser.add_argument_group("how to read files").add_argument
+    add("--noise-form", **one_of("form", NOISE_FORMS), help="what an unnamed array of noise is")
     add("--choi-order", **one_of("order", ORDERS), help="which system of a Choi matrix is first")
     add("--choi-trace", **one_of("trace", TRACES), help="the trace of a Choi matrix")
     add("--project", action="store_true", help="take the nearest physical channel or states")
@@ -103,6 +105,7 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
 def file_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options for every file that the command reads."""
     return {
+        "noise_form": args.noise_form,
         "order": args.choi_order,
         "trace": args.choi_trace,
         "project": args.project,

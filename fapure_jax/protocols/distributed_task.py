@@ -19,8 +19,9 @@ class DistributedTask(Task):
     Args:
         noise_a: The channel on Alice's qubit, which is the first.
         noise_b: The channel on Bob's qubit.
-        targets: "phi+", made from |00⟩ by the gate CNOT (H ⊗ 1). "bell-pauli" or "bell-basis"
-            for Φ+, Φ−, Ψ+ and Ψ−, made by Alice's Paulis after that gate or by the inputs |ij⟩.
+        targets: "phi+", made from |00⟩ by the gate CNOT (H ⊗ 1); or "phi-", "psi+" or
+            "psi-", made by one of Alice's Paulis after that gate. "bell-pauli" or "bell-basis"
+            for all four, made by those Paulis or by the inputs |ij⟩.
             Or kets of shape (states, 4), each made from |00⟩ by that gate and then a unitary,
             which acts on Alice's qubit alone if the ket is maximally entangled.
         weights: The targets' relative probabilities; equal by default.
@@ -64,12 +65,15 @@ class DistributedTask(Task):
         self.measured = None
 
     @classmethod
-    def from_measured(cls, targets: Any, noisy: Any, *, weights: Any = None) -> Self:
+    def from_measured(
+        cls, targets: Any, noisy: Any, *, weights: Any = None, project: bool = False
+    ) -> Self:
         """A task from measured two-qubit density matrices, one for each target.
 
         With no channel known, only "none", "dejmps" and "postp" apply, without pre-processing.
+        `project` takes the nearest states to slightly unphysical ones, and warns of the distance.
         """
-        kets, measured = as_measured(target_kets(targets), noisy)
+        kets, measured = as_measured(target_kets(targets), noisy, project)
         if measured.shape[-1] != 4:
             raise InputError(
                 f"The noisy states must be of two qubits, got dimension {measured.shape[-1]}."

@@ -1,5 +1,6 @@
 """The arguments of `solve`, checked, and what solving them finds."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -130,6 +131,8 @@ def pose(
     )
     success = as_success(success)
     entry.require_applies(settings, success is not None)
+    if not is_traced(task.targets) and (caution := entry.family.caution(task.targets)):
+        warnings.warn(caution, stacklevel=1)
     return Problem(task, task.check_pre(pre), success, settings)
 
 

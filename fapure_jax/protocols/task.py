@@ -115,12 +115,15 @@ class GlobalTask(Task):
             )
 
     @classmethod
-    def from_measured(cls, targets: Any, noisy: Any, *, weights: Any = None) -> Self:
+    def from_measured(
+        cls, targets: Any, noisy: Any, *, weights: Any = None, project: bool = False
+    ) -> Self:
         """A task from measured density matrices, one for each target ket.
 
         With no channel known, only "none" and "postp" apply, and there is no pre-processing.
+        `project` takes the nearest states to slightly unphysical ones, and warns of the distance.
         """
-        kets, measured = as_measured(targets, noisy)
+        kets, measured = as_measured(targets, noisy, project)
         weights = as_weights(weights, len(kets))
         task = object.__new__(cls)
         return task._fill(states=kets, weights=weights, noise=None, measured=measured)
@@ -166,9 +169,10 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | None) or is_traced(value) else np.asarray(value)
 
 
-def as_measured(targets: Any, noisy: Any) -> tuple[Tensor, Tensor]:
+def as_measured(targets: Any, noisy: Any, project: bool) -> tuple[Tensor, Tensor]:
     """Target kets and the density matrix measured for each."""
-    kets, measured = as_kets(targets, "targets"), as_density_matrices(noisy, "noisy states")
+    kets = as_kets(targets, "targets")
+    measured = as_density_matrices(noisy, "noisy states", project=project)
     if len(kets) != len(measured):
         raise InputError(f"There are {len(kets)} targets but {len(measured)} noisy states.")
     return kets, measured

@@ -1,6 +1,5 @@
 """Users' matrices of any type as plain arrays, and the precision that they came in."""
 
-import numbers
 from typing import Any
 
 import jax
@@ -42,8 +41,6 @@ def _plain(value: Any, name: str, depth: int) -> Any:
         return _plain(np.asarray(value), name, depth + 1)
     if hasattr(value, "tolist"):
         return _plain(value.tolist(), name, depth + 1)
-    if isinstance(value, numbers.Number) or getattr(value, "is_number", False):
-        return complex(value)  # pyright: ignore[reportArgumentType]
     return value
 
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from fapure_jax.quantum.channel import Channel, Operation, as_channel
@@ -74,12 +76,13 @@ def generalized_amplitude_damping(
 def thermal_relaxation(*, t1: Any, t2: Any, duration: Any, excited: Any = 0.0) -> Channel:
     """Populations relax as exp(−duration/t1), and coherences as exp(−duration/t2).
 
-    The three times share any one unit. `excited` is the population of |1⟩ in equilibrium.
+    The three times share any one unit. `t1` may be infinite, for pure dephasing, and then so may
+    `t2`. `excited` is the population of |1⟩ in equilibrium.
 
     >>> thermal_relaxation(t1=50, t2=70, duration=10)([[0, 0], [0, 1]]).diagonal().round(4)
     array([0.1813, 0.8187])
     """
-    t1, t2, duration = as_real(t1, "t1"), as_real(t2, "t2"), as_real(duration, "duration")
+    t1, t2, duration = _lifetime(t1, "t1"), _lifetime(t2, "t2"), as_real(duration, "duration")
     t1 = require(t1, t1 > 0, "t1 must be above 0.")
     t2 = require(t2, t2 > 0, "t2 must be above 0.")
     duration = require(duration, duration >= 0, "duration must not be negative.")
@@ -120,6 +123,14 @@ def compose(*channels: Any) -> Operation:
 # Two families that are closed under composition.
 _PAULI = (PauliChannel, BitFlip, PhaseFlip, Depolarizing)
 _RELAXING = (Relaxation, AmplitudeDamping, PhaseFlip, Depolarizing)
+
+
+def _lifetime(value: Any, name: str) -> Tensor:
+    """One real number, which may be infinite."""
+    if is_traced(value):  # The cap changes no exponential, and keeps the derivatives finite.
+        return as_real(jnp.minimum(jnp.asarray(value) * np.float64(1), 1e150), name)
+    endless = isinstance(value, float | np.floating | np.ndarray | jax.Array) and value == np.inf
+    return np.float64(np.inf) if np.shape(endless) == () and endless else as_real(value, name)
 
 
 def _relaxation(survival: Tensor, coherence: Tensor, excited: Any) -> Channel:

@@ -69,7 +69,7 @@ def _calculate(text: str) -> complex | None:
         return 0j
     if not text.isascii():
         text = "".join(map(_plain_character, text)).translate(SPELLINGS).replace("√", "sqrt")
-    if re.search(r"[\d.]\s+[\d.]", text) or text.startswith("["):
+    if re.search(r"[\d.]\s+[\d.]", text) or re.search(r"(?<![a-z\\])\[", text):
         return None
     text = "".join(text.split())
     if text.lstrip("+-") in ("nan", "inf", "infinity"):

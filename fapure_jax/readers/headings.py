@@ -75,8 +75,9 @@ def basis_order(labels: Sequence[str]) -> np.ndarray | None:
     symbols = set("".join(names))
     for alphabet in _ALPHABETS:
         if symbols <= set(alphabet) and len({*map(len, names)}) == 1:
-            choices = [len(set(place)) for place in zip(*names, strict=True)]
-            if np.prod(choices, dtype=float) == len(names):
+            places = [set(place) for place in zip(*names, strict=True)]
+            whole = all(place == set(alphabet[: len(place)]) for place in places)
+            if whole and np.prod([*map(len, places)], dtype=float) == len(names):
                 digits = str.maketrans(alphabet, _ALPHABETS[0][: len(alphabet)])
                 return np.argsort([name.translate(digits) for name in names])
     return None

@@ -48,7 +48,7 @@ def is_literal(text: str) -> bool:
             re.search(r"[=(*\d]\s*$", before) or rest[0] == "{" or _NUMPY_COMPLEX.search(inside)
         ):
             return True
-    return re.search(r"\w\s*<<\s*[-(\d.]", text[:100_000]) is not None
+    return re.search(r"\w\s*<<\s*[^\s<>|]", text[:100_000]) is not None
 
 
 def parse_literals(text: str) -> dict[str, Stored]:
@@ -62,7 +62,7 @@ def parse_literals(text: str) -> dict[str, Stored]:
             if is_comment or not _holds_array(value):
                 above += [statement] if is_comment else [_as_title(statement, names)]
                 continue
-            array = _value(value, 0)
+            array = np.atleast_1d(_value(value, 0))
         except InputError as error:
             raise InputError(f"Line {line}: {error}") from None
         calls = re.match(r"[\w.]*(?=\()", value)
@@ -93,7 +93,8 @@ def _one_dialect(text: str) -> str:
     padded = _NUMPY_COMPLEX.findall(text)
     if not all(space for _, space, _ in padded):  # NumPy aligns 0.5 +0.j under 0.25+0.j
         text = _NUMPY_COMPLEX.sub(r"\1\3", text)
-        text = re.sub(r"(?<=j)( *)\n(?= +-?\d)", r"\1 ", text) if "j]" in text else text
+        if not re.search(r"=\s*\[", text):  # It also wraps a ket, which MATLAB's rows are not.
+            text = re.sub(r"(?<=j)( *)\n(?= +-?\d)", r"\1 ", text) if "j]" in text else text
     return text
 
 
@@ -164,8 +165,12 @@ def _as_title(statement: str, names: list[str]) -> str:
     return statement
 
 
-def _value(text: str, depth: int) -> Any:
-    """A number, or an array in brackets with any factor before or after it."""
+def _value(text: str, depth: int, is_row: bool = False) -> Any:
+    """A number, or an array in brackets with any factor before or after it.
+
+    Args:
+        is_row: Whether it stands in square brackets, where NumPy wraps a long row.
+    """
     number = to_number(text)
     is_tuple = text.startswith("(") and text.endswith(")") and "," in text
     if number is not None and not is_tuple:
@@ -182,7 +187,10 @@ def _value(text: str, depth: int) -> Any:
     if not after or factors[0] is None or not factors[1]:
         raise InputError(f"{text[:start] + '[…]' + text[end + 1 :]!r:.60} is not a plain array.")
     scale = factors[0] / factors[1] if after["sign"] == "/" else factors[0] * factors[1]
-    return scale * _items(text[start + 1 : end], text[start] == "{", depth)
+    inside = text[start + 1 : end]
+    if is_row and not re.search(r"[;\[]", inside):
+        inside = inside.replace("\n", " ")
+    return scale * _items(inside, text[start] == "{", depth)
 
 
 def _opens_array(text: str, place: int) -> bool:
@@ -218,7 +226,7 @@ def _items(text: str, braces: bool, depth: int) -> np.ndarray:
         elif not cells[-1].strip():
             cells.pop()
         if cells:
-            rows.append([_value(cell.strip(), depth + 1) for cell in cells])
+            rows.append([_value(cell.strip(), depth + 1, not braces) for cell in cells])
     nested = any(isinstance(item, np.ndarray) for row in rows for item in row)
     try:
         array = np.array([item for row in rows for item in row] if nested else rows, complex)

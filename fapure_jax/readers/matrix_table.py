@@ -1,5 +1,7 @@
 """Matrices from a table, with their headings and the labels of their rows and columns."""
 
+import re
+
 import numpy as np
 
 from fapure_jax.readers import headings
@@ -13,6 +15,7 @@ from fapure_sdp.limits import MAX_DIMENSION
 
 # Rows of data with nothing between them, and the rows of text above them.
 Run = tuple[list[Row], list[Row]]
+_BASIS_COLUMN = re.compile(r"(?i)(basis.?)?(state|ket|index|label)|basis")
 
 
 def parse_matrix_table(table: Table) -> Stored:
@@ -157,8 +160,9 @@ def _holds_labels(table: Table, above: list[Row], rows: list[Row], k: int, used:
         return False
     if not all(cell in ("0", "1") for cell in cells):
         return len(cycle) > 2 or not all(map(table.is_number, cells)) or k == used[0]
-    # 0 and 1 are labels only in a surplus first column, under a header.
-    return k == used[0] and len(used) % 2 == 1 and any(map(_has_labels, above))
+    # 0 and 1 are labels only in a first column that is named so, or is surplus under a header.
+    named = any(_BASIS_COLUMN.fullmatch(row.cell(k)) and row.cell(used[-1]) for row in above)
+    return k == used[0] and (named or (len(used) % 2 == 1 and any(map(_has_labels, above))))
 
 
 def _over(row: Row, columns: list[int], spaced: bool) -> list[str]:

@@ -50,6 +50,9 @@ def parse_times(texts: dict[str, str]) -> dict[str, float]:
     times, units = {}, set()
     for name, text in texts.items():
         text = text.strip().lower().translate(SPELLINGS)
+        if text in ("inf", "infinity", "∞"):
+            times[name] = math.inf
+            continue
         unit = next((unit for unit in _SECONDS if text.endswith(unit)), "")
         times[name] = parse_real(text.removesuffix(unit), name) * _SECONDS.get(unit, 1.0)
         units.add(bool(unit))

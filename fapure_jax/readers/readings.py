@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fapure_jax.conventions import READING_LOG
 from fapure_jax.quantum.tomography import tolerance_for
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.nearest import FARTHEST
@@ -16,8 +17,9 @@ from fapure_sdp.tolerances import CPTP_TOLERANCE, NEARLY_VALID, SINGLE_TOLERANCE
 # or it is unusual, but worth a warning if it is valid too; or it is a last resort.
 EXPECTED, UNUSUAL, LAST_RESORT = range(3)
 FIRST, LAST = "stack='first', --stack first", "stack='last', --stack last"
+_HEAD_THEM = "head each part with 'Real' or 'Imaginary'"
 
-LOG = logging.getLogger("fapure.read")
+LOG = logging.getLogger(READING_LOG)
 
 
 class Stored(NamedTuple):
@@ -86,17 +88,18 @@ def choose(
     limit = tolerance if exact else min(3 * best, best + NEARLY_VALID)
     fitting = [reading for reading in readings if reading.miss <= limit]
     chosen, *others = sorted(fitting, key=lambda reading: reading.standing)
-    for other in others:
-        peers = other.standing == chosen.standing
-        if (not peers and other.standing == LAST_RESORT) or agree(chosen.value, other.value):
-            continue
-        if peers or not exact:
-            both = f"it may hold {_offer(chosen)}, or {_offer(other)}"
-            if {chosen.option, other.option} == {FIRST, LAST}:
-                both = f"either its first or its last axis may count the items, so {both}"
-            raise InputError(f"The file is ambiguous: {both}.")
-        message = f"Read {_offer(chosen)}, but the file may also hold {_offer(other)}."
-        warnings.warn(message, warning(chosen.value, other.value), stacklevel=3)
+    weakest = max(chosen.standing, UNUSUAL)
+    rivals = [r for r in others if r.standing <= weakest and not agree(chosen.value, r.value)]
+    if not rivals:
+        return chosen
+    first, rest = _offer(chosen), ", or ".join(map(_offer, rivals))
+    if rivals[0].standing == chosen.standing or not exact:
+        both = f"it may hold {first}, or {rest}"
+        if {chosen.option, rivals[0].option} == {FIRST, LAST}:
+            both = f"either its first or its last axis may count the items, so {both}"
+        raise InputError(f"The file is ambiguous: {both}.")
+    message = f"By the usual reading the file holds {first}, but it may also hold {rest}."
+    warnings.warn(message, warning(chosen.value, rivals[0].value), stacklevel=3)
     return chosen
 
 
@@ -151,7 +154,7 @@ def _joinings(stored: Stored) -> Iterator[tuple[np.ndarray, str, int, str]]:
         for (real, imag), how in ((halves, place), (alternate, "alternating")):
             joined = real + 1j * imag
             joined = joined[0] if joined.ndim == 4 and len(joined) == 1 else joined
-            yield joined, f", with real and imaginary parts {how}", announced, ""
+            yield joined, f", with real and imaginary parts {how}", announced, _HEAD_THEM
     if array.ndim == 4 and array.shape[1] == 2:
         yield array[:, 0] + 1j * array[:, 1], ", each in two parts", LAST_RESORT, ""
 
@@ -168,7 +171,7 @@ def _stackings(array: np.ndarray, stored: Stored) -> Iterator[tuple[np.ndarray, 
             option = f"dims={columns}x{stored.height}"
             yield array.reshape(-1, stored.height, columns), "", EXPECTED, option
         if columns > rows and columns % rows == 0:
-            yield _squares(array.T).mT, " side by side", LAST_RESORT, ""
+            yield _squares(array.T).mT, " side by side", LAST_RESORT, "write them one under another"
     elif array.ndim == 3:
         if stack != "last":
             yield array, "", EXPECTED, FIRST if stack == "either" else ""

@@ -18,7 +18,7 @@ from fapure_jax.readers.noise_file import read_channel
 from fapure_jax.readers.numbers import parse_angle, parse_real, parse_times, parse_whole
 from fapure_jax.readers.state_file import Ensemble, read_states
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.physics.bell_gate import ENSEMBLES
+from fapure_sdp.physics.bell_gate import BELL_NAMES, ENSEMBLES
 
 # The pre-processing that a search varies.
 FAMILIES = ("ry", "unitary", "channel")
@@ -28,8 +28,8 @@ _ALIASES = {
     "generalised-amplitude-damping": "generalized-amplitude-damping",
     "pauli-channel": "pauli",
 }
-_BELL_LABELS = ("phi+", "phi-", "psi+", "psi-")
-_CHANNEL_OPTIONS = ("order", "trace", "dims", "stack", "project")
+_GREEK = str.maketrans({"φ": "phi", "ϕ": "phi", "ψ": "psi", "−": "-", "⁻": "-", "⁺": "+"})
+_CHANNEL_OPTIONS = ("form", "order", "trace", "dims", "stack", "project")
 # The + of a composition, and not that of an exponent.
 _THEN = re.compile(r"(?<![\d.][eE])(?<!=)\+")
 
@@ -54,12 +54,18 @@ def _has_strength(name: str | None) -> bool:
     return model is not None and "survival" in inspect.signature(model).parameters
 
 
+def states_name(spec: str) -> str:
+    """The canonical name of an ensemble, where Ψ− and "singlet" are "psi-"."""
+    name = canonical(spec).translate(_GREEK)
+    return "psi-" if name == "singlet" else name
+
+
 def parse_states(
     spec: str, *, dim: int | None = None, base: Any = None, options: Options = None
 ) -> Ensemble:
     """The ensemble that `spec` names. Haar and distributed ensembles stay names."""
     name, _, rest = spec.partition(":")
-    name = canonical(name)
+    name = states_name(name)
     if name == "x" and "=" not in rest and not rest.startswith(("\\", "/")):
         texts = [text.strip() for text in rest.split(",")]
         xs = [parse_real(text, "Each x in x:0.3,0.9") for text in texts]
@@ -67,7 +73,8 @@ def parse_states(
     if name == "bb84" and not rest:
         return Ensemble(bb84(), labels=("|0>", "|1>", "|+>", "|->"))
     if name in ("haar", *ENSEMBLES) and not rest:
-        return Ensemble(name, labels={"haar": None, "phi+": ("phi+",)}.get(name, _BELL_LABELS))
+        labels = (name,) if name in BELL_NAMES else BELL_NAMES
+        return Ensemble(name, labels=None if name == "haar" else labels)
     known = ["x:0.3,0.9", "bb84", "haar", *ENSEMBLES]
     path, chosen = find_file(spec, "states", known, base, options, ("form", "stack"))
     return read_states(path, dim=dim, **chosen)
@@ -133,6 +140,9 @@ def _composition(
     spec: Any, dim: int, base: Any, options: Options, families: Collection[str]
 ) -> Operation:
     steps = _steps(spec, base)
+    # Among a command's options, "form" is that of the states, and pre-processing names its own.
+    options = {**(options or {})}
+    options["form"] = None if families else options.get("noise_form")
     for k, step in enumerate(steps):
         if isinstance(step, str) and not _model(step):
             _refuse_dephasing(step, base)

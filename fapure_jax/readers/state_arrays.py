@@ -28,6 +28,8 @@ from fapure_sdp.tolerances import (
     TYPED_TRACE,
 )
 
+_PAIRS = " in [re, im] pairs"
+
 
 def density_matrices(stored: Stored) -> Reading:
     """The reading of an array that is nearest to being density matrices."""
@@ -81,8 +83,15 @@ def state_rows(stored: Stored, form: str | None, dim: int | None) -> Reading:
     # Rows need not be normalised, so only the dimension can rule them out.
     possible = dim in (None, array.shape[1]) or angles
     for other in _other_layouts(array, columns, form, dim):
-        if not possible or other.what == " in [re, im] pairs":
+        paired = other.what == _PAIRS
+        if not possible or (paired and (stored.textual or len(array) > 2)):
             return other
+        if other.what != " in columns":
+            raise InputError(
+                f"The file is ambiguous: it may hold {len(array)} kets that are not normalised "
+                f"(stack='first', --stack first), or one ket{other.what} (name the columns "
+                f"{'re,im' if paired else 'basis,amplitude'})."
+            )
         if stack != "rows":
             raise InputError(
                 f"The array of shape {array.shape} is ambiguous: its last axis, not its first, "
@@ -97,7 +106,12 @@ def _other_layouts(
     """The layouts in which all the states are normalised, though the rows are not."""
     pairs = array.shape[1] == 2 and not np.imag(array).any() and form in (None, "amplitudes")
     if pairs and dim in (None, len(array)) and abs(np.linalg.norm(array) - 1) <= TYPED_NORM:
-        yield Reading((array[:, 0] + 1j * array[:, 1])[None], " in [re, im] pairs")
+        yield Reading((array[:, 0] + 1j * array[:, 1])[None], _PAIRS)
+    numbered = any((array[:, 0] == np.arange(len(array)) + start).all() for start in (0, 1))
+    if array.shape[1] == 2 and numbered and dim in (None, len(array)) and len(array) > 1:
+        ket = array[:, 1:].T
+        if form is None and norm_error(ket) <= TYPED_NORM:
+            yield Reading(ket, " beside the numbers of its basis states")
     if columns.miss < NEARLY_VALID and (dim in (None, len(array)) or len(array) == 3 or form):
         yield Reading(array.T, " in columns")
 

@@ -11,15 +11,16 @@ from fapure_jax.readers import arrays, formats
 from fapure_jax.readers.decode import reading
 from fapure_jax.readers.headings import basis_order, parts_named
 from fapure_jax.readers.matrix_table import parse_matrix_table
-from fapure_jax.readers.readings import LOG, counted, rounding_of
+from fapure_jax.readers.readings import LOG, Stored, counted, rounding_of
 from fapure_jax.readers.state_arrays import density_matrices, pure_states, state_rows
-from fapure_jax.readers.state_forms import to_kets
+from fapure_jax.readers.state_forms import norm_error, to_kets
 from fapure_jax.readers.state_header import Column, column_named, find_header
 from fapure_jax.readers.state_table import parse_state_table
 from fapure_jax.readers.table import Table, looks_numeric
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_STATES
+from fapure_sdp.tolerances import TYPED_NORM
 
 # The name of an array of states, and the form that it implies.
 _STATES: dict[str, str | None] = {"states": None, "kets": "amplitudes", "bloch": "bloch"}
@@ -103,7 +104,7 @@ def read_density_matrices(
 
 
 def _as_matrices(table: Table, form: str | None) -> arrays.Fields | None:
-    """A table as one array, if it holds density matrices or kets in two parts."""
+    """A table as one array, if it holds density matrices, a ket as a column, or kets in parts."""
     position = find_header(table)
     header = [] if position is None else list(filter(None, table.rows[position].cells))
     columns = [column for column in map(column_named, header) if column.role != "index"]
@@ -116,7 +117,11 @@ def _as_matrices(table: Table, form: str | None) -> arrays.Fields | None:
     stored = None
     with contextlib.suppress(InputError):
         stored = parse_matrix_table(table)
-    return {"": stored} if stored and pure_states(stored) else None
+    return {"": stored} if stored and (_is_ket_column(stored) or pure_states(stored)) else None
+
+
+def _is_ket_column(stored: Stored) -> bool:
+    return stored.array.shape[1:] == (1,) and norm_error(stored.array.T) <= TYPED_NORM
 
 
 def _has_imaginary_block(table: Table) -> bool:

@@ -1,12 +1,20 @@
 """A whole task and its pre-processing, from the specs of their parts."""
 
+import warnings
 from typing import Any, NamedTuple
 
 from fapure_jax.conventions import canonical
 from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.task import GlobalTask, Task
 from fapure_jax.readers.file_spec import Options, find_file
-from fapure_jax.readers.specs import parse_noise, parse_pre, parse_states, takes_any_dimension
+from fapure_jax.readers.readings import OtherDimension
+from fapure_jax.readers.specs import (
+    parse_noise,
+    parse_pre,
+    parse_states,
+    states_name,
+    takes_any_dimension,
+)
 from fapure_jax.readers.state_file import read_density_matrices
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.bell_gate import ENSEMBLES
@@ -56,7 +64,7 @@ def build_task(
         raise InputError("Give either the noise (--noise) or measured states (--measured).")
     if measured is not None and (noise_b is not None or placement is not None):
         raise InputError("With measured states there is no noise, and no pre-processing to place.")
-    distributed = distributed or noise_b is not None or canonical(states) in ENSEMBLES
+    distributed = distributed or noise_b is not None or states_name(states) in ENSEMBLES
     if placement is not None and not distributed:
         raise InputError("The placement applies only to a distributed task.")
     noisy = channel = dim = None
@@ -65,7 +73,10 @@ def build_task(
         noisy = read_density_matrices(path, **chosen)
         dim = noisy.shape[-1]
     elif distributed or not takes_any_dimension(noise, base):
-        channel = parse_noise(noise, base=base, options=options)
+        with warnings.catch_warnings():
+            if canonical(states) == "haar":  # which fits every dimension, and so rules none out
+                warnings.simplefilter("error", OtherDimension)
+            channel = parse_noise(noise, base=base, options=options)
         dim = channel.dims[0]
     kets, read, labels = parse_states(
         states, dim=4 if distributed else dim, base=base, options=options

@@ -197,6 +197,10 @@ class Family(abc.ABC):
         """The fields of its programs that the question fixes. Refuses one that it cannot take."""
         return {"copies": question.settings.copies}
 
+    def caution(self, targets: str | np.ndarray) -> str | None:
+        """A warning, if the class is not meant for these targets."""
+        return None
+
     def choose(self, question: Question) -> Program:
         """The smallest program that answers the question. It is not built yet."""
         [kind] = self.programs()

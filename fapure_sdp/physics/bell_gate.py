@@ -8,7 +8,8 @@ from fapure_sdp.arrays import Tensor, apply_choi, compose_choi, dagger, kron, na
 from fapure_sdp.errors import unknown_name
 from fapure_sdp.physics.instance import Instance
 
-ENSEMBLES = ("phi+", "bell-pauli", "bell-basis")
+BELL_NAMES = ("phi+", "phi-", "psi+", "psi-")
+ENSEMBLES = (*BELL_NAMES, "bell-pauli", "bell-basis")
 PLACEMENTS = ("before-gate", "after-gate")
 
 # 1, Z, X and ZX, which on Alice's qubit take Φ+ to Φ+, Φ−, Ψ+ and Ψ−.
@@ -24,7 +25,12 @@ def target_kets(targets: str | Tensor) -> Tensor:
         return targets
     if targets not in ENSEMBLES:
         raise unknown_name("distributed ensemble", targets, ENSEMBLES)
-    return BELL_KETS[:1] if targets == "phi+" else BELL_KETS
+    return BELL_KETS[_members(targets)]
+
+
+def _members(ensemble: str) -> list[int]:
+    """Which of the four Bell states a named ensemble holds."""
+    return [BELL_NAMES.index(ensemble)] if ensemble in BELL_NAMES else [0, 1, 2, 3]
 
 
 def distributed_instance(
@@ -76,7 +82,7 @@ def _preparation(targets: str | Tensor) -> tuple[np.ndarray, Tensor]:
         return zeros, _from_phi_plus(targets) @ ENTANGLER
     if targets == "bell-basis":
         return np.eye(4)[[0, 2, 1, 3]], ENTANGLER[None]
-    return zeros, kron(PAULIS[:count], np.eye(2)) @ ENTANGLER
+    return zeros, kron(PAULIS[_members(targets)], np.eye(2)) @ ENTANGLER
 
 
 def _from_phi_plus(kets: Tensor) -> Tensor:

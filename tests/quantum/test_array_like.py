@@ -119,3 +119,31 @@ def test_qutip():
             on_bb84(wrong)
         with pytest.raises(fp.InputError):
             fp.GlobalTask(wrong, fp.Channel(X))
+
+
+def test_exact_numbers_as_rates_and_weights():
+    noise = fp.bit_flip(error=Fraction(1, 4))
+    task = fp.GlobalTask(fp.bb84()[1:3], noise, weights=[Fraction(1, 3), Fraction(2, 3)])
+    assert fp.fidelity(task, "none") == pytest.approx(1 - 1 / 12)
+
+
+def test_infinite_lifetimes():
+    def value(t1, t2):
+        return on_bb84(fp.thermal_relaxation(t1=t1, t2=t2, duration=1))
+
+    assert value(np.inf, 1) == pytest.approx((3 + np.exp(-1)) / 4)
+    assert value(np.inf, np.inf) == pytest.approx(1)
+    assert jax.grad(value, (0, 1))(np.inf, 1.0) == pytest.approx((0, np.exp(-1) / 4))
+    for t1, t2 in ((1, np.inf), (-np.inf, 1), (np.nan, 1)):
+        with pytest.raises(fp.InputError):
+            value(t1, t2)
+
+
+@pytest.mark.parametrize("kind", [fp.GlobalTask, fp.DistributedTask])
+def test_measured_states_are_projected_on_request(kind):
+    target, measured = np.eye(4)[0], np.diag([0.92, 0.1, 0, -0.02])
+    with pytest.raises(fp.InputError, match="project=True"):
+        kind.from_measured(target, measured)
+    with pytest.warns(UserWarning, match="Projected"):
+        task = kind.from_measured(target, measured, project=True)
+    assert fp.fidelity(task, "none") == pytest.approx(0.91)

@@ -111,7 +111,7 @@ def test_two_valid_readings_are_both_named(tmp_path):
         fp.read_channel(write(tmp_path, ".json", gate=pairs))
     assert_channel(fp.read_channel(write(tmp_path, ".json", unitary=pairs)), [gate])
     assert_channel(fp.read_channel(write(tmp_path, ".json", kraus=pairs)), pairs)
-    with pytest.warns(UserWarning, match="Read 2 real Kraus operators.*also hold 1 complex"):
+    with pytest.warns(UserWarning, match="holds 2 real Kraus operators.*also hold 1 complex"):
         assert_channel(fp.read_channel(write(tmp_path, ".npy", a=pairs)), pairs)
     rotation = ptm([gate])
     with pytest.warns(UserWarning, match="also hold a Pauli transfer matrix"):

@@ -101,7 +101,6 @@ SPELLINGS = [
     lambda m: f"Real part    Imaginary part\n{rows(np.hstack([m.real, m.imag]), ' ')}",
     lambda m: ",".join(["re,im"] * len(m)) + "\n" + rows(pairs(m).reshape(len(m), -1)),
     lambda m: rows(pairs(m).reshape(len(m), -1), "\t"),
-    side_by_side,
     lambda m: rows(m, "  ", "matlab"),
     lambda m: rows(m, " ", "{0!r}{2}i{3!r}"),
     lambda m: rows(m, ",", "{0!r}{2}j*{3!r}"),
@@ -211,6 +210,22 @@ def each(template, join="\n"):
 )
 def test_several_kraus_operators(tmp_path, text):
     assert_channel(fp.read_channel(write(tmp_path, ".txt", text)), KRAUS)
+
+
+def test_parts_side_by_side_under_no_heading(tmp_path):
+    read = fp.read_density_matrices(write(tmp_path, ".csv", side_by_side(MIXED[4])))
+    np.testing.assert_allclose(read, [MIXED[4]], atol=1e-12)
+    # The two parts of a unitary are always the Kraus operators of another channel.
+    with pytest.raises(fp.InputError, match=r"2 real Kraus operators.*or 1 complex"):
+        fp.read_channel(write(tmp_path, ".csv", side_by_side(UNITARY)))
+
+
+def test_two_columns_that_may_be_one_ket(tmp_path):
+    for text, header in (("0.6,0\n0,0.8", "re,im"), ("0,0.6\n1,0.8j", "basis,amplitude")):
+        with pytest.raises(fp.InputError, match=f"2 kets.*or one ket.*{header}"):
+            fp.read_states(write(tmp_path, ".csv", text), dim=2)
+        read = fp.read_states(write(tmp_path, ".csv", f"{header}\n{text}"), dim=2)
+        np.testing.assert_allclose(read.states, [[0.6, 0.8j]])
 
 
 def test_operators_that_are_not_square(tmp_path):

@@ -9,6 +9,7 @@ from fapure_sdp.errors import InputError
 from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
 from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.tolerances import ROUNDING, TYPED_TRACE
 
 
 def _kraus() -> np.ndarray:
@@ -27,6 +28,12 @@ def heralded(instance: Instance) -> tuple[Tensor, Tensor]:
     """For each state, the probability of success with the target, and that of success."""
     kept = KRAUS @ kron(instance.noisy, instance.noisy) @ KRAUS.conj().T
     return instance._replace(noisy=kept).unpurified(), trace(kept)
+
+
+def keeps(kets: np.ndarray) -> bool:
+    """Whether the circuit returns each ket, to the digits typed, from two perfect copies of it."""
+    recovered, accepted = heralded(Instance(kets, None, projector(kets)))
+    return bool(((recovered >= (1 - TYPED_TRACE) * accepted) & (accepted > ROUNDING)).all())
 
 
 @dataclass(frozen=True)
