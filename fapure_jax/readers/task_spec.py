@@ -1,5 +1,6 @@
 """A whole task and its pre-processing, from the specs of their parts."""
 
+import contextlib
 import warnings
 from typing import Any, NamedTuple
 
@@ -73,9 +74,9 @@ def build_task(
         noisy = read_density_matrices(path, **chosen)
         dim = noisy.shape[-1]
     elif distributed or not takes_any_dimension(noise, base):
-        with warnings.catch_warnings():
-            if canonical(states) == "haar":  # which fits every dimension, and so rules none out
-                warnings.simplefilter("error", OtherDimension)
+        # Haar states fit every dimension, and so rule out no reading of the noise.
+        strict = warnings.catch_warnings(action="error", category=OtherDimension)
+        with strict if canonical(states) == "haar" else contextlib.nullcontext():
             channel = parse_noise(noise, base=base, options=options)
         dim = channel.dims[0]
     kets, read, labels = parse_states(
