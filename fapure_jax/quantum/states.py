@@ -54,6 +54,8 @@ def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
         # The rows of a density matrix are never all normalised, so they are not meant as kets.
         if kets.ndim == 3:
             kets = np.array([pure_ket(matrix, f"{name}[{k}]") for k, matrix in enumerate(kets)])
+        elif isinstance(states, list | tuple) and np.count_nonzero(kets) == 1:
+            pass  # A list of one ket and some zeros is more likely unfinished than a projector.
         elif np.linalg.eigvalsh(kets)[-1] >= 1 - TYPED_TRACE:
             kets = pure_ket(kets, name)[None]
     if kets.ndim != 2 or kets.size == 0:
