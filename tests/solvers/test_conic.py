@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pytest
 
+import fapure_jax as fp
 from fapure_jax.solvers.conic import schedule
 from fapure_jax.solvers.conic.bracket import Stop
 from fapure_jax.solvers.conic.maximise import maximise, memory_estimate
@@ -183,3 +184,10 @@ def test_cvxpy_under_jit_on_one_core():
     command = [sys.executable, "-c", ONE_CORE]
     output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     np.testing.assert_allclose(np.array(output.split(), float), [0.5, 2.0], atol=1e-7)
+
+
+def test_cones_whose_coefficients_span_many_orders():
+    noise = fp.depolarizing(survival=0.65)
+    result = fp.solve(fp.DistributedTask(noise, noise), "postp", copies=100, solver="jax")
+    # From Clarabel on the same linear program.
+    assert result.fidelity == pytest.approx(0.90418411, abs=2e-8)

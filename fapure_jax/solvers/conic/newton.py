@@ -58,10 +58,9 @@ class System(NamedTuple):
 def prepare(feasible: FeasibleSet, form: Stacked, is_traced: bool) -> Tables:
     """The tables of a set, in NumPy and SciPy."""
     kernel = null_basis(feasible.equalities)
-    linear = sparse.csr_array(form.linear @ kernel)
+    linear = sparse.csr_array(form.linear @ kernel).sorted_indices()
     linear.data[abs(linear.data) < 1e-14 * _row_maxima(linear)] = 0
     linear.eliminate_zeros()
-    linear.sort_indices()
     rows, columns, start = [], [], 0
     for padding, _ in form.stacks:
         count, size, _ = padding.shape
