@@ -38,7 +38,9 @@ def independent_bounds(
     if settings.protocol not in CLASSES or settings.copies > math.log2(MOST_ROWS):
         return ()
     claim = claim_of(setup, settings, success)
-    rows = max(claim.dim, claim.received) ** claim.copies * claim.returned
+    rows = claim.received**claim.copies * claim.returned
+    if claim.ensemble is None:
+        rows = max(rows, claim.dim**claim.copies * claim.returned)
     states = 1 if claim.ensemble is None else len(claim.ensemble.weights)
     if rows > MOST_ROWS or states * rows**2 > _MOST_PRODUCTS:
         return ()
