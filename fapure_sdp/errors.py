@@ -5,15 +5,43 @@ from collections.abc import Iterable
 
 
 class FapureError(Exception):
-    """The base of every error that fapure raises on purpose."""
+    """The base of every error that fapure raises on purpose.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> try:
+        ...     fp.read_channel("missing.csv")
+        ... except fp.FapureError as error:
+        ...     print(type(error).__name__)
+        InputError
+    """
 
 
 class InputError(FapureError, ValueError):
-    """An argument or a file is not what it must be."""
+    """An argument or a file is not what it must be.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> try:
+        ...     fp.bit_flip(error=2)
+        ... except fp.InputError as error:
+        ...     print(error)
+        error must lie in [0, 1], got 2.
+    """
 
 
 class LimitError(InputError):
-    """The input is valid, but past a documented limit or this machine's memory."""
+    """The input is valid, but past a documented limit or this machine's memory.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> try:
+        ...     fp.solve(task, "ppt", copies=1000)
+        ... except fp.LimitError as error:
+        ...     print("would fit" in str(error))
+        True
+    """
 
 
 class SolveError(FapureError, RuntimeError):
@@ -23,6 +51,15 @@ class SolveError(FapureError, RuntimeError):
         lower: A fidelity that the class is proven to attain; `None` if no valid bounds were found.
         upper: One that it cannot exceed; likewise.
         solver_errors: What outside solvers raised or reported, such as a missing licence.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> try:
+        ...     fp.solve(task, "postp", copies=3, tol=1e-17)
+        ... except fp.SolveError as error:
+        ...     print("did not certify" in str(error))
+        True
     """
 
     def __init__(
@@ -37,7 +74,21 @@ class SolveError(FapureError, RuntimeError):
 
 
 class VerificationError(FapureError, ValueError):
-    """A saved result is not what its certificate proves."""
+    """A saved result is not what its certificate proves.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> path = Path("result.json")
+        >>> fp.save_result(fp.solve(task, "none"), path)
+        >>> _ = path.write_text(path.read_text().replace("0.6", "0.7"))
+        >>> try:
+        ...     fp.verify("result.json")
+        ... except fp.VerificationError as error:
+        ...     print(error)
+        result.json is not verified. ...
+    """
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

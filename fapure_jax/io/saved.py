@@ -32,12 +32,30 @@ def save_result(result: Any, path: Any) -> None:
 
     A `Comparison`, a `Crossover`, a list or a dictionary is saved as several results with names.
     A path that ends in .json gets JSON, and any other an .npz archive.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> fp.save_result(fp.compare(task, protocols=["postp"]), "classes.json")
+        >>> list(fp.verify("classes.json"))
+        ['none', 'postp']
     """
     write_document(path, {name: _record(item) for name, item in _by_name(result).items()})
 
 
 def load_result(path: Any, name: str | None = None) -> Result:
-    """A saved result, once it has passed `verify`. `name` chooses among several in one file."""
+    """A saved result, once it has passed `verify`. `name` chooses among several in one file.
+
+    Raises:
+        VerificationError: The result is not what its certificate proves.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> fp.save_result(fp.solve(task, "none"), "result.npz")
+        >>> round(fp.load_result("result.npz").fidelity, 6)
+        0.8
+    """
     with reading(path):
         records, intact = read_document(path)
         if name is None and len(records) > 1:

@@ -18,6 +18,18 @@ def verify(path: Any) -> dict[str, Verified]:
     Raises:
         VerificationError: A result is not what its certificate proves, or the file was altered.
         InputError: The file is not one of saved results.
+
+    Returns:
+        For each result's name, its `protocol`, `copies`, `fidelity`, `upper`, `success` and
+        `status` as recomputed. `independent` lists the bounds that were also checked on the full
+        matrices, without the reductions.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> fp.save_result(fp.solve(task, "postp", copies=2), "result.npz")
+        >>> fp.verify("result.npz")["result"].status
+        'optimal'
     """
     with reading(path):
         records, intact = read_document(path)

@@ -27,10 +27,11 @@ class DistributedTask(Task):
         weights: The targets' relative probabilities; equal by default.
         placement: Where `pre` acts: "before-gate", or "after-gate" and so just before the noise.
 
-    >>> import fapure_jax as fp
-    >>> noise = fp.amplitude_damping(survival=0.5)
-    >>> round(fp.solve(fp.DistributedTask(noise, noise), "none").fidelity, 6)
-    0.625
+    Examples:
+        >>> import fapure_jax as fp
+        >>> noise = fp.amplitude_damping(survival=0.5)
+        >>> round(fp.solve(fp.DistributedTask(noise, noise), "none").fidelity, 6)
+        0.625
     """
 
     distributed = True

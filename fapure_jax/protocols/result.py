@@ -29,6 +29,13 @@ class Result:
         solver: The solver that ran.
         success: The average success probability.
         certificate: The primal and dual points behind the two bounds.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> result = fp.solve(task, "postp", copies=2)
+        >>> result.status, result.gap <= 1e-8, result.post.choi().shape
+        ('optimal', True, (8, 8))
     """
 
     fidelity: float

@@ -87,6 +87,12 @@ class GlobalTask(Task):
         states: Kets of shape (states, d), which are normalised, or "haar" for all pure states.
         noise: The channel that acts on each copy.
         weights: The states' relative probabilities; equal by default.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask([[1, 0], [0.6, 0.8j]], fp.bit_flip(error=0.1), weights=[3, 1])
+        >>> task.weights
+        array([0.75, 0.25])
     """
 
     distributed = False

@@ -121,9 +121,11 @@ class Channel(Operation):
 
     It also takes a Qiskit or QuTiP channel. `project` is as in `from_choi`.
 
-    >>> flip = Channel([[[0, 1], [1, 0]]])
-    >>> flip([[1, 0], [0, 0]]).diagonal()
-    array([0., 1.])
+    Examples:
+        >>> import fapure_jax as fp
+        >>> flip = fp.Channel([[[0, 1], [1, 0]]])
+        >>> flip([[1, 0], [0, 0]]).diagonal()
+        array([0., 1.])
     """
 
     is_channel = True

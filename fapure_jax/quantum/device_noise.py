@@ -48,10 +48,14 @@ class Relaxation(Model):
 
 @named("pauli")
 def pauli_channel(*, x: Any = 0.0, y: Any = 0.0, z: Any = 0.0) -> Channel:
-    """X, Y and Z errors with probabilities `x`, `y` and `z`.
+    r"""X, Y and Z errors with probabilities `x`, `y` and `z`.
 
-    >>> pauli_channel(x=0.125, y=0.125)([[1, 0], [0, 0]]).diagonal()
-    array([0.75, 0.25])
+    $$\rho \mapsto (1 - x - y - z)\,\rho + x\,X \rho X + y\,Y \rho Y + z\,Z \rho Z$$
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.pauli_channel(x=0.125, y=0.125)([[1, 0], [0, 0]]).diagonal()
+        array([0.75, 0.25])
     """
     rates = _stack(as_probability(x, "x"), as_probability(y, "y"), as_probability(z, "z"))
     got = "" if is_traced(rates) else f", got {rates.sum():.6g}"
@@ -63,10 +67,16 @@ def pauli_channel(*, x: Any = 0.0, y: Any = 0.0, z: Any = 0.0) -> Channel:
 def generalized_amplitude_damping(
     *, survival: Any = None, error: Any = None, excited: Any
 ) -> Channel:
-    """Amplitude damping towards a state in which |1⟩ has population `excited`.
+    r"""Amplitude damping towards a state in which |1⟩ has population `excited`.
 
-    >>> generalized_amplitude_damping(survival=0, excited=0.25)([[1, 0], [0, 0]]).diagonal()
-    array([0.75, 0.25])
+    With p the `survival`, or 1 − `error`, and e the population `excited`:
+
+    $$\rho_{11} \mapsto p\,\rho_{11} + (1 - p)\,e, \qquad \rho_{01} \mapsto \sqrt{p}\,\rho_{01} .$$
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.generalized_amplitude_damping(survival=0, excited=0.25)([[1, 0], [0, 0]]).diagonal()
+        array([0.75, 0.25])
     """
     survival = amplitude_damping(survival=survival, error=error).parameters
     return _relaxation(survival, root(survival), excited)
@@ -79,8 +89,10 @@ def thermal_relaxation(*, t1: Any, t2: Any, duration: Any, excited: Any = 0.0) -
     The three times share any one unit. `t1` may be infinite, for pure dephasing, and then so may
     `t2`. `excited` is the population of |1⟩ in equilibrium.
 
-    >>> thermal_relaxation(t1=50, t2=70, duration=10)([[0, 0], [0, 1]]).diagonal().round(4)
-    array([0.1813, 0.8187])
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.thermal_relaxation(t1=50, t2=70, duration=10)([[0, 0], [0, 1]]).diagonal().round(4)
+        array([0.1813, 0.8187])
     """
     t1, t2, duration = _lifetime(t1, "t1"), _lifetime(t2, "t2"), as_real(duration, "duration")
     t1 = require(t1, t1 > 0, "t1 must be above 0.")
@@ -95,9 +107,11 @@ def thermal_relaxation(*, t1: Any, t2: Any, duration: Any, excited: Any = 0.0) -
 def compose(*channels: Any) -> Operation:
     """The channels one after another, in the order given.
 
-    >>> from fapure_jax import bit_flip
-    >>> compose(bit_flip(error=1), amplitude_damping(error=0.25))([[1, 0], [0, 0]]).diagonal()
-    array([0.25, 0.75])
+    Examples:
+        >>> import fapure_jax as fp
+        >>> noise = fp.compose(fp.bit_flip(error=1), fp.amplitude_damping(error=0.25))
+        >>> noise([[1, 0], [0, 0]]).diagonal()
+        array([0.25, 0.75])
     """
     steps = [as_channel(channel, f"Channel {k + 1}") for k, channel in enumerate(channels)]
     if not steps:

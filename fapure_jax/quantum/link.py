@@ -15,15 +15,21 @@ from fapure_sdp.errors import InputError
 def link_product(
     first: Any, first_systems: Mapping[str, int], second: Any, second_systems: Mapping[str, int]
 ) -> Inexact[Tensor, "size size"]:
-    """M ⋆ N = Tr_S[M · N^(T_S)], over the systems S whose names the two have in common.
+    r"""Compose two Choi matrices along the systems S whose names they have in common.
 
-    Each mapping names a matrix's systems in order, with their dimensions. The product is on the
-    remaining systems of `first`, then those of `second`. A state is a Choi matrix with no input.
+    $$M \star N = \mathrm{Tr}_S [M N^{T_S}]$$
 
-    >>> import fapure_jax as fp
-    >>> noise = fp.bit_flip(error=0.25).choi()
-    >>> link_product([[1, 0], [0, 0]], {"A": 2}, noise, {"A": 2, "B": 2}).diagonal()
-    array([0.75, 0.25])
+    Each mapping names a matrix's systems in order, with their dimensions. A state is a Choi matrix
+    with no input.
+
+    Returns:
+        A matrix on the remaining systems of `first`, then those of `second`.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> noise = fp.bit_flip(error=0.25).choi()
+        >>> fp.link_product([[1, 0], [0, 0]], {"A": 2}, noise, {"A": 2, "B": 2}).diagonal()
+        array([0.75, 0.25])
     """
     dims = {**second_systems, **first_systems}
     names = list(dims)

@@ -72,30 +72,66 @@ class PhaseFlip(NoiseModel):
 
 @named("amplitude-damping")
 def amplitude_damping(*, survival: Any = None, error: Any = None) -> Channel:
-    """|1⟩ stays with probability `survival`, and decays to |0⟩ with probability `error`.
+    r"""Decay of |1⟩ to |0⟩, with the Kraus operators
 
-    >>> amplitude_damping(error=0.25)([[0, 0], [0, 1]]).diagonal()
-    array([0.25, 0.75])
+    $$K_0 = |0\rangle\langle 0| + \sqrt{p}\,|1\rangle\langle 1|, \qquad
+    K_1 = \sqrt{1 - p}\,|0\rangle\langle 1| .$$
+
+    Args:
+        survival: p, the probability that |1⟩ stays. This is the paper's parameter.
+        error: 1 − p. Give exactly one of the two.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.amplitude_damping(error=0.25)([[0, 0], [0, 1]]).diagonal()
+        array([0.25, 0.75])
     """
     return AmplitudeDamping._unchecked(_survival(survival, error), (2, 2))
 
 
 @named("depolarizing")
 def depolarizing(*, survival: Any = None, error: Any = None, dim: int = 2) -> Channel:
-    """ρ ↦ survival · ρ + error · 1/dim."""
+    r"""The channel $\rho \mapsto p\,\rho + (1 - p)\,1/d$.
+
+    Args:
+        survival: p.
+        error: 1 − p. Give exactly one of the two.
+        dim: d.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.depolarizing(error=0.5)([[1, 0], [0, 0]]).diagonal()
+        array([0.75, 0.25])
+    """
     dim = as_count(dim, "dim", least=2, most=MAX_DIMENSION)
     return Depolarizing._unchecked(_survival(survival, error), (dim, dim))
 
 
 @named("bit-flip")
 def bit_flip(*, survival: Any = None, error: Any = None) -> Channel:
-    """ρ ↦ survival · ρ + error · XρX."""
+    r"""The qubit channel $\rho \mapsto p\,\rho + (1 - p)\,X \rho X$.
+
+    Give exactly one of `survival`, which is p, and `error`, which is 1 − p.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.bit_flip(error=0.25)([[1, 0], [0, 0]]).diagonal()
+        array([0.75, 0.25])
+    """
     return BitFlip._unchecked(_survival(survival, error), (2, 2))
 
 
 @named("phase-flip")
 def phase_flip(*, survival: Any = None, error: Any = None) -> Channel:
-    """ρ ↦ survival · ρ + error · ZρZ."""
+    r"""The qubit channel $\rho \mapsto p\,\rho + (1 - p)\,Z \rho Z$.
+
+    Give exactly one of `survival`, which is p, and `error`, which is 1 − p.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.phase_flip(error=0.25)([[0.5, 0.5], [0.5, 0.5]])[0]
+        array([0.5 , 0.25])
+    """
     return PhaseFlip._unchecked(_survival(survival, error), (2, 2))
 
 

@@ -28,20 +28,21 @@ class Trainable(Operation):
     Its fields are real parameters, and it must be a channel for every value of them. A subclass
     gives `dims`, the Choi matrix `choi()` (input first) in JAX, and `redraw`.
 
-    >>> import fapure_jax as fp
-    >>> class PhaseGate(fp.Trainable):
-    ...     angle: jax.Array
-    ...     dims = (2, 2)
-    ...
-    ...     def choi(self):
-    ...         ket = jnp.array([1, 0, 0, jnp.exp(1j * self.angle)])
-    ...         return jnp.outer(ket, ket.conj())
-    ...
-    ...     def redraw(self, key):
-    ...         return PhaseGate(jax.random.uniform(key, maxval=2 * jnp.pi))
-    >>> task = fp.GlobalTask([[1, 1]], fp.phase_flip(error=0.9))
-    >>> round(fp.solve(task, "none", pre=PhaseGate(jnp.array(jnp.pi))).fidelity, 6)
-    0.9
+    Examples:
+        >>> import fapure_jax as fp
+        >>> class PhaseGate(fp.Trainable):
+        ...     angle: jax.Array
+        ...     dims = (2, 2)
+        ...
+        ...     def choi(self):
+        ...         ket = jnp.array([1, 0, 0, jnp.exp(1j * self.angle)])
+        ...         return jnp.outer(ket, ket.conj())
+        ...
+        ...     def redraw(self, key):
+        ...         return PhaseGate(jax.random.uniform(key, maxval=2 * jnp.pi))
+        >>> task = fp.GlobalTask(fp.x_states([0.5]), fp.phase_flip(error=0.9))
+        >>> round(fp.solve(task, "none", pre=PhaseGate(jnp.array(jnp.pi))).fidelity, 6)
+        0.9
     """
 
     is_channel = True
@@ -56,7 +57,14 @@ class Trainable(Operation):
 
 
 class RotationY(Trainable):
-    """The qubit rotation exp(−i · angle · Y/2)."""
+    r"""The trainable qubit rotation $e^{-i \theta Y / 2}$, with `angle` θ in radians.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fapure_jax as fp
+        >>> fp.RotationY(np.pi / 3)([[1, 0], [0, 0]]).diagonal()
+        array([0.75, 0.25])
+    """
 
     angle: Float[Tensor, ""]
 
@@ -86,10 +94,18 @@ class RotationY(Trainable):
 
 
 class Unitary(Trainable):
-    """Any element exp(−i Σ θₖ Gₖ/2) of SU(d), with Gₖ the generalised Gell-Mann matrices.
+    r"""Any trainable unitary $\exp(-i \sum_k \theta_k G_k / 2)$, with Gell-Mann matrices $G_k$.
 
-    `Unitary()` and `Unitary(3)` are the identity on a qubit and on a qutrit. `Unitary(angles)`
-    takes the d² − 1 angles θ; for a qubit they are the rotation vector about X, Y and Z.
+    `Unitary()` and `Unitary(3)` are the identity on a qubit and on a qutrit.
+
+    Args:
+        angles: θ, shape (d² − 1,). For a qubit, the rotation vector about X, Y and Z.
+        dim: d, for the identity.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.Unitary([0, 0.5, 0]).dims, fp.Unitary(3).matrix().shape
+        ((2, 2), (3, 3))
     """
 
     angles: Float[Tensor, " d*d-1"]
@@ -143,11 +159,22 @@ class Unitary(Trainable):
 
 
 class ChoiChannel(Trainable):
-    """Any channel on d levels: J = (T^(−1/2) ⊗ 1) GG† (T^(−1/2) ⊗ 1), with T = Tr_out GG†.
+    r"""Any trainable channel on d levels, with the Choi matrix
 
-    `ChoiChannel()` and `ChoiChannel(3)` are the identity on a qubit and on a qutrit.
-    `ChoiChannel(factor)` takes G, of shape (d², d²). Where T is singular, the inputs that G
-    does not reach are depolarised, so that every G gives a channel.
+    $$J = (T^{-1/2} \otimes 1)\, G G^\dagger\, (T^{-1/2} \otimes 1), \qquad
+    T = \mathrm{Tr}_{\mathrm{out}}\, G G^\dagger .$$
+
+    `ChoiChannel()` and `ChoiChannel(3)` are the identity on a qubit and on a qutrit. Where T is
+    singular, the inputs that G does not reach are depolarised, so that every G gives a channel.
+
+    Args:
+        factor: G, shape (d², d²).
+        dim: d, for the identity.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.ChoiChannel.random(7).choi().shape
+        (4, 4)
     """
 
     real: Float[Tensor, "d*d d*d"]

@@ -23,9 +23,14 @@ from fapure_sdp.tolerances import CPTP_TOLERANCE, TYPED_NORM, TYPED_TRACE
 def x_states(xs: Any) -> Float[Tensor, "states 2"]:
     """The kets √x |0⟩ + √(1 − x) |1⟩, one for each x in [0, 1].
 
-    >>> x_states([0.36, 1.0])
-    array([[0.6, 0.8],
-           [1. , 0. ]])
+    Returns:
+        The kets as rows, shape (states, 2).
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.x_states([0.36, 1.0])
+        array([[0.6, 0.8],
+               [1. , 0. ]])
     """
     xs = as_numbers(xs, "xs")
     if xs.ndim > 1 or xs.size == 0 or xs.dtype.kind == "c":
@@ -35,7 +40,16 @@ def x_states(xs: Any) -> Float[Tensor, "states 2"]:
 
 
 def bb84() -> Float[np.ndarray, "4 2"]:
-    """The kets |0⟩, |1⟩, |+⟩ and |−⟩."""
+    """The kets |0⟩, |1⟩, |+⟩ and |−⟩.
+
+    Returns:
+        The kets as rows, shape (4, 2).
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.bb84()[2].round(4)
+        array([0.7071, 0.7071])
+    """
     half = np.sqrt(0.5)
     return np.array([[1, 0], [0, 1], [half, half], [half, -half]])
 

@@ -62,6 +62,13 @@ def read_channel(
         dims: (input, output), for a Choi matrix between unequal dimensions.
         stack: "first" or "last": the axis that counts Kraus operators.
         project: Take the nearest channel to slightly unphysical data, and warn of the distance.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fapure_jax as fp
+        >>> np.save("kraus.npy", [[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
+        >>> fp.read_channel("kraus.npy")([[0, 0], [0, 1]]).diagonal()
+        array([0.36, 0.64])
     """
     given = as_choice(order, "order", ORDERS), as_choice(trace, "trace", TRACES)
     form, stack = as_choice(form, "form", NOISE_FORMS), as_choice(stack, "stack", STACKS)

@@ -60,6 +60,13 @@ def read_states(
         form: What unnamed numbers are: "amplitudes", "bloch", "angles" (θ, φ) or "degrees".
         dim: The dimension expected, which tells a Bloch vector from a qutrit's amplitudes.
         stack: "first" or "last": the axis of an array that counts the states.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fapure_jax as fp
+        >>> np.savetxt("kets.csv", [[1, 0], [0.6, 0.8], [0, 1]], delimiter=",")
+        >>> fp.read_states("kets.csv").states.shape
+        (3, 2)
     """
     form, stack = as_choice(form, "form", FORMS), as_choice(stack, "stack", STACKS)
     with reading(path):
@@ -90,6 +97,17 @@ def read_density_matrices(
     Args:
         stack: "first" or "last": the axis of an array that counts the matrices.
         project: Take the nearest states to slightly unphysical ones, and warn of the distance.
+
+    Returns:
+        The matrices, shape (states, d, d).
+
+    Examples:
+        >>> import numpy as np
+        >>> import fapure_jax as fp
+        >>> np.save("measured.npy", [[0.9, 0], [0, 0.1]])
+        >>> task = fp.GlobalTask.from_measured([[1, 0]], fp.read_density_matrices("measured.npy"))
+        >>> round(fp.solve(task, "none").fidelity, 6)
+        0.9
     """
     stack = as_choice(stack, "stack", STACKS)
     with reading(path):

@@ -29,6 +29,12 @@ class Comparison:
         skipped: The reason for each protocol that has no result.
         baseline: The fidelity with no purification and no pre-processing. Where the noise
             changes the dimension, it is that of the best fixed output, which ignores the input.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> round(fp.compare(task, protocols=["postp"]).gain("postp"), 4)
+        0.0893
     """
 
     results: dict[str, Result]
@@ -104,6 +110,15 @@ def compare(
 
     A class that does not fit in memory, does not apply, or is not certified is reported in
     `skipped`, and the rest go on.
+
+    Returns:
+        A `Comparison`, which prints as a table.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> list(fp.compare(task, copies=2, protocols=["prep", "postp"]).results)
+        ['none', 'prep', 'postp']
     """
     if not as_real(seconds, "seconds") > 0:
         raise InputError(f"seconds must be positive, got {seconds}.")
@@ -166,7 +181,17 @@ def success_curve(
     progress: bool = False,
     **arguments: Any,
 ) -> list[Result]:
-    """The best fidelity at each success probability. `arguments` are those of `solve`."""
+    """The best fidelity at each success probability. `arguments` are those of `solve`.
+
+    Returns:
+        A list with one `Result` for each of `successes`, which prints as a table.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> [round(result.fidelity, 4) for result in fp.success_curve(task, [1, 0.5], copies=2)]
+        [0.9514, 0.9696]
+    """
     successes = np.ravel(as_numbers(successes, "successes"))
     problems = [pose(task, protocol, success=success, **arguments) for success in successes]
     results = SuccessCurve()

@@ -41,6 +41,13 @@ class Crossover:
         below: The most copies proven to fall short, if any.
         above: The result for `copies`, if any.
         curve: Every post-processing result that the search computed, by copies.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> found = fp.crossover(task, pre=fp.RotationY())
+        >>> found.below.upper < found.assisted.fidelity < found.above.fidelity
+        True
     """
 
     copies: int | None
@@ -113,6 +120,16 @@ def crossover(
         max_copies: Where to give up; by default at 100,000, or where memory runs out.
 
     The other arguments are those of `optimize`.
+
+    Returns:
+        A `Crossover`, with the results on either side.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> found = fp.crossover(task, pre=fp.RotationY())
+        >>> found.copies, found.status
+        (6, 'certified')
     """
     limit = _DEFAULT_LIMIT if max_copies is None else max_copies
     limit = as_count(limit, "max_copies", most=MAX_COPIES)

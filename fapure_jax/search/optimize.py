@@ -39,6 +39,16 @@ def optimize(
         progress: Whether to show a progress bar on standard error.
 
     The other arguments are those of `solve`.
+
+    Returns:
+        The `Result` at the best point, which is its `pre`.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> best = fp.optimize(task, "postp", pre=fp.RotationY())
+        >>> round(best.fidelity, 4), best.status
+        (0.9859, 'best found')
     """
     options |= {"starts": starts, "seed": seed}
     problem = pose(

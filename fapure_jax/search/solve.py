@@ -36,7 +36,18 @@ def solve(
     solver: str = "auto",
     **options: Any,
 ) -> Result:
-    """The best protocol of a class, with a certificate.
+    r"""The best protocol of a class, with a certificate.
+
+    For states ψ with weights w, n copies and the noise $\mathcal{N}$, it finds
+
+    $$\max_{\Theta} \sum_{\psi} w_{\psi}
+    \langle\psi|\, \Theta[\mathcal{N}^{\otimes n}](\psi^{\otimes n}) \,|\psi\rangle$$
+
+    over the protocols Θ of the class. For "postp", that is a channel after the noise, and the
+    problem is the semidefinite program over its Choi matrix
+
+    $$\max_{J \succeq 0} \mathrm{Tr}[J\,\Xi], \qquad \mathrm{Tr}_{\mathrm{out}} J = 1, \qquad
+    \Xi = \sum_{\psi} w_{\psi} (\mathcal{N}(\psi)^{\otimes n})^{T} \otimes \psi .$$
 
     Args:
         task: The states and the noise.
@@ -50,14 +61,18 @@ def solve(
             classes. In a distributed task, `ppt_failure=True` makes the failure branch PPT too,
             and `as_written=True` drops PPT between Alice and Bob from the superchannel classes.
 
+    Returns:
+        The protocol, the fidelity that it attains, and a bound on its whole class.
+
     Raises:
         InputError: An argument is invalid, or the program cannot fit in memory.
         SolveError: The gap could not be brought within `tol`.
 
-    >>> import fapure_jax as fp
-    >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
-    >>> round(fp.solve(task, "postp", copies=2).fidelity, 6)
-    0.95144
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> round(fp.solve(task, "postp", copies=2).fidelity, 6)
+        0.95144
     """
     problem = pose(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
@@ -76,10 +91,24 @@ def fidelity(
     solver: str = "auto",
     **options: Any,
 ) -> Float[Array, ""]:
-    """`solve(...).fidelity` as a JAX scalar, for use under jit, vmap, grad and jacfwd.
+    r"""`solve(...).fidelity` as a JAX scalar, for use under jit, vmap, grad and jacfwd.
 
     It is differentiable once, in the pre-processing, the noise, the states, their weights and
     `success`. An uncertified value is an error: under jit or vmap, JAX's runtime error.
+
+    The derivative needs no further solve. With $J$ the maximiser and Ξ the performance operator,
+
+    $$\frac{\partial F}{\partial \theta} =
+    \mathrm{Tr}\left[J\,\frac{\partial \Xi}{\partial \theta}\right] .$$
+
+    Examples:
+        >>> import jax
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+        >>> def best(angle):
+        ...     return fp.fidelity(task, "postp", copies=2, pre=fp.RotationY(angle))
+        >>> round(float(jax.grad(best)(0.0)), 4)
+        -0.0651
     """
     problem = pose(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options

@@ -19,6 +19,13 @@ def load_study(directory: str | os.PathLike[str]) -> xr.Dataset:
 
     Raises:
         InputError: The directory holds no study, or one from a later release.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> _ = fp.sweep(task, "none", over={"survival": [0.2, 0.6]}, out="study")
+        >>> fp.load_study("study").fidelity.values
+        array([0.6, 0.8])
     """
     import xarray as xr
 

@@ -69,6 +69,13 @@ def monte_carlo(
     Returns:
         The Dataset of `sweep`, with the dimension "sample". `counts` holds the number of
         certified gains, certified losses, undecided and unsolved samples.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+        >>> study = fp.monte_carlo(task, "none", samples=20)
+        >>> study.counts.sel(outcome="loss").item()
+        20
     """
     require_float64()
     samples = as_count(samples, "samples", most=MAX_STUDY_POINTS)

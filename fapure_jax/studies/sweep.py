@@ -63,10 +63,11 @@ def sweep(
         A Dataset over the axes, with each point's certified interval (`fidelity`, `upper`), its
         `status`, its `gain`, and the `verdict` on the gain's sign.
 
-    >>> import fapure_jax as fp
-    >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=1))
-    >>> fp.sweep(task, "none", over={"survival": [0.2, 0.6]}).fidelity.values
-    array([0.6, 0.8])
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=1))
+        >>> fp.sweep(task, "none", over={"survival": [0.2, 0.6]}).fidelity.values
+        array([0.6, 0.8])
     """
     require_float64()
     axes = as_axes(over)
