@@ -70,6 +70,7 @@ GLOBAL = [
     ppt(tasks.generic),
     ppt(tasks.bb84, copies=2, accuracy=1e-6, quick=""),
     ns(tasks.generic),
+    ns(tasks.bb84, copies=2, accuracy=1e-6, quick=""),
     ns(tasks.heavy_noise, copies=2, tol=1e-6, accuracy=1e-6, quick=""),
     ua(tasks.generic, quick=EVERY),
     ea(tasks.generic),

@@ -4,13 +4,10 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
+from tests.pinned import CROSSOVERS, damped
 
 # The same two states twice over, so that one compiled search serves both ensembles.
 PAIR = fp.x_states([0.3, 0.9, 0.3, 0.9])
-
-
-def damped(states, survival):
-    return fp.GlobalTask(states, fp.amplitude_damping(survival=survival))
 
 
 @pytest.mark.parametrize(
@@ -61,16 +58,7 @@ def test_search_past_the_batched_sizes():
     assert all(fp.solve(task, "postp", copies=40, pre=p).upper < best.fidelity for p in nearby)
 
 
-@pytest.mark.parametrize(
-    ("xs", "assisted", "copies"),
-    [
-        # 17 and 26 are the paper's. It extrapolates the other two; these are ours.
-        ([0.3, 0.5, 0.7, 0.9], 0.962160154, 17),
-        ([0.1, 0.3, 0.5, 0.7, 0.9], 0.935914964, 26),
-        (np.linspace(0.2, 0.6, 8), 0.988574135, 128),
-        (np.linspace(0.4, 0.5, 10), 0.999378005, 2980),
-    ],
-)
+@pytest.mark.parametrize(("xs", "assisted", "copies"), CROSSOVERS)
 def test_crossover(xs, assisted, copies):
     found = fp.crossover(damped(fp.x_states(xs), 0.05), pre=fp.RotationY(0.0))
     assert found.assisted.fidelity == pytest.approx(assisted, abs=1e-8)

@@ -4,6 +4,7 @@ import xarray as xr
 
 import fapure_jax as fp
 from fapure_jax.studies.chunk import Chunk
+from tests.pinned import POSTP
 from tests.studies.support import OVER, Faulty, damped
 from tests.support import random_task
 
@@ -17,7 +18,7 @@ def test_batches_match_solve_and_need_no_single_solves(monkeypatch):
     assert (study.status == "optimal").all()
     assert ((study.upper >= study.fidelity) & (study.upper - study.fidelity <= 1e-8)).all()
     # Computed with a separate NumPy and cvxpy program.
-    assert study.fidelity.sel(survival=0.5, angle=0) == pytest.approx(0.92448455, abs=2e-8)
+    assert study.fidelity.sel(survival=0.5, angle=0) == pytest.approx(POSTP["pair"][1], abs=2e-8)
     for survival, angle in (0, 3), (7, 1), (20, 14):
         point = study.isel(survival=survival, angle=angle)
         task, pre = damped(point.survival.item()), fp.RotationY(point.angle.item())
@@ -75,7 +76,7 @@ def test_labelled_axes_with_complex_states_and_invalid_combinations():
 def test_copies_and_the_baseline_without_pre_processing():
     study = fp.sweep(damped(), over={"copies": [1, 2], "angle": [0, -1.2, 2]}, baseline="no-pre")
     # Computed with a separate NumPy and cvxpy program.
-    np.testing.assert_allclose(study.baseline, [0.92448455, 0.951440417], atol=2e-8)
+    np.testing.assert_allclose(study.baseline, [POSTP["pair"][1], POSTP["pair"][2]], atol=2e-8)
     assert study.verdict.sel(copies=2).values.tolist() == ["undecided", "gain", "loss"]
     assert (study.gain_lower <= study.gain).all() and (study.gain <= study.gain_upper).all()
 
@@ -123,7 +124,7 @@ def test_a_wide_gap_is_not_called_optimal():
     with pytest.warns(UserWarning, match="The gap stayed at"):
         study = fp.sweep(damped(), over={"survival": [0.5]}, tol=1e-17, solver="scs")
     assert study.status.item() == "unconverged"
-    assert study.fidelity.item() - 2e-9 <= 0.92448455 <= study.upper.item() + 2e-9
+    assert study.fidelity.item() - 2e-9 <= POSTP["pair"][1] <= study.upper.item() + 2e-9
 
 
 @pytest.mark.parametrize(

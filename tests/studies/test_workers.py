@@ -107,7 +107,7 @@ task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5)
 for solver, points in ("jax", 201), ("scs", 5):
     study = fp.sweep(task, over={{"survival": np.linspace(0, 1, points)}}, solver=solver, tol=1e-6)
     assert (study.status == "optimal").all()
-    assert abs(study.fidelity.sel(survival=0.5) - 0.92448455) < 1e-6
+    assert abs(study.fidelity.sel(survival=0.5) - POSTP["pair"][1]) < 1e-6
 """
     with started("-c", code) as process:
         assert process.wait(300) == 0

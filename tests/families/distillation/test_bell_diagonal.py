@@ -11,12 +11,12 @@ from tests.families.distillation.pairs import (
     BELL,
     FAST,
     ONCE,
-    assert_attained,
     assert_rechecks,
     bell_mixture,
     depolarised,
     rechecked,
 )
+from tests.simulation import assert_attained
 
 
 def majority(weight, copies):

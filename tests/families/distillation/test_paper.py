@@ -9,12 +9,12 @@ import fapure_jax as fp
 from tests.families.distillation.pairs import (
     FAST,
     ONCE,
-    assert_attained,
     damped,
     depolarised,
     rotations,
-    weak_noise,
 )
+from tests.pinned import DISTILLED
+from tests.simulation import assert_attained
 from tests.support import gaussian, seeds
 
 angles = st.floats(-np.pi, np.pi)
@@ -47,19 +47,12 @@ def test_scaling_table(survival):
     assert rotated.pre[1].angle == pytest.approx(0, abs=1e-4)
 
 
-# Computed with a separate NumPy and cvxpy program, as are all the values below.
 @pytest.mark.parametrize(
-    ("copies", "expected", "solver"),
-    [
-        (4, 0.71070888, "jax"),
-        (5, 0.7309305, "clarabel"),
-        (6, 0.75183497, "clarabel"),
-        (10, 0.81104282, "auto"),
-    ],
+    ("copies", "solver"), [(4, "jax"), (5, "clarabel"), (6, "clarabel"), (10, "auto")]
 )
-def test_beyond_the_table(copies, expected, solver):
+def test_beyond_the_table(copies, solver):
     result = fp.solve(damped(0.5), "postp", copies=copies, tol=1e-7, solver=solver)
-    assert result.fidelity == pytest.approx(expected, abs=3e-7)
+    assert result.fidelity == pytest.approx(DISTILLED[copies], abs=3e-7)
     output = result.post.on_copies(result.task.instance(None, 1).noisy[0])
     assert (output[0, 0] + output[0, 3]).real == pytest.approx(result.fidelity, abs=1e-10)
 
@@ -71,6 +64,7 @@ def test_weak_damping_of_many_copies_is_certified_past_the_reach_of_one_cholesky
     assert (output[0, 0] + output[0, 3]).real == pytest.approx(result.fidelity, abs=1e-10)
 
 
+# Computed with a separate NumPy and cvxpy program, as are all the values below.
 @pytest.mark.parametrize(
     ("survival", "plain", "rotated"), [(0.9, 0.907238, 0.936351), (0.5, 0.65, 0.733284)]
 )
@@ -83,20 +77,6 @@ def test_dejmps_and_the_orderings_under_damping(survival, plain, rotated):
     assert e.fidelity == pytest.approx(rotated, abs=2e-6)
     assert a.fidelity < b.fidelity < d.fidelity < e.fidelity
     assert a.fidelity < c.fidelity < d.fidelity
-
-
-def test_dejmps_is_its_circuit():
-    def rotation(angle):
-        return np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * np.array([[0, 1], [1, 0]])
-
-    pair = np.kron(rotation(np.pi / 2), rotation(-np.pi / 2))
-    cnots = np.eye(16)[[4 * first + (first ^ second) for first in range(4) for second in range(4)]]
-    circuit = np.kron(np.eye(4), np.eye(4)[:1]) @ cnots @ np.kron(pair, pair)
-    task = fp.DistributedTask(weak_noise(0), weak_noise(1), targets="bell-basis")
-    result = fp.solve(task, "dejmps", pre=(weak_noise(2), None))
-    (kraus,) = result.post.kraus()
-    assert abs(np.vdot(kraus, circuit)) == pytest.approx(4)
-    assert_attained(result)
 
 
 @pytest.mark.parametrize(

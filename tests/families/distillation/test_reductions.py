@@ -1,16 +1,14 @@
-"""Each reduction against the dense program, and its protocol simulated directly."""
+"""Reductions that the conformance table leaves out, and certificates that were altered."""
 
 import numpy as np
 import pytest
 
 import fapure_jax as fp
-from experiments.baselines.distributed import ppt_channel_fidelity, rains_fidelity
+from experiments.baselines.distributed import ppt_channel_fidelity
 from tests.families.distillation.pairs import (
     BELL,
     FAST,
     ONCE,
-    TURNED,
-    assert_attained,
     bell_mixture,
     damped,
     depolarised,
@@ -18,105 +16,17 @@ from tests.families.distillation.pairs import (
     rotations,
     weak_noise,
 )
-from tests.support import random_kets
+from tests.simulation import assert_attained
 
 DAMPING = fp.amplitude_damping(survival=0.7)
-REAL = weak_noise(2, real=True)
-GENERAL, X_SHAPED, DAMPED = ((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))
-
-
-def rains(sectors, real, exchange):
-    return {"program": "rains", "sectors": sectors, "real": real, "exchange": exchange}
-
-
-STATES = {
-    "general": (fp.DistributedTask(weak_noise(0), weak_noise(1)), rains(GENERAL, False, False)),
-    "general real": (fp.DistributedTask(REAL, REAL), rains(GENERAL, True, True)),
-    "x": (fp.DistributedTask(TURNED, fp.bit_flip(error=0.1)), rains(X_SHAPED, False, False)),
-    "damped": (damped(0.7), rains(DAMPED, True, True)),
-    "damped unequal": (damped(0.8, 0.5), rains(DAMPED, True, False)),
-    "damped complex": (fp.DistributedTask(TURNED, TURNED), rains(DAMPED, False, True)),
-    "four weights": (bell_mixture(0.2, 0.03, 0.7, 0.07), {"groups": ((0,), (1,), (2,), (3,))}),
-    "three weights": (bell_mixture(0.7, 0.05, 0.2, 0.05), {"groups": ((0,), (1, 3), (2,))}),
-    "isotropic": (bell_mixture(0.1, 0.1, 0.1, 0.7), {"program": "isotropic"}),
-    "two states": (bell_mixture(0, 0.3, 0.7, 0), {"program": "repetition"}),
-}
-
-
-@pytest.mark.parametrize("copies", [2, 3])
-@pytest.mark.parametrize("name", STATES)
-def test_distillation_equals_the_dense_program(name, copies):
-    task, layout = STATES[name]
-    result = fp.solve(task, "postp", copies=copies, **FAST)
-    assert layout.items() <= result.certificate.layout.items()
-    dense = rains_fidelity(task.instance(None, 1).noisy[0], copies, accuracy=1e-5)
-    assert result.fidelity == pytest.approx(dense, abs=3e-5)
-    assert_attained(result)
-
-
-@pytest.mark.parametrize("ppt_failure", [False, True])
-@pytest.mark.parametrize("name", ["damped unequal", "three weights", "isotropic", "two states"])
-def test_probabilistic_distillation_equals_the_dense_program(name, ppt_failure):
-    task, options = STATES[name][0], {"success": 0.4, "ppt_failure": ppt_failure}
-    result = fp.solve(task, "postp", copies=2, **options, **ONCE)
-    dense = ppt_channel_fidelity(*task.instance(None, 1)[:3], 2, accuracy=1e-6, **options)
-    assert result.fidelity == pytest.approx(dense, abs=1e-5)
-    assert_attained(result)
-
-
-def test_any_maximally_entangled_target_is_distilled():
-    target = np.kron(weak_noise(3).kraus()[0], np.eye(2)) @ BELL[0]
-    left, _, right = np.linalg.svd(target.reshape(2, 2))
-    task = damped(0.8, 0.6, targets=(left @ right).ravel() / np.sqrt(2))
-    result = fp.solve(task, "postp", copies=2, **ONCE)
-    dense = rains_fidelity(task.instance(None, 1).noisy[0], 2)
-    assert result.fidelity == pytest.approx(dense, abs=2e-6)
-    assert_attained(result)
-
-
 BELL_PAULIS = "ZZ", "XX", "YY"
-KETS = random_kets(np.random.default_rng(0), 3, 4)
-ENSEMBLES = {
-    "any kets": (damped(0.7, 0.5, targets=KETS, weights=[3, 2, 1]), None, 0),
-    "complex pauli": (
-        depolarised(0.6, 0.8, targets="bell-pauli"),
-        (weak_noise(0), weak_noise(1)),
-        3,
-    ),
-    "rotated basis": (depolarised(0.3, 0.5, targets="bell-basis"), rotations(0.9, -0.4), 3),
-    "damped basis": (damped(0.6, 0.4, targets="bell-basis"), None, 3),
-    "generic basis": (damped(0.6, 0.4, targets="bell-basis"), (weak_noise(0), weak_noise(1)), 0),
-    "weighted": (depolarised(0.5, targets="bell-pauli", weights=[4, 3, 2, 1]), None, 3),
-}
-
-
-@pytest.mark.parametrize("copies", [1, 2])
-@pytest.mark.parametrize("name", ENSEMBLES)
-def test_ensembles_equal_the_dense_program(name, copies):
-    task, pre, paulis = ENSEMBLES[name]
-    result = fp.solve(task, "postp", copies=copies, pre=pre, **FAST)
-    assert len(result.certificate.layout["paulis"]) == paulis
-    assert result.certificate.layout["output_paulis"] == (() if name == "any kets" else BELL_PAULIS)
-    dense = ppt_channel_fidelity(*task.instance(pre, 1)[:3], copies, accuracy=1e-5)
-    assert result.fidelity == pytest.approx(dense, abs=3e-5)
-    assert_attained(result)
 
 
 def test_three_copies_of_an_ensemble_equal_the_dense_program():
-    task, pre, _ = ENSEMBLES["rotated basis"]
+    task, pre = depolarised(0.3, 0.5, targets="bell-basis"), rotations(0.9, -0.4)
     result = fp.solve(task, "postp", copies=3, pre=pre, **FAST)
     dense = ppt_channel_fidelity(*task.instance(pre, 1)[:3], 3, accuracy=1e-5)
     assert result.fidelity == pytest.approx(dense, abs=3e-5)
-    assert_attained(result)
-
-
-@pytest.mark.parametrize("ppt_failure", [False, True])
-@pytest.mark.parametrize("name", ["any kets", "generic basis"])
-def test_a_probabilistic_ensemble_equals_the_dense_program(name, ppt_failure):
-    (task, pre, _), options = ENSEMBLES[name], {"success": 0.6, "ppt_failure": ppt_failure}
-    result = fp.solve(task, "postp", pre=pre, **options, **ONCE)
-    dense = ppt_channel_fidelity(*task.instance(pre, 1)[:3], 1, accuracy=1e-6, **options)
-    assert result.fidelity == pytest.approx(dense, abs=1e-5)
     assert_attained(result)
 
 
@@ -149,7 +59,7 @@ def test_one_target_listed_twice_gives_rains_program(copies, options):
 
 
 @pytest.mark.parametrize(
-    "task", [damped(0.7), damped(0.6, targets="bell-basis"), STATES["three weights"][0]]
+    "task", [damped(0.7), damped(0.6, targets="bell-basis"), bell_mixture(0.7, 0.05, 0.2, 0.05)]
 )
 def test_altered_certificates_never_claim_more(task):
     result, rng = fp.solve(task, "postp", copies=2, **ONCE), np.random.default_rng(0)

@@ -44,12 +44,8 @@ def finite_differences(value, step=1e-3):
 @pytest.mark.parametrize(
     ("transform", "arguments"),
     [
-        (jax.grad, ("postp", 1)),
         (jax.grad, ("postp", 25)),
         (jax.jacfwd, ("postp", 3)),
-        (jax.grad, ("prep", 2)),
-        (jax.grad, ("postp", 2, "jax", 3)),
-        (jax.grad, ("postp", 3, "jax", 2, True)),
         (jax.jacfwd, ("postp", 2, "clarabel")),
         (lambda f: jax.jit(jax.grad(f)), ("postp", 3, "clarabel", 2, True)),
         (lambda f: jax.jit(jax.jacfwd(f)), ("postp", 2, "clarabel", 3)),

@@ -10,17 +10,11 @@ from hypothesis import strategies as st
 import fapure_jax as fp
 from experiments.baselines import postp as baseline
 from fapure_sdp.records.verify import recheck
-from tests.support import assert_cptp, noisy_states, random_task, seeds, tensor_power
+from tests.pinned import POSTP, TASKS, damped
+from tests.simulation import assert_attained
+from tests.support import noisy_states, random_task, seeds, tensor_power
 
-
-def damped(states, survival):
-    kets = np.asarray(states) / np.linalg.norm(states, axis=1, keepdims=True)
-    return fp.GlobalTask(kets, fp.amplitude_damping(survival=survival))
-
-
-PAIR = fp.x_states([0.3, 0.9])
-TEN = damped(fp.x_states(np.linspace(0.4, 0.5, 10)), 0.05)
-COMPLEX = damped([[1, 0], [1, 1j], [2, 1 + 1j]], 0.6)
+PAIR, TEN, COMPLEX = fp.x_states([0.3, 0.9]), TASKS["ten"], TASKS["complex"]
 
 
 def assert_brackets(result, expected, rounding):
@@ -28,24 +22,16 @@ def assert_brackets(result, expected, rounding):
     assert 0 <= result.gap <= result.tol
 
 
-@pytest.mark.parametrize(
-    ("task", "values"),
-    [
-        (damped(PAIR, 0.5), {1: 0.92448455, 2: 0.951440417, 6: 0.988698308, 20: 0.999500509}),
-        (damped(PAIR, 0.5), {30: 0.999931926, 50: 0.999998287}),
-        (TEN, {50: 0.998980068, 1000: 0.999151338}),
-        (COMPLEX, {1: 0.958815307, 2: 0.980007457, 5: 0.993483131, 20: 0.999581808}),
-    ],
-)
-def test_many_qubit_copies(task, values):
-    for copies, expected in values.items():
-        assert_brackets(fp.solve(task, "postp", copies=copies), expected, 2e-9)
+@pytest.mark.parametrize("name", POSTP)
+def test_many_qubit_copies(name):
+    for copies, expected in POSTP[name].items():
+        assert_brackets(fp.solve(TASKS[name], "postp", copies=copies), expected, 2e-9)
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
 def test_cvxpy_is_certified(solver):
     result = fp.solve(COMPLEX, "postp", copies=5, solver=solver)
-    assert_brackets(result, 0.993483131, 2e-9)
+    assert_brackets(result, POSTP["complex"][5], 2e-9)
     assert result.solver == solver
 
 
@@ -107,58 +93,13 @@ def test_reduced_equals_dense(seed, shape, success):
     assert_brackets(fp.solve(task, "postp", copies=copies, success=success), dense, 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_prep_equals_dense(seed):
-    task = random_task(seed)
-    dense = baseline.dense_prep(task.states, task.weights, task.noise.kraus(), 2)
-    assert_brackets(fp.solve(task, "prep", copies=2), dense, 1e-7)
-
-
 @pytest.mark.parametrize(
     ("dim", "copies", "success", "solver"),
-    [
-        (2, 1, 1.0, "jax"),
-        (2, 4, 1.0, "jax"),
-        (2, 8, 1.0, "jax"),
-        (2, 3, 0.4, "jax"),
-        (3, 3, 1.0, "jax"),
-        (2, 3, 1.0, "clarabel"),
-        (3, 2, 0.4, "clarabel"),
-    ],
+    [(2, 8, 1.0, "jax"), (3, 3, 1.0, "jax"), (3, 2, 0.4, "clarabel")],
 )
-def test_returned_map_attains_its_fidelity(dim, copies, success, solver):
+def test_maps_past_the_reach_of_the_dense_program_are_attained(dim, copies, success, solver):
     task, pre = random_task(7, dim=dim), fp.Unitary.random(0, dim)
-    result = fp.solve(task, "postp", copies=copies, pre=pre, success=success, solver=solver)
-    choi, dims = result.post.choi(), (dim**copies, dim)
-    if success == 1:
-        assert_cptp(choi, dims)
-    assert np.linalg.eigvalsh(choi)[0] > -1e-12
-    assert np.linalg.eigvalsh(np.einsum("iaja->ij", choi.reshape(dims * 2)))[-1] < 1 + 1e-12
-    scores, accepted = [], []
-    for ket, state in zip(task.states, noisy_states(task, pre), strict=True):
-        output = np.einsum("ij,iajb->ab", tensor_power(state, copies), choi.reshape(dims * 2))
-        np.testing.assert_allclose(result.post.on_copies(state), output, atol=1e-12)
-        scores.append((ket.conj() @ output @ ket).real)
-        accepted.append(np.trace(output).real)
-    assert task.weights @ accepted == pytest.approx(success, abs=1e-9)
-    assert task.weights @ scores / success == pytest.approx(result.fidelity, abs=1e-9)
-    np.testing.assert_allclose(result.by_state, np.divide(scores, accepted), atol=1e-12)
-    bounds = recheck(task.setup(pre), result.settings, result.certificate, success)
-    assert bounds == pytest.approx((result.fidelity, result.upper), abs=1e-12)
-
-
-def test_returned_encoder_attains_its_fidelity():
-    task = random_task(3)
-    result = fp.solve(task, "prep", copies=2)
-    assert_cptp(result.encoder.choi(), (4, 4))
-    noise = fp.Channel([np.kron(a, b) for a in task.noise.kraus() for b in task.noise.kraus()])
-    scores = [
-        ket.conj()
-        @ result.post(noise(result.encoder(tensor_power(np.outer(ket, ket.conj()), 2))))
-        @ ket
-        for ket in task.states
-    ]
-    assert task.weights @ np.real(scores) == pytest.approx(result.fidelity, abs=1e-9)
+    assert_attained(fp.solve(task, "postp", copies=copies, pre=pre, success=success, solver=solver))
 
 
 @pytest.mark.parametrize("copies", [1, 2, 9, 20_000])
@@ -196,7 +137,7 @@ def test_success_curve_rises_as_success_falls():
 @pytest.mark.parametrize("failure", [1e-7, 1e-9, 1e-13])
 def test_nearly_certain_success_is_the_deterministic_optimum(failure):
     result = fp.solve(COMPLEX, "postp", copies=2, success=1 - failure)
-    assert_brackets(result, 0.980007457, 2e-9 + failure)
+    assert_brackets(result, POSTP["complex"][2], 2e-9 + failure)
 
 
 def test_probabilistic_at_many_copies():

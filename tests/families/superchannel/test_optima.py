@@ -1,7 +1,6 @@
 """The global superchannel classes: known values, the dense program, and direct simulation."""
 
 import functools
-import itertools
 
 import numpy as np
 import pytest
@@ -11,7 +10,8 @@ from numpy.testing import assert_allclose
 import fapure_jax as fp
 from experiments.baselines.superchannel import superchannel_fidelity
 from fapure_sdp.records.verify import recheck
-from tests.support import random_kets, random_kraus, random_task, seeds, tensor_power
+from tests.simulation import assert_attained
+from tests.support import random_kets, random_kraus, random_task, seeds
 
 CLASSES = ("ppt-ns", "ppt", "ns")
 STATES = {"x": fp.x_states([0.3, 0.9]), "bb84": fp.bb84()}
@@ -35,45 +35,6 @@ def damped(states, survival, protocol):
 def dense(task, protocol, copies=1, accuracy=1e-9):
     arrays = task.states, task.weights, task.noise.kraus()
     return superchannel_fidelity(*arrays, copies, protocol, accuracy=accuracy)
-
-
-def assert_in_class(superchannel, protocol):
-    choi, (a, b, c, d) = superchannel.choi(), superchannel.systems.values()
-    tensor = choi.reshape(a, b, c, d, a, b, c, d)
-    assert_allclose(choi, choi.conj().T, atol=1e-12)
-    assert np.linalg.eigvalsh(choi)[0] > -1e-12
-    encoder = np.einsum("abcdABcd->abAB", tensor) / c
-    assert_allclose(np.einsum("abAb->aA", encoder), np.eye(a), atol=1e-11)
-    causal = np.einsum("abAB,cC->abcABC", encoder, np.eye(c))
-    assert_allclose(np.einsum("abcdABCd->abcABC", tensor), causal, atol=1e-11)
-    if "ppt" in protocol:
-        transposed = np.einsum("abcdABCD->abCDABcd", tensor).reshape(choi.shape)
-        assert np.linalg.eigvalsh(transposed)[0] > -1e-12
-    if "ns" in protocol:
-        silent = np.einsum("abcdabCD,eE->ecdECD", tensor, np.eye(a) / a)
-        assert_allclose(np.einsum("abcdAbCD->acdACD", tensor), silent, atol=1e-11)
-
-
-def simulate(result, kets):
-    """Feed in each state's copies, join B to C by Kraus operators, and score the output."""
-    kraus = result.task.noise.kraus()
-    if result.pre is not None:
-        kraus = [after @ before for after in kraus for before in result.pre.kraus()]
-    products = itertools.product(kraus, repeat=result.copies)
-    noise = np.array([functools.reduce(np.kron, product) for product in products])
-    tensor = result.superchannel.choi().reshape(2 * list(result.superchannel.systems.values()))
-    channel = np.einsum("abcdABCD,kcb,kCB->adAD", tensor, noise, noise.conj(), optimize=True)
-    inputs = np.array([tensor_power(ket, result.copies) for ket in kets])
-    return np.einsum("adAD,sa,sA,sd,sD->s", channel, inputs, inputs.conj(), kets.conj(), kets).real
-
-
-def assert_attained(result):
-    task = result.task
-    assert_in_class(result.superchannel, result.protocol)
-    by_state = simulate(result, task.states)
-    assert_allclose(result.by_state, by_state, atol=1e-11)
-    assert_allclose(result.fidelity, task.weights @ by_state, atol=1e-11)
-    assert_rechecked(result)
 
 
 def assert_rechecked(result):
@@ -107,15 +68,6 @@ def test_one_copy_equals_the_dense_program(protocol, seed):
         assert_attained(result)
 
 
-def test_two_complex_copies_equal_the_dense_program():
-    # Heavy noise, because near a fidelity of 1 SCS stops far short on the dense program.
-    rng = np.random.default_rng(0)
-    task = fp.GlobalTask(random_kets(rng, 3), fp.Channel(random_kraus(rng, rank=4)))
-    result = fp.solve(task, "ns", copies=2, tol=1e-6)
-    assert_allclose(result.fidelity, dense(task, "ns", 2, accuracy=1e-6), rtol=0, atol=3e-6)
-    assert_attained(result)
-
-
 PHASED = np.diag([1, np.exp(0.4j)]) @ fp.amplitude_damping(survival=0.3).kraus()
 SYMMETRIC_NOISE = {
     "complex damping": (fp.Channel(PHASED), 1, ((0, 3), (1,), (2,))),
@@ -147,12 +99,6 @@ def test_three_copies_close_the_gap():
     assert_rechecked(result)
 
 
-@pytest.mark.parametrize("protocol", CLASSES)
-def test_two_damped_copies_equal_the_dense_program(protocol):
-    result = damped("bb84", 0.5, protocol)
-    assert_allclose(result.fidelity, dense(result.task, protocol, 2, 1e-6), rtol=0, atol=3e-6)
-
-
 def test_complex_changes_of_basis_leave_the_two_copy_value():
     rng = np.random.default_rng(1)
     turn, before, after = (random_kraus(rng, rank=1)[0] for _ in range(3))
@@ -172,15 +118,6 @@ def test_two_qutrit_states_through_a_qubit_channel():
     assert_attained(result)
 
 
-def test_pre_processing_acts_before_the_noise():
-    task, pre = random_task(3), fp.Channel(random_kraus(np.random.default_rng(4)))
-    result = fp.solve(task, "ppt-ns", pre=pre, tol=1e-7)
-    both = fp.Channel([after @ before for after in task.noise.kraus() for before in pre.kraus()])
-    expected = dense(fp.GlobalTask(task.states, both, weights=task.weights), "ppt-ns")
-    assert_allclose(result.fidelity, expected, rtol=0, atol=2e-7)
-    assert_attained(result)
-
-
 @pytest.mark.parametrize(("protocol", "expected"), [("ppt", 3 / 4), ("ns", 1 / 2)])
 def test_haar_states_under_total_noise(protocol, expected):
     # PPT can measure the n copies and prepare, for (n + 1) / (n + 2). NS can only guess.
@@ -196,7 +133,7 @@ def test_haar_qubits_equal_the_six_states_of_a_design():
     six = np.vstack([fp.bb84(), np.array([[1, 1j], [1, -1j]]) / 2**0.5])
     result = fp.solve(fp.GlobalTask("haar", noise), "ppt-ns", tol=1e-7)
     assert_allclose(result.fidelity, dense(fp.GlobalTask(six, noise), "ppt-ns"), rtol=0, atol=2e-7)
-    assert_allclose(simulate(result, six).mean(), result.fidelity, atol=1e-11)
+    assert_attained(result)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 import pytest
 
 import fapure_jax as fp
-from tests.families.distillation.pairs import ONCE, assert_attained, damped, depolarised, rotations
+from tests.families.distillation.pairs import ONCE, damped, depolarised, rotations
+from tests.simulation import assert_attained
 
 
 def test_crossover_against_one_rotated_copy():

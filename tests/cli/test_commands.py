@@ -14,8 +14,9 @@ from qiskit.quantum_info import Choi
 
 import fapure_jax as fp
 from fapure_jax.cli.main import main
+from tests.pinned import POSTP
 
-STORED = Path(__file__).parent / "records" / "saved" / "version1.npz"
+STORED = Path(__file__).parents[1] / "records" / "saved" / "version1.npz"
 DAMPED = "--noise amplitude-damping:survival=0.5"
 TASK = f"--states x:0.3,0.9 {DAMPED}"
 
@@ -58,7 +59,7 @@ def test_solve_with_labels_saves_and_verifies(answer):
     Path("states.csv").write_text(f"label,x\n{labels[0]},0.3\n{labels[1]},0.9\n", "utf-8")
     files = "--save r.npz --csv r.csv --plot r.png"
     found = answer(f"solve --states states.csv {DAMPED} --protocol PostP --copies 2 {files}")
-    assert found["fidelity"] == pytest.approx(0.951440417, abs=1e-8)
+    assert found["fidelity"] == pytest.approx(POSTP["pair"][2], abs=1e-8)
     assert [state["label"] for state in found["states"]] == labels
     rows = rows_of("r.csv")
     assert rows[0]["label"] == "'=1+1" and is_picture("r.png")
@@ -71,7 +72,7 @@ def test_success_curve(answer):
     rest = "--success 1 --plot c.png --save c.json"
     found = answer(f"solve {TASK} --copies 2 --success 0.2,0.6 {rest}")
     low, middle, certain = (point["fidelity"] for point in found["curve"])
-    assert low > middle > certain == pytest.approx(0.951440417, abs=1e-8)
+    assert low > middle > certain == pytest.approx(POSTP["pair"][2], abs=1e-8)
     assert fp.load_result("c.json", "0.6").fidelity == middle and is_picture("c.png")
 
 

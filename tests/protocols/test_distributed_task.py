@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 
 import fapure_jax as fp
-from tests.families.distillation.pairs import BELL, GATE, damped, locally, rotations, weak_noise
+from tests.families.distillation.pairs import BELL, damped, rotations, weak_noise
+from tests.simulation import GATE, locally
 from tests.support import apply_kraus, random_kets, random_kraus, seeds
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
