@@ -25,6 +25,11 @@ def on_page_content(page_html: str, **_: Any) -> str:
 
     def mathml(match: re.Match[str]) -> str:
         display = "inline" if match[1] == "span" else "block"
-        return convert(html.unescape(match[2]), display=display)
+        latex = html.unescape(match[2])
+        if display == "block":
+            latex = re.sub(r"(\\max|\\min)_", r"\1\\limits_", latex)
+        # The converter takes ⪯ and ⪰ for letters, which get no space around them.
+        converted = convert(latex, display=display)
+        return re.sub("<mi>(&#x02AAF;|&#x02AB0;)</mi>", r"<mo>\1</mo>", converted)
 
     return _EQUATION.sub(mathml, page_html)
