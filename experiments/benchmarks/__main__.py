@@ -10,6 +10,7 @@ from experiments.benchmarks.cases import all_cases
 from experiments.benchmarks.peers import ROOT, add_peers_option
 from experiments.benchmarks.report import write_report
 from experiments.benchmarks.run import Runner
+from experiments.benchmarks.spread import over_runs
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -17,6 +18,8 @@ def main(arguments: list[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if options.time_limit is not None and not 0 < options.time_limit < math.inf:
         parser.error("--time-limit must be a positive number of seconds.")
+    if options.runs < 1:
+        parser.error("--runs must be at least 1.")
     cases = {case.name: case for case in all_cases(options.smoke)}
     for pattern in options.only:
         if not fnmatch.filter(cases, pattern):
@@ -29,16 +32,24 @@ def main(arguments: list[str] | None = None) -> int:
         return 0
     out = options.out or ROOT / "results" / ("benchmarks-smoke" if options.smoke else "benchmarks")
     runner = Runner(out, options.peers, options.time_limit, options.redo)
-    results, report = {}, ""
+    runs, report = [], ""
     try:
-        for name in chosen:
-            results[name] = runner.run(cases[name])
-            report = write_report(cases, results, out, options.peers, options.smoke)
+        for number in range(options.runs):
+            runner.number = number
+            runs.append(results := {})
+            for name in chosen:
+                results[name] = runner.run(cases[name])
+                if number:
+                    report = over_runs(cases, runs)
+                    (out / "medians.md").write_text(report, encoding="utf-8")
+                else:
+                    report = write_report(cases, results, out, options.peers, options.smoke)
     except KeyboardInterrupt:
         print("\nInterrupted. The same command resumes.", file=sys.stderr)
         return 130
     print(report)
-    print(f"Saved as report.md and report.json in {out}.", file=sys.stderr)
+    files = "medians.md, " * (options.runs > 1) + "report.md and report.json"
+    print(f"Saved as {files} in {out}.", file=sys.stderr)
     return 0
 
 
@@ -60,6 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         default="none",
         help="which finished measurements to take again (default: none)",
     )
+    add("--runs", type=int, default=1, metavar="N", help="run it N times, for medians and ranges")
     add("--out", type=Path, metavar="DIR", help="where results go (default: results/benchmarks)")
     add_peers_option(parser)
     return parser

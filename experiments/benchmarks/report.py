@@ -55,12 +55,12 @@ def write_report(
         "; ".join(f"{name} {value}" for name, value in machine.items()) + ".",
         _LEGEND,
         "## Targets",
-        _table(targets),
+        markdown_table(targets),
         "## Where fapure loses",
-        _table(losses),
+        markdown_table(losses),
         "## The paper's cost table",
         "Each method's best solver: seconds for the set-up and one solve, and peak memory.",
-        _table(_costs(cases, results)),
+        markdown_table(_costs(cases, results)),
         *(part for name in results for part in _case(cases[name], results)),
     ]
     text = "\n\n".join(sections) + "\n"
@@ -72,8 +72,7 @@ def _targets(cases: dict[str, Case], results: Results) -> Iterator[dict[str, str
     for target in TARGETS:
         if all(name in results for name in target.cases):
             figure, verdict = target.judge(cases, results)
-            needed = f"≥ {target.least:g}" if math.isinf(target.most) else f"≤ {target.most:g}"
-            cells = target.claim, needed, _text(figure), verdict
+            cells = target.claim, target.needed, _text(figure), verdict
             yield dict(zip(("target", "needed", "measured", "verdict"), cells, strict=True))
 
 
@@ -115,7 +114,7 @@ def _case(case: Case, results: Results) -> list[str]:
     if case.sample < case.instances:
         about += f" The baselines solve {case.sample} of the {case.instances:,}, and are scaled."
     rows = [_row(case, contender, results) for contender in case.contenders]
-    return [f"## {case.name}", about, _table(rows)]
+    return [f"## {case.name}", about, markdown_table(rows)]
 
 
 def _row(case: Case, contender: Contender, results: Results) -> dict[str, str]:
@@ -149,7 +148,7 @@ def _gigabytes(found: Measurement) -> str:
     return f"{found.memory / 1e9:.2f}" if found.memory else ""
 
 
-def _table(rows: Iterable[dict[str, str]]) -> str:
+def markdown_table(rows: Iterable[dict[str, str]]) -> str:
     rows = list(rows)
     if not rows:
         return "None."

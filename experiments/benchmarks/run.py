@@ -24,12 +24,15 @@ class Runner:
     Attributes:
         time_limit: For each call of a baseline, in place of the limits that the cases imply.
         redo: Which earlier measurements to take again: "none", "fapure" or "all".
+        number: Which run this is. Later ones repeat all but the references, and the baselines
+            that never reached the accuracy.
     """
 
     out: Path
     peers: Path
     time_limit: float | None = None
     redo: str = "none"
+    number: int = 0
     taken: set[Path] = dataclasses.field(default_factory=set)
 
     def run(self, case: Case) -> dict[str, Measurement]:
@@ -65,6 +68,11 @@ class Runner:
         reference: dict[str, Any] | None = None,
     ) -> Measurement:
         path = self._path(case, contender)
+        if self.number and contender is not case.reference:
+            first = Measurement(**json.loads(path.read_text()))
+            if first.status != "ok" and not contender.is_ours:
+                return first
+            path = path.with_suffix(f".{self.number}.json")
         if (kept := self._kept(path, contender, limit)) is not None:
             return kept
         print(f"{case.name}: {contender.name} ... ", end="", file=sys.stderr, flush=True)

@@ -35,6 +35,10 @@ class Target:
     least: float = 0.0
     most: float = math.inf
 
+    @property
+    def needed(self) -> str:
+        return f"≥ {self.least:g}" if math.isinf(self.most) else f"≤ {self.most:g}"
+
     def judge(self, cases: dict[str, Case], results: Results) -> tuple[Figure | None, str]:
         ours = [(name, c.name) for name in self.cases for c in cases[name].contenders if c.is_ours]
         if any(results[case][name].status != "ok" for case, name in ours):

@@ -126,3 +126,23 @@ def test_the_command_lists_cases_and_refuses_unknown_ones(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["--only", "distill"])
     assert "No case matches 'distill'" in capsys.readouterr().err
+
+
+def test_later_runs_give_a_median_and_a_range(tmp_path, monkeypatch):
+    own, rivals = iter([1.0, 4.0, 2.0]), []
+
+    def fake(contender, python, **_):
+        if contender.is_ours:
+            return took(next(own))
+        rivals.append(contender.name)
+        if "data" in contender.arguments:
+            Path(contender.arguments["data"]).touch()
+        if contender.name == "dense, Clarabel":
+            return Measurement("time limit", limit=1e9, at_least=500.0)
+        return took(100.0)
+
+    monkeypatch.setattr(run, "measure", fake)
+    assert main(["--only", "bell-basis", "--runs", "3", "--out", str(tmp_path)]) == 0
+    assert "| ≥ 3 | 50 (25 to 100) | met, met, met |" in (tmp_path / "medians.md").read_text()
+    counts = [rivals.count(name) for name in ("reference", "dense, Clarabel", "dense, SCS")]
+    assert counts == [1, 1, 3]
