@@ -43,8 +43,19 @@ def _channels(statement: Statement) -> Evaluation:
     return solve_recovery(statement)
 
 
+def _covariant(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.recovery.covariant import solve_covariant
+
+    return solve_covariant(statement)
+
+
 # By `Program.method`. Each is imported when it is first used.
-FACES: dict[str, Face] = {"closed form": _closed_form, "conic": _conic, "channels": _channels}
+FACES: dict[str, Face] = {
+    "closed form": _closed_form,
+    "conic": _conic,
+    "channels": _channels,
+    "covariant": _covariant,
+}
 
 
 def evaluate(problem: Problem, faces: Mapping[str, Face] = FACES) -> Evaluation:

@@ -9,6 +9,7 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 
 from fapure_jax.runtime import is_traced
+from fapure_sdp.errors import LimitError
 
 # JAX copies a callback's argument of more than 100 kB on another thread, and on a single core
 # waits for it for ever. So arguments travel in pieces of this many numbers.
@@ -39,6 +40,18 @@ def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
         return call(*structure.unflatten(whole))
 
     return jax.pure_callback(rejoin, shapes, pieces, vmap_method="sequential")
+
+
+def on_host_or_nan(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
+    """`on_host`, with NaN for results that are past a limit. Nothing certifies those."""
+
+    def reporting(*values: Any) -> Any:
+        try:
+            return function(*values)
+        except (LimitError, np.linalg.LinAlgError):
+            return jax.tree.map(lambda shape: np.full(shape.shape, np.nan), shapes)
+
+    return on_host(reporting, shapes, *arguments)
 
 
 def on_host_if(is_needed: Any, improve: Callable[[Any, Any], Any], found: Any, data: Any) -> Any:

@@ -11,11 +11,16 @@ from fapure_sdp.errors import LimitError
 from fapure_sdp.limits import MAX_STATES, count_copies
 from fapure_sdp.physics.instance import Instance, global_instance
 
+# Up to this dimension the product design of one copy is small too.
+_LARGEST_PRODUCT_DESIGN = 4
+
 
 def haar_instance(dim: int, copies: int, noise: Tensor, pre: Tensor = None) -> Instance:
     """The instance of a global task on all pure states, exact for up to `copies` copies."""
+    if copies == 1 and dim > _LARGEST_PRODUCT_DESIGN:
+        return global_instance(*pair_design(dim), noise, pre)
     if _nodes(dim, copies + 1) > MAX_STATES:
-        fits = next(n for n in itertools.count() if _nodes(dim, n + 2) > MAX_STATES)
+        fits = next(n for n in itertools.count(1) if _nodes(dim, n + 2) > MAX_STATES)
         raise LimitError(
             f"The Haar ensemble of dimension {dim} with {count_copies(copies)} needs more than "
             f"the limit of {MAX_STATES:,} quadrature states. "
@@ -26,6 +31,20 @@ def haar_instance(dim: int, copies: int, noise: Tensor, pre: Tensor = None) -> I
 
 def _nodes(dim: int, degree: int) -> int:
     return ((degree // 2 + 1) * (degree + 1)) ** (dim - 1)
+
+
+@functools.lru_cache(maxsize=8)
+def pair_design(dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """About d² kets and weights whose average of |ψ⟩⟨ψ|^⊗2 is the Haar average.
+
+    They are the basis states, and for a prime p ≥ d the kets with the phases 2π (s k² + t k) / p.
+    The sum and the sum of squares of two levels tell the pair, so the unbalanced terms cancel.
+    """
+    prime = next(p for p in itertools.count(max(dim, 3)) if all(p % k for k in range(2, p)))
+    (squares, slopes), levels = np.divmod(np.arange(prime**2)[:, None], prime), np.arange(dim)
+    phases = (squares * levels**2 + slopes * levels) % prime
+    kets = np.vstack([np.eye(dim), np.exp(2j * np.pi * phases / prime) / np.sqrt(dim)])
+    return kets, np.repeat([1 / dim, dim / prime**2], [dim, prime**2]) / (dim + 1)
 
 
 @functools.lru_cache(maxsize=8)

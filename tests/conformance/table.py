@@ -9,6 +9,7 @@ from tests.conformance.case import Case
 BOTH = ("fidelity", "upper")
 EVERY = "value gradient batch"
 GENERAL, X_SHAPED, DAMPED = ((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))
+PHASE, UNITARY = {"program": "phase"}, {"program": "unitary"}
 BELL_PAULIS = ("ZZ", "XX", "YY")
 
 
@@ -55,8 +56,12 @@ GLOBAL = [
     postp(tasks.damped, copies=4),
     postp(tasks.weakly_damped, copies=2),
     postp(tasks.measured, copies=2),
-    postp(tasks.haar, copies=2),
-    postp(tasks.haar, copies=2, success=0.7),
+    postp(tasks.haar, copies=2, layout=PHASE, quick="value gradient"),
+    postp(tasks.haar, copies=2, success=0.7, layout=PHASE),
+    postp(tasks.haar_turned_relaxation, copies=3, success=0.05, layout=PHASE),
+    postp(tasks.haar_generic, copies=2, layout={"reduction": "full"}),
+    postp(tasks.haar_depolarised, copies=3, layout=UNITARY),
+    postp(tasks.haar_qutrits, copies=2, success=0.7, layout=UNITARY, quick="value gradient"),
     postp(tasks.qutrits, copies=2, accuracy=1e-6, layout={"reduction": "full"}),
     postp(tasks.qutrits, success=0.4),
     prep(tasks.generic, copies=2, quick="value gradient"),

@@ -57,6 +57,25 @@ def haar(x):
     return fp.GlobalTask("haar", damping(0.6 + x)), fp.Unitary([0.3, 0.2, 0.1])
 
 
+def haar_turned_relaxation(x):
+    """The axis of the symmetry moves with x."""
+    noise = fp.generalized_amplitude_damping(survival=0.6 + x, excited=0.2)
+    return fp.GlobalTask("haar", noise), fp.RotationY(0.7 + x)
+
+
+def haar_generic(x):
+    task, pre = generic(x)
+    return fp.GlobalTask("haar", task.noise), pre
+
+
+def haar_depolarised(x):
+    return fp.GlobalTask("haar", fp.depolarizing(survival=0.6 + x)), fp.Unitary(AXIS[2])
+
+
+def haar_qutrits(x):
+    return fp.GlobalTask("haar", fp.depolarizing(survival=0.6 + x, dim=3)), fp.Unitary(AXIS[3])
+
+
 def measured(x):
     factors = FACTORS[:, :2] + x * FACTORS[:, 2:]
     states = factors @ factors.conj().mT

@@ -11,9 +11,8 @@ from fapure_jax.compiling import compiled
 from fapure_jax.runtime import is_abstract, is_traced
 from fapure_jax.solvers.channel.best_channels import best_channels, solver_bytes
 from fapure_jax.solvers.envelope import optimum
-from fapure_jax.solvers.host import on_host
+from fapure_jax.solvers.host import on_host_or_nan
 from fapure_sdp.arrays import Tensor, inner, trace
-from fapure_sdp.errors import LimitError
 from fapure_sdp.families.recovery.blocks import Recovery, recovery_program
 from fapure_sdp.families.recovery.certificate import Subspaces, final_bounds, is_thinned, store
 from fapure_sdp.families.recovery.spin_response import output_states, state_slopes
@@ -64,14 +63,7 @@ def solve_truncated(
         images = jax.ShapeDtypeStruct(recovery.rewards.shape, dtype)
         slopes = jax.ShapeDtypeStruct(recovery.states.shape, dtype)
         shapes = number, _Solution(number, images, slopes, number, number, number, {})
-
-        def reporting(data: tuple[Recovery, Tensor]) -> tuple[Tensor, _Solution]:
-            try:
-                return concrete(data)
-            except (LimitError, np.linalg.LinAlgError):
-                return jax.tree.map(lambda shape: np.full(shape.shape, np.nan), shapes)
-
-        return on_host(reporting, shapes, data)
+        return on_host_or_nan(concrete, shapes, data)
 
     value, solution = optimum(solve, _lagrangian, data)
     used = copies if is_traced(data) else int(solution.used)

@@ -12,28 +12,35 @@ _MOST_TRACED = 20
 _VOLUME = 4096
 
 
+def fits_batch(dim: int, copies: int) -> bool:
+    """Whether a compiled batch of full programs beats reducing each of them on the host."""
+    return copies <= (_MOST_TRACED if dim == 2 else 2 if dim == 3 else 0)
+
+
 class PostProcessing(Family):
     form = "postp"
     options = frozenset({"success"})
 
     def programs(self) -> list[type[Program]]:
-        from fapure_sdp.families.recovery.program import SchurBlocks
+        from fapure_sdp.families.recovery.choice import programs
 
-        return [SchurBlocks]
+        return programs(self.form)
 
     def fixed(self, question: Question) -> dict[str, Any]:
         return super().fixed(question) | {"form": self.form}
 
     def choose(self, question: Question) -> Program:
-        from fapure_sdp.families.recovery.program import SchurBlocks
+        from fapure_sdp.families.recovery.choice import choose
 
-        return SchurBlocks(**self.fixed(question), reduction="full", used=question.settings.copies)
+        return choose(question, self.form)
 
     def traceable(self, settings: Settings) -> bool:
         return settings.copies <= _MOST_TRACED
 
     def batch(self, question: Question) -> Batch:
         dim, copies = question.setup.received, question.settings.copies
+        if question.setup.is_haar and not fits_batch(dim, copies):
+            return Batch()
         inputs = copies + 1 if dim == 2 else dim ** min(copies, 8)
         block = inputs * (dim + question.probabilistic)
         return Batch(block, max(_VOLUME // block**3, 1))

@@ -1,6 +1,7 @@
 """The certificate of a recovery problem: how it is stored, and what it proves."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,11 @@ class Proof(NamedTuple):
 
 def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.ndarray]:
     """The points as a few named arrays."""
-    arrays = _join("factors", points.factors) | _join("duals", points.duals)
+    arrays = join("factors", points.factors) | join("duals", points.duals)
     arrays["multiplier"] = np.asarray(points.multiplier, float)
     if subspaces is not None:
         pairs, rows, bases = zip(*subspaces.sectors, strict=True)
-        arrays |= _join("rows", [row[:, None] for row in rows]) | _join("bases", bases)
+        arrays |= join("rows", [row[:, None] for row in rows]) | join("bases", bases)
         arrays |= {"pairs": np.array(pairs), "cutoff": np.array(subspaces.cutoff)}
         arrays["frame"] = subspaces.frame
     return arrays
@@ -55,8 +56,15 @@ def prove(
     arithmetic: type[TensorPowers] = TensorPowers,
 ) -> Proof:
     """Rebuild the program from the problem, and bound it with the certificate's points."""
-    try:
+    with fitting():
         return _prove(recovery, reduction, used, arrays, copies, success, arithmetic)
+
+
+@contextlib.contextmanager
+def fitting() -> Iterator[None]:
+    """Report what a malformed certificate raises as bad input."""
+    try:
+        yield
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError) as cause:
@@ -87,18 +95,18 @@ def _prove(
     success: float,
     arithmetic: type[TensorPowers],
 ) -> Proof:
-    _expect(1 <= used <= copies, "the number of copies used")
-    duals = [hermitian_part(dual) for dual in _split("duals", arrays)]
-    points = ChannelPoints(_split("factors", arrays), duals, float(arrays["multiplier"]))
+    expect(1 <= used <= copies, "the number of copies used")
+    duals = [hermitian_part(dual) for dual in split("duals", arrays)]
+    points = ChannelPoints(split("factors", arrays), duals, float(arrays["multiplier"]))
     solved = 1.0 if is_thinned(recovery, used, copies, success) else success
     probability = None if solved == 1 else solved
     subspaces, projections = None, []
     if reduction == "full":
         entries = symmetric_dimension(recovery.states.shape[-1] ** 2, used)
-        _expect(sum(dual.size for dual in duals) == entries, "the size of the blocks")
+        expect(sum(dual.size for dual in duals) == entries, "the size of the blocks")
         program = recovery_program(lambda r: full_blocks(r, used), recovery, probability)
     else:
-        _expect(reduction == "spin" and recovery.states.shape[-1] == 2, "the reduction")
+        expect(reduction == "spin" and recovery.states.shape[-1] == 2, "the reduction")
         subspaces = _subspaces(arrays, used)
         powers = arithmetic.of(recovery.states, used, subspaces.frame)
         projections = [project(recovery, powers, s, subspaces.cutoff) for s in subspaces.sectors]
@@ -115,17 +123,17 @@ def _prove(
 
 def _subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:
     pairs, frame, cutoff = arrays["pairs"].tolist(), arrays["frame"], float(arrays["cutoff"])
-    _expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
-    _expect(frame.shape == (2, 2) and _is_isometry(frame), "the frame")
+    expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
+    expect(frame.shape == (2, 2) and is_isometry(frame), "the frame")
     sectors = []
     for count, rows, basis in zip(
-        pairs, _split("rows", arrays), _split("bases", arrays), strict=True
+        pairs, split("rows", arrays), split("bases", arrays), strict=True
     ):
         rows = rows.ravel()
-        _expect(isinstance(count, int) and 0 <= 2 * count <= copies, "a sector's spin")
+        expect(isinstance(count, int) and 0 <= 2 * count <= copies, "a sector's spin")
         ends = np.concatenate([[-1], rows, [copies - 2 * count + 1]])
-        _expect(rows.dtype.kind == "i" and (np.diff(ends) > 0).all(), "a sector's rows")
-        _expect(len(basis) == len(rows) and _is_isometry(basis), "a sector's basis")
+        expect(rows.dtype.kind == "i" and (np.diff(ends) > 0).all(), "a sector's rows")
+        expect(len(basis) == len(rows) and is_isometry(basis), "a sector's basis")
         sectors.append(Sector(count, rows, basis))
     return Subspaces(frame, cutoff, sectors)
 
@@ -134,27 +142,29 @@ def _check_shapes(program: ChannelProgram, points: ChannelPoints, outputs: int) 
     levels = outputs + (program.success is not None)
     for block, factor, dual in zip(program.blocks, points.factors, points.duals, strict=True):
         inputs = len(block) // outputs
-        _expect(dual.shape == (inputs, inputs), "a dual point's shape")
-        _expect(len(factor) == inputs * levels <= factor.shape[1] * levels**2, "a factor's shape")
+        expect(dual.shape == (inputs, inputs), "a dual point's shape")
+        expect(len(factor) == inputs * levels <= factor.shape[1] * levels**2, "a factor's shape")
 
 
-def _is_isometry(matrix: np.ndarray) -> bool:
+def is_isometry(matrix: np.ndarray) -> bool:
+    """Whether the columns are orthonormal."""
     return bool(abs(dagger(matrix) @ matrix - np.eye(matrix.shape[1])).max() < 1e-12)
 
 
-def _expect(holds: object, what: str) -> None:
+def expect(holds: object, what: str) -> None:
+    """Refuse a certificate of which this does not hold."""
     if not holds:
         raise InputError(f"The certificate does not fit its task: {what} is wrong.")
 
 
-def _join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+def join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
     return {
         name: np.concatenate([matrix.ravel() for matrix in matrices]),
         f"{name}_shapes": np.array([matrix.shape for matrix in matrices]),
     }
 
 
-def _split(name: str, arrays: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+def split(name: str, arrays: Mapping[str, np.ndarray]) -> list[np.ndarray]:
     shapes = arrays[f"{name}_shapes"]
     pieces = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
     return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]

@@ -21,6 +21,11 @@ from fapure_sdp.symmetry.young import multiplicity
 _NEGLIGIBLE = 1e-19
 
 
+def no_states() -> np.ndarray:
+    """`Maps.by_state` of the Haar ensemble, which has no list of states."""
+    return np.zeros(0)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SectorMap(MapOnCopies):
     """Measure the Young diagram of the first `used` copies, then apply that sector's block.

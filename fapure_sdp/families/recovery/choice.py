@@ -1,0 +1,45 @@
+"""Which program answers a question. Each is imported only if it may be needed."""
+
+from fapure_sdp.families.interface import Program, Question
+from fapure_sdp.families.recovery.program import SchurBlocks
+from fapure_sdp.physics.setup import Setup
+from fapure_sdp.symmetry.covariance import depolarising_frames, phase_frames
+
+# An outside solver is given the program that it can state.
+_OWN_SOLVERS = ("auto", "jax")
+
+
+def programs(form: str) -> list[type[Program]]:
+    """Every program of "postp" or of "prep"."""
+    if form == "prep":
+        return [SchurBlocks]
+    from fapure_sdp.families.recovery.isotropic import BestPieces
+    from fapure_sdp.families.recovery.phase import PhaseChains
+
+    return [SchurBlocks, BestPieces, PhaseChains]
+
+
+def choose(question: Question, form: str) -> Program:
+    """The program with the most symmetry that the ensemble and the noise share."""
+    setup, settings, _ = question
+    copies = settings.copies
+    is_own = form == "postp" and settings.solver in _OWN_SOLVERS
+    if is_own and setup.is_haar and (program := _covariant(setup, copies, form)):
+        return program
+    return SchurBlocks(copies, form, "full", copies)
+
+
+def _covariant(setup: Setup, copies: int, form: str) -> Program | None:
+    from fapure_sdp.families.recovery.isotropic import BestPieces
+
+    if setup.received != setup.dim:
+        return None
+    program = BestPieces(copies, form)
+    channel = program.instance(setup).channel
+    if depolarising_frames(channel, setup.dim) is not None:
+        return program
+    if setup.dim == 2 and phase_frames(channel) is not None:
+        from fapure_sdp.families.recovery.phase import PhaseChains
+
+        return PhaseChains(copies, form)
+    return None
