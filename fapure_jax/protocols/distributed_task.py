@@ -71,7 +71,7 @@ class DistributedTask(Task):
     ) -> Self:
         """A task from measured two-qubit density matrices, one for each target.
 
-        With no channel known, only "none", "dejmps" and "postp" apply, without pre-processing.
+        With no channel known, only "postp" and the local protocols apply, without pre-processing.
         `project` takes the nearest states to slightly unphysical ones, and warns of the distance.
         """
         kets, measured = as_measured(target_kets(targets), noisy, project)

@@ -126,6 +126,7 @@ def pose(
     copies, only = as_count(copies, "copies", most=MAX_COPIES), entry.family.copies
     if only is not None and copies not in (1, only):
         raise InputError(f"{protocol!r} takes {only} copies, got {copies}.")
+    copies = max(copies, entry.family.fewest_copies)
     settings = Settings(
         protocol, only or copies, as_tolerance(tol), as_solver(solver), **as_options(options)
     )

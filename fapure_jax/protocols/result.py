@@ -1,20 +1,27 @@
 """What `solve` and `optimize` return."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fapure_jax.protocols.task import Pre, Task
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
+from fapure_jax.runtime import as_probability
 from fapure_jax.text import html_table
+from fapure_sdp.errors import InputError
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.families.maps import Map, Maps, Superchannel
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import count_copies
 from fapure_sdp.records.verify import as_chance, program_of
+
+if TYPE_CHECKING:
+    from fapure_jax.quantum.local.faults import Performance
+    from fapure_jax.quantum.local.party import Party
+    from fapure_sdp.families.local.protocol import LocalProtocol
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +107,56 @@ class Result:
     def by_state(self) -> np.ndarray | None:
         """The fidelity of each state of a finite ensemble, given success on that state."""
         return None if self.task.is_haar else np.clip(self._maps.by_state(), 0, 1)
+
+    @functools.cached_property
+    def _local(self) -> "LocalProtocol | None":
+        from fapure_sdp.families.local.textbook import as_local
+
+        return as_local(self._maps.post) if self.task.distributed else None
+
+    @functools.cached_property
+    def branches(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
+        """For a local protocol, Alice's and Bob's Kraus operators (A, B) in each accepted branch.
+
+        Each has shape (2, 2ⁿ), with the first copy most significant. On success the protocol is
+        ρ ↦ Σ (A ⊗ B) ρ (A ⊗ B)†, where all of Alice's qubits come before Bob's.
+        """
+        from fapure_sdp.families.local.branches import accepted_branches
+
+        return self._local and list(zip(*accepted_branches(self._local), strict=True))
+
+    @property
+    def alice(self) -> "Party | None":
+        """For a local protocol, her own operations, with `.to_circuit()` and `.to_qasm()`."""
+        from fapure_jax.quantum.local.party import Party
+
+        return self._local and Party(self._local, 0)
+
+    @property
+    def bob(self) -> "Party | None":
+        """The same as `alice`, for Bob."""
+        return self.alice and replace(self.alice, side=1)
+
+    def under_errors(self, *, gate_error: float = 0, readout_error: float = 0) -> "Performance":
+        """The `fidelity` and `success` of a local protocol's two circuits on faulty hardware.
+
+        Args:
+            gate_error: After each CNOT, its two qubits become ρ ↦ (1 − ε) ρ + ε Tr[ρ] 1/4.
+            readout_error: The probability that a measured bit is flipped.
+
+        >>> import fapure_jax as fp
+        >>> noise = fp.depolarizing(survival=0.9)
+        >>> result = fp.solve(fp.DistributedTask(noise, noise), "recurrence")
+        >>> round(result.fidelity, 4), round(result.under_errors(gate_error=0.01).fidelity, 4)
+        (0.8907, 0.883)
+        """
+        from fapure_jax.quantum.local.faults import performance
+
+        if self._local is None:
+            raise InputError(f'{self.protocol!r} has no local circuits here. Solve with "locc".')
+        errors = {"gate_error": gate_error, "readout_error": readout_error}
+        errors = {name: float(as_probability(value, name)) for name, value in errors.items()}
+        return performance(self._local, self.task.instance(self.pre, 1), **errors)
 
     def summary(self) -> dict[str, Any]:
         """The result's numbers and settings, as JSON values."""

@@ -133,6 +133,9 @@ def compare(
         if entry.family.copies not in (None, copies):
             skipped[name] = f"it takes exactly {count_copies(entry.family.copies or 0)}"
             continue
+        if copies == 1 < entry.family.fewest_copies:
+            skipped[name] = f"it takes at least {count_copies(entry.family.fewest_copies)}"
+            continue
         own = entry.applicable(options)
         problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)
     baseline = _baseline(task)

@@ -12,6 +12,7 @@ from fapure_sdp.families.assisted import Assisted
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AroundGate, PptDistillation
 from fapure_sdp.families.interface import Family
+from fapure_sdp.families.local import Textbook
 from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.families.recovery import PostProcessing, PreProcessing
 from fapure_sdp.families.superchannel import Superchannels
@@ -69,6 +70,11 @@ PROTOCOLS = (
     Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel"),
     Protocol("none", DISTRIBUTED, Unpurified(), "keep one pair"),
     Protocol("dejmps", DISTRIBUTED, Dejmps(), "the two-pair circuit, with the outcome (0, 0)"),
+    Protocol("bbpssw", DISTRIBUTED, Textbook(), "twirl, then compare parities; 2, 4, 8... pairs"),
+    Protocol(
+        "recurrence", DISTRIBUTED, Textbook(), "DEJMPS with both coincident outcomes, likewise"
+    ),
+    Protocol("epl", DISTRIBUTED, Textbook(), "extreme photon loss: the outcome (1, 1), likewise"),
     Protocol("postp", DISTRIBUTED, PptDistillation(), "the best PPT map after the noise"),
     Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt"),
     Protocol("ppt", DISTRIBUTED, AroundGate(), "the best PPT superchannel around the noisy gate"),

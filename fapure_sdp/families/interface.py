@@ -180,6 +180,7 @@ class Family(abc.ABC):
         options: The options that apply to it, and "success" if that may be chosen.
         convex: Whether the gap closes. If not, the fidelity is the best that a search found.
         copies: The number of copies that it needs, where it takes only one.
+        fewest_copies: The number of copies that the default of 1 stands for.
         sets_success: Whether the protocol itself decides how often it succeeds.
     """
 
@@ -187,6 +188,7 @@ class Family(abc.ABC):
     options: frozenset[str] = frozenset()
     convex: bool = True
     copies: int | None = None
+    fewest_copies: int = 1
     sets_success: bool = False
 
     @abc.abstractmethod

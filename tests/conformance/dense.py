@@ -6,6 +6,7 @@ Each function takes the result, of which it reads the task and the settings, and
 import numpy as np
 
 from experiments.baselines import distributed, postp, superchannel
+from tests.families.local import simulation as local_simulation
 from tests.simulation import noise_kraus, noisy_gate
 
 ENCLOSING = {"ua": "ppt-ns", "ea": "ns", "fca": "ppt", "fha": "ppt"}
@@ -56,6 +57,11 @@ def dejmps_circuit(result, accuracy):
     kept = np.array([circuit @ np.kron(state, state) @ circuit.conj().T for state in noisy])
     recovered = np.einsum("s,si,sij,sj->", weights, targets.conj(), kept, targets)
     return (recovered / np.einsum("s,sii->", weights, kept)).real
+
+
+def textbook_circuit(result, accuracy):
+    (target,), _, (state,) = ensemble(result)
+    return local_simulation.textbook(result.protocol, target, state, result.copies)[0]
 
 
 def rains(result, accuracy):

@@ -85,6 +85,9 @@ GLOBAL = [
 ]
 
 dejmps = rows("dejmps", dense.dejmps_circuit)
+bbpssw, recurrence, epl = (
+    rows(name, dense.textbook_circuit) for name in ("bbpssw", "recurrence", "epl")
+)
 distil = rows("postp", dense.rains, independent=BOTH, copies=2)
 ppt_map = rows("postp", dense.best_ppt_map, independent=BOTH, accuracy=1e-6, copies=2)
 gate_ppt_ns, gate_ppt, gate_ns = (
@@ -97,6 +100,11 @@ DISTRIBUTED = [
     none(tasks.generic_bell_basis),
     dejmps(tasks.generic_pair),
     dejmps(tasks.generic_bell_basis),
+    bbpssw(tasks.generic_pair),
+    recurrence(tasks.generic_pair, quick="value gradient"),
+    recurrence(tasks.turned_target, copies=4),
+    recurrence(tasks.weakly_damped_pair, copies=8, independent=()),
+    epl(tasks.turned_target),
     distil(tasks.generic_pair, layout=rains(GENERAL, False, False)),
     distil(tasks.generic_pair, **THREE, quick=""),
     distil(tasks.real_pair, **THREE, layout=rains(GENERAL, True, True), quick=""),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,11 @@ def dejmps(claim: Claim, parts: Expanded) -> Run:
     return post_processing(claim, parts)
 
 
+def local(claim: Claim, parts: Expanded) -> Run:
+    """A local protocol is PPT whether it succeeds or fails."""
+    return post_processing(replace(claim, ppt_failure=True), parts)
+
+
 def pre_processing(claim: Claim, parts: Expanded) -> Run:
     _require_first_copy(claim, parts)
     return encoder_and_decoder(claim, parts)
@@ -114,6 +120,7 @@ CLASSES: dict[str, Callable[[Claim, Expanded], Run]] = {
     "postp": post_processing,
     "prep": pre_processing,
     "dejmps": dejmps,
+    **dict.fromkeys(("bbpssw", "recurrence", "epl", "locc"), local),
     **dict.fromkeys(("ua", "ea", "fca", "fha"), encoder_and_decoder),
     **dict.fromkeys(("ppt-ns", "ppt", "ns"), superchannel),
 }

@@ -1,0 +1,120 @@
+"""The named protocols. Each keeps the first of two pairs, after CNOTs onto the second.
+
+They are stated for Φ+. For the target (U ⊗ 1) Φ+, Alice applies U† to each pair first and U last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fapure_sdp.arrays import Tensor, dagger, namespace
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.dejmps.circuit import DejmpsCircuit
+from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Fixed, Points
+from fapure_sdp.families.local.branches import LocalMap, local_maps
+from fapure_sdp.families.local.instruments import CX, BilocalClifford
+from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round
+from fapure_sdp.families.maps import KeepFirst, Map, Maps
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.tolerances import NORMALISATION
+
+_QUARTER_X = np.array([[1, -1j], [-1j, 1]]) * np.sqrt(0.5)
+# Alice's rotation, of which Bob applies the conjugate; the twirl; and the accepted outcomes.
+ROUNDS = {
+    "bbpssw": (np.eye(2), True, [(0, 0), (1, 1)]),
+    "recurrence": (_QUARTER_X, False, [(0, 0), (1, 1)]),
+    "epl": (np.eye(2), False, [(1, 1)]),
+}
+# Below this, a product of probabilities has lost digits to underflow.
+_UNDERFLOW = 1e-290
+
+
+def turn_of(instance: Instance) -> Tensor:
+    """The matrix U for which the first target is (U ⊗ 1) Φ+."""
+    return instance.targets[0].reshape(2, 2) * np.sqrt(2)
+
+
+def has_bell_target(instance: Instance) -> Tensor:
+    """Whether there is one target, and that is maximally entangled."""
+    turn = turn_of(instance)
+    return len(instance.targets) == 1 and abs(turn @ dagger(turn) - np.eye(2)).max() < NORMALISATION
+
+
+def named_round(name: str, turn: Tensor) -> Round:
+    """One of `ROUNDS`, for the target (U ⊗ 1) Φ+ with U = `turn`."""
+    xp, (rotation, twirled, outcomes) = namespace(turn), ROUNDS[name]
+    frames = xp.stack([rotation @ dagger(turn), rotation.conj()])
+    corrections = xp.stack([xp.stack([turn, np.eye(2)])] * len(outcomes))
+    circuits = BilocalClifford(2, frames, ((CX, (0, 1)),), twirled)
+    return Round(circuits, np.array(outcomes), np.zeros(len(outcomes), bool), corrections)
+
+
+def as_local(post: Map | None) -> LocalProtocol | None:
+    """The local protocol behind a map on shared pairs, if there is one."""
+    if isinstance(post, LocalMap):
+        return post.protocol
+    identities = np.array([np.eye(2)] * 2)
+    if isinstance(post, DejmpsCircuit):
+        circuits = named_round("recurrence", np.eye(2)).instruments
+    elif isinstance(post, KeepFirst):
+        circuits = BilocalClifford(1, identities, ())
+    else:
+        return None
+    step = Round(circuits, np.zeros((1, 2), int), np.zeros(1, bool), identities[None])
+    return LocalProtocol(post.copies, ((Attempt(step),),))
+
+
+@dataclass(frozen=True)
+class NestedRounds(ClosedForm):
+    """A named round on 2^k pairs, in k levels. It succeeds if every round does."""
+
+    protocol: Fixed[str]
+
+    description = "A nested textbook protocol"
+    most_copies = 1024
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.copies < 2 or self.copies & (self.copies - 1):
+            raise InputError(
+                f"{self.protocol!r} takes 2, 4, 8 or another power of 2 copies, got {self.copies}."
+            )
+
+    def _protocol(self, instance: Instance) -> LocalProtocol:
+        step = named_round(self.protocol, turn_of(instance))
+        return LocalProtocol(self.copies, ((Attempt(step, self.copies.bit_length() - 1),),))
+
+    def solve(self, instance: Instance, success: Tensor) -> Attained:
+        applies = has_bell_target(instance)
+        if namespace(applies) is np and not applies:
+            raise InputError(
+                f'{self.protocol!r} takes one maximally entangled target, such as "phi+". '
+                'For others there is "locc".'
+            )
+        recovered, success = self._protocol(instance).averages(instance)
+        xp = namespace(success)
+        # Under tracing, NaN is not certified.
+        divisor = xp.where(applies & (success > _UNDERFLOW), success, np.nan)
+        if xp is np and np.isnan(divisor):
+            raise InputError(
+                f"{self.protocol!r} never succeeds on these states, to rounding, so it has no "
+                "fidelity."
+            )
+        return Attained(recovered / divisor, {}, xp.minimum(success, 1.0))
+
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        value, _, reached = self.solve(instance, None)
+        require_success(reached, success)
+        return value, value
+
+    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
+        return local_maps(self._protocol(instance), instance)
+
+
+def require_success(reached: float, claimed: float | None) -> None:
+    """Refuse a saved success probability that the simulation does not give."""
+    claimed = claimed or 1.0
+    if not abs(reached - claimed) <= 1e-9 * reached:
+        raise InputError(
+            f"The protocol succeeds with probability {reached:.10g}, not {claimed:.10g}."
+        )
