@@ -1,12 +1,15 @@
 """Progress, on standard error: a bar on a screen, and an occasional line in a log."""
 
 import contextlib
+import math
 import sys
 import threading
 from collections.abc import Iterator
 from typing import Any, TextIO
 
 from tqdm import tqdm
+
+from fapure_sdp.watch import watching
 
 # Seconds before anything is shown, and between redraws of a bar.
 _DELAY, _REDRAW = 2.0, 0.5
@@ -18,6 +21,20 @@ class _Meter(tqdm):
     """Counts and formats, and leaves the showing to a thread, which goes on during a long step."""
 
     monitor_interval = 0
+    gap = math.inf
+
+    def note(self, gap: float) -> None:
+        self.gap = float(gap)
+
+    def update(self, n: float | None = 1) -> bool | None:
+        self.gap = math.inf
+        return super().update(n)
+
+    @property
+    def format_dict(self) -> Any:
+        fields = super().format_dict
+        gap = f"gap {self.gap:.1e}" if self.gap < math.inf else None
+        return fields | {"postfix": ", ".join(filter(None, (fields["postfix"], gap)))}
 
     def display(self, *_: Any, **__: Any) -> bool:
         return False
@@ -28,6 +45,8 @@ def progress_bar(
     description: str, total: int | None, show: bool, unit: str = "", done: int = 0
 ) -> Iterator[tqdm]:
     """The time taken and remaining, shown once the work has taken two seconds.
+
+    The gap of a solve that is under way is shown too.
 
     Args:
         total: The number of steps, if it is known.
@@ -61,7 +80,8 @@ def progress_bar(
         thread = threading.Thread(target=report, args=(meter, stream, finished), daemon=True)
         thread.start()
         try:
-            yield meter
+            with watching(display=meter.note):
+                yield meter
         finally:
             finished.set()
             thread.join()

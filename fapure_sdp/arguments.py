@@ -21,6 +21,15 @@ def as_count(value: Any, name: str, *, least: int = 1, most: float = math.inf) -
     return count
 
 
+def as_time_limit(value: Any) -> float | None:
+    """`value` as a number of seconds, or `None` for no limit."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, got {value!r:.60}.")
+    return float(value)
+
+
 def as_tolerance(value: Any) -> float:
     """`value` as a gap between bounds."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1:

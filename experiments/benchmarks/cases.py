@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from experiments.benchmarks.model import Case, Contender
+from experiments.benchmarks.small_questions import small_questions
 
 SOLVERS = {"scs": "SCS", "clarabel": "Clarabel", "sdpa": "SDPA", "qics": "QICS"}
 COST_COPIES = (6, 8, 20, 25, 30)
@@ -42,6 +43,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         _workers("workers", size(2, 1), size(1000, 2)),
         # One batch for each worker: the time to start them and to compile.
         _workers("workers-start", size(2, 1), size(8, 2)),
+        *small_questions(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

@@ -10,6 +10,7 @@ from experiments.benchmarks.model import Case, Measurement, Results
 _PAPER = "Clebsch-Gordan, Clarabel"
 _DENSE = "dense, SCS", "dense, Clarabel"
 _LOOPS = "loop, SCS", "loop, Clarabel"
+_SMALL = "ppt-ns-2", "distil-4", "bell-pauli", "bell-basis"
 _DEFAULTS = "dense, SCS defaults"
 
 
@@ -85,6 +86,18 @@ def _faster(
     return Target(f"{claim}, {column} speed-up", (case, own_case), figure, least=least)
 
 
+def _cold(case: str) -> Target:
+    """Against whichever peer is done soonest in a new process."""
+
+    def figure(cases: dict[str, Case], results: Results) -> Figure | None:
+        found = results[case]
+        peers = [found[c.name].cold for c in cases[case].contenders if not c.is_ours]
+        best = min(filter(None, peers), default=None)
+        return None if best is None else Figure((found["fapure"].cold or 0) / best)
+
+    return Target(f"{case}, cold time over the best peer's", (case,), figure, most=1.5)
+
+
 def _memory(claim: str, case: str, gigabytes: float) -> Target:
     def figure(_: dict[str, Case], results: Results) -> Figure:
         return Figure((results[case]["fapure"].memory or 0) / 1e9)
@@ -151,6 +164,11 @@ TARGETS = [
         ours=("monte-carlo", "fapure, signs"),
     ),
     _faster("Monte Carlo values against SCS defaults", "monte-carlo", (_DEFAULTS,), 2),
+    *(
+        _faster(f"{case} against reduced Clarabel", case, ("reduced, Clarabel",), 2)
+        for case in _SMALL
+    ),
+    *map(_cold, ("postp-6", "postp-8", *_SMALL, "crossover")),
     # "Linear" and "flat" are each allowed a fifth for noise.
     _growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),
     _growth("Ten times the points, memory ratio", "grid", "grid-tenfold", "memory", 1.2),

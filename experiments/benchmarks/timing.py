@@ -41,7 +41,7 @@ class Timer:
 
     def run(self) -> None:
         module, name = self.contender.function.split(":")
-        if module == "programs":
+        if module in ("programs", "scripted"):
             _import_cvxpy_alone()
         prepare = getattr(importlib.import_module(f"{__package__}.contenders.{module}"), name)
         imported = time.time()

@@ -9,7 +9,6 @@ from fapure_jax.cli.options import file_options, settings_from, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
-from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.by_state import state_rows
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
@@ -21,7 +20,9 @@ from fapure_jax.search.optimize import optimize
 from fapure_jax.search.solve import solve
 from fapure_jax.text import csv_text
 from fapure_jax.writing import write_text
+from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import InputError
+from fapure_sdp.watch import watching
 
 Rows = list[dict[str, Any]]
 
@@ -31,14 +32,14 @@ _MOST_STATES_PRINTED = 20
 def run_solve(args: argparse.Namespace) -> None:
     task, labels = task_from(args)
     arguments, successes = _arguments(args, task), _successes(args, several=True)
+    arguments["progress"], limit = not args.quiet, watching(as_time_limit(args.time_limit))
     if len(successes) == 1:
-        with progress_bar("solving", None, not args.quiet):
+        with limit:
             result = solve(task, args.protocol, success=successes[0], **arguments)
         _report_result(args, result, labels)
         return
-    results = success_curve(
-        task, successes, protocol=args.protocol, progress=not args.quiet, **arguments
-    )
+    with limit:
+        results = success_curve(task, successes, protocol=args.protocol, **arguments)
     rows = _rows(results, "success", "fidelity", "upper", "status")
     emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
     named = {f"{result.success:.12g}": result for result in results}

@@ -54,6 +54,8 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
     add = group.add_argument
     if command in ("solve", "optimize"):
         add("--protocol", type=canonical, default="postp", metavar="NAME", help="the class (postp)")
+    if command == "solve":
+        add("--time-limit", type=options.real, metavar="S", help="seconds after which to give up")
     if command == "compare":
         add("--protocols", metavar="NAME,...", help="these classes, or all, however long they take")
         add("--seconds", type=options.real, default=60, help="otherwise, the time to spend (60)")

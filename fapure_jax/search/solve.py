@@ -12,7 +12,9 @@ from fapure_jax.protocols.problem import Evaluation, Problem, Statement, pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import is_abstract, require, require_concrete
+from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import SolveError
+from fapure_sdp.watch import watching
 
 
 def _see_saw(statement: Statement) -> Evaluation:
@@ -34,6 +36,8 @@ def solve(
     success: Any = 1.0,
     tol: float = 1e-8,
     solver: str = "auto",
+    time_limit: float | None = None,
+    progress: bool = False,
     **options: Any,
 ) -> Result:
     r"""The best protocol of a class, with a certificate.
@@ -57,6 +61,9 @@ def solve(
         success: The average success probability. The fidelity is conditional on success.
         tol: The largest gap between the attained fidelity and the upper bound.
         solver: "auto", "jax", or an SDP solver of cvxpy such as "clarabel" or "scs".
+        time_limit: Seconds after which the solver stops, at the end of its current step. It is
+            not stored with the result. Without it, no result depends on the clock.
+        progress: Whether a long solve shows its gap on standard error.
         **options: `memory` (its dimension, 2), `starts` (8) and `seed` (0) for the see-saw
             classes. In a distributed task, `ppt_failure=True` makes the failure branch PPT too,
             and `as_written=True` drops PPT between Alice and Bob from the superchannel classes.
@@ -66,7 +73,8 @@ def solve(
 
     Raises:
         InputError: An argument is invalid, or the program cannot fit in memory.
-        SolveError: The gap could not be brought within `tol`.
+        SolveError: The gap could not be brought within `tol`, or not in time. The error's `lower`
+            and `upper` are the bounds that were reached.
 
     Examples:
         >>> import fapure_jax as fp
@@ -77,7 +85,13 @@ def solve(
     problem = pose(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
     )
-    return solve_problem(problem)
+    with watching(as_time_limit(time_limit)):
+        if not progress:
+            return solve_problem(problem)
+        from fapure_jax.progress import progress_bar
+
+        with progress_bar("solving", None, True):
+            return solve_problem(problem)
 
 
 def fidelity(

@@ -166,12 +166,12 @@ class Compiled(Eager):
         return self.each(lambda factor: solve(factor, identity), factors)
 
 
-EAGER, COMPILED = Eager(), Compiled()
+NUMPY, JAX = Eager(), Compiled()
 
 
 def engine(array: Tensor) -> Eager:
     """The engine that suits an array."""
-    return EAGER if isinstance(array, np.ndarray) else COMPILED
+    return NUMPY if isinstance(array, np.ndarray) else JAX
 
 
 @functools.cache

@@ -9,6 +9,7 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 
 from fapure_jax.runtime import is_traced
+from fapure_jax.solvers.engine import JAX, NUMPY
 from fapure_sdp.errors import LimitError
 
 # JAX copies a callback's argument of more than 100 kB on another thread, and on a single core
@@ -24,8 +25,10 @@ def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
     """
 
     def call(*values: Any) -> Any:
-        results = function(*jax.tree.map(np.asarray, values))
-        return jax.tree.map(lambda shape, value: np.asarray(value, shape.dtype), shapes, results)
+        results = jax.tree.leaves(function(*jax.tree.map(np.asarray, values)))
+        expected, structure = jax.tree.flatten(shapes)
+        pairs = zip(results, expected, strict=True)
+        return structure.unflatten([np.asarray(value, shape.dtype) for value, shape in pairs])
 
     if not is_traced(arguments):
         return call(*arguments)
@@ -72,7 +75,9 @@ def on_host_if(is_needed: Any, improve: Callable[[Any, Any], Any], found: Any, d
             return leaf if has_axis else jnp.broadcast_to(leaf, (size, *leaf.shape))
 
         is_needed, found, _ = batch = jax.tree.map(spread, arguments, tuple(is_batched))
-        found = jax.lax.cond(
+        # Outside jit, a conditional would be compiled anew in every call.
+        run = JAX if is_traced(is_needed) else NUMPY
+        found = run.cond(
             is_needed.any(), lambda: jax.lax.map(lambda row: one(*row), batch), lambda: found
         )
         return found, jax.tree.map(lambda _: True, found)

@@ -113,11 +113,11 @@ def _solve(
             slack += multiplier * (evener.T @ acceptances[k] @ evener)
         cost += cp.sum(cp.multiply(dual, np.diag(units**2)))
         parts.append((slack >> 0, evener, dual, directions * units))
-    problem = cp.Problem(cp.Minimize(cost), [part[0] for part in parts])
+    problem = cp.Problem(cp.Minimize(solver.magnification * cost), [part[0] for part in parts])
     if not solver.run(problem, tol / scale / 20):
         return None
     return (
-        [evener @ constraint.dual_value @ evener.T for constraint, evener, _, _ in parts],
+        [e @ constraint.dual_value @ e.T / solver.magnification for constraint, e, _, _ in parts],
         [scale * back @ dual.value @ back.T for _, _, dual, back in parts],
         scale * np.asarray(multiplier.value if acceptances else 0.0),
     )

@@ -29,6 +29,7 @@ class OutsideSolver:
         settings: Its arguments, from an accuracy and the seconds allowed, which may be infinite.
         after_a_stall: More arguments, for another try after one that ended short of its accuracy.
         looser: Factors on the accuracy, tried in turn, if it gives nothing where it falls short.
+        magnification: A factor on the objective, if it gives up at a fixed absolute gap.
         is_first_order: If not, it holds a dense matrix on the entries of each cone.
         prints: Whether it writes to standard output though told not to.
         was_interrupted: Whether its raw result says that it caught Ctrl-C.
@@ -38,6 +39,7 @@ class OutsideSolver:
     settings: Callable[[float, float], Settings] = lambda accuracy, seconds: {}
     after_a_stall: Settings | None = None
     looser: tuple[float, ...] = ()
+    magnification: float = 1.0
     is_first_order: bool = False
     prints: bool = False
     was_interrupted: Callable[[Any], bool] = lambda result: False
@@ -57,7 +59,8 @@ class OutsideSolver:
             except (KeyboardInterrupt, SystemExit):
                 raise
             except BaseException as error:  # A panic in Clarabel's Rust code is not an Exception.
-                watch.errors.append(f"{self.name!r} raised {type(error).__name__}: {error!s:.300}")
+                text = " ".join(str(error).split())
+                watch.errors.append(f"{self.name!r} raised {type(error).__name__}: {text:.300}")
                 continue
             values: list[Any] = [variable.value for variable in problem.variables()]
             values += [constraint.dual_value for constraint in problem.constraints]
@@ -146,7 +149,7 @@ _KNOWN = (
     OutsideSolver("clarabel", _clarabel, after_a_stall=_SHORT_STEPS),
     OutsideSolver("cvxopt", _cvxopt, looser=(10, 100, 1e3, 1e4)),
     OutsideSolver("mosek", _mosek),
-    OutsideSolver("sdpa", _sdpa, prints=True),
+    OutsideSolver("sdpa", _sdpa, magnification=1000, prints=True),
 )
 # These are installed with fapure.
 BUNDLED = ("scs", "clarabel")

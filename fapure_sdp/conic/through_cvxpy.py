@@ -30,12 +30,13 @@ def solve(
     form = stacked(feasible)
     primals, duals = [centre(form, goal)], [np.zeros(form.offset.size)]
     x = cp.Variable(feasible.variables)
-    problem, read_duals = _formulate(feasible, goal, x)
+    magnified = goal._replace(objective=solver.magnification * goal.objective)
+    problem, read_duals = _formulate(feasible, magnified, x)
     for accuracy, settings in _attempts(problem, solver):
         accuracy = float(accuracy * tol / goal.conditional(1.0))
         if solver.run(problem, accuracy, **(settings | options)):
             dual = np.zeros(form.offset.size)
-            dual[form.stored] = read_duals()
+            dual[form.stored] = read_duals() / solver.magnification
             with contextlib.suppress(np.linalg.LinAlgError):
                 primals.append(repair(form, goal, x.value))
                 duals.extend(_dual_repairs(form, goal, dual))

@@ -58,7 +58,7 @@ def test_report_judges_every_target_and_lists_the_losses(tmp_path):
     ],
 )
 def test_a_target_takes_the_better_baseline(scs, clarabel, expected):
-    (target,) = (target for target in TARGETS if target.cases[0] == "bell-basis")
+    target = next(target for target in TARGETS if target.cases[0] == "bell-basis")
     results = {"bell-basis": {"fapure": took(1), "dense, SCS": scs, "dense, Clarabel": clarabel}}
     figure, verdict = target.judge(CASES, results)
     assert (str(figure), verdict) == expected

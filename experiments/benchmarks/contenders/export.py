@@ -13,7 +13,7 @@ from scipy import sparse
 import fapure_jax as fp
 from experiments.baselines.postp import scored
 from experiments.benchmarks.contenders import Call
-from experiments.benchmarks.contenders.tasks import angles, grid_axes, named_task
+from experiments.benchmarks.contenders.tasks import angles, four_states, grid_axes, named_task
 from fapure_jax.solvers.conic import schedule
 from fapure_sdp.conic.feasible import FeasibleSet
 from fapure_sdp.conic.sparse_blocks import orthonormal_rows
@@ -34,6 +34,17 @@ def single(task: str, protocol: str, copies: int, data: str) -> Call:
             arrays |= _reduced(feasible) | {"objective": goal.objective}
         np.savez(data, **arrays)
         return {"values": result.fidelity, "upper": result.upper}
+
+    return call
+
+
+def crossover(survival: float, data: str) -> Call:
+    physics = four_states(survival)
+
+    def call(tol: float) -> dict[str, Any]:
+        found: Any = fp.crossover(physics, pre=fp.RotationY(), tol=tol)
+        np.savez(data, kraus=physics.noise.kraus(), copies=found.copies, **_states(physics, [None]))
+        return _intervals([found.assisted])
 
     return call
 

@@ -2,25 +2,36 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 import fapure_jax as fp
 from experiments.benchmarks.contenders import Call
-from experiments.benchmarks.contenders.tasks import angles, grid_axes, named_task
+from experiments.benchmarks.contenders.tasks import angles, four_states, grid_axes, named_task
 
 
-def single(task: str, protocol: str, copies: int) -> Call:
+def single(task: str, protocol: str, copies: int, success: float = 1.0) -> Call:
     physics, pre = named_task(task)
 
     def call(tol: float) -> dict[str, Any]:
-        result = fp.solve(physics, protocol, copies=copies, pre=pre, tol=tol)
+        result = fp.solve(physics, protocol, copies=copies, pre=pre, success=success, tol=tol)
         return {"values": result.fidelity, "upper": result.upper}
 
     return call
 
 
+def crossover(survival: float) -> Call:
+    physics = four_states(survival)
+
+    def call(tol: float) -> dict[str, Any]:
+        assisted = fp.crossover(physics, pre=fp.RotationY(), tol=tol).assisted
+        return {"values": assisted.fidelity, "upper": assisted.upper}
+
+    return call
+
+
 def gradients(task: str, count: int) -> Call:
+    import jax
+
     physics, _ = named_task(task)
 
     def value(angle: jax.Array, tol: float) -> jax.Array:

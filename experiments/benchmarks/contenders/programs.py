@@ -18,11 +18,11 @@ from experiments.benchmarks.model import MEMORY_LIMIT
 
 def brute_force(data: str, solver: str, copies: int) -> Call:
     """Post-processing as one Choi matrix on all the copies."""
-    (noisy,), targets, weights = _load(data, "noisy", "targets", "weights")
+    (noisy,), targets, weights = load(data, "noisy", "targets", "weights")
     if (needed := 8 * 4 ** (copies + 1)) > MEMORY_LIMIT:
         raise MemoryError(f"The Choi matrix alone takes {needed / 1e9:.3g} GB.")
     powers = np.array([functools.reduce(np.kron, [state.T] * copies) for state in noisy])
-    return _channels([postp.scored(powers, targets, weights)], solver)
+    return channels([postp.scored(powers, targets, weights)], solver)
 
 
 def characters(data: str, solver: str, copies: int) -> Call:
@@ -31,39 +31,39 @@ def characters(data: str, solver: str, copies: int) -> Call:
     from experiments.baselines.characters import character_blocks
     from fapure_sdp.symmetry.young import multiplicity
 
-    (noisy,), targets, weights = _load(data, "noisy", "targets", "weights")
+    (noisy,), targets, weights = load(data, "noisy", "targets", "weights")
     sectors = character_blocks(noisy.mT, copies).items()
     blocks = [postp.scored(block, targets, multiplicity(key) * weights) for key, block in sectors]
-    return _channels(blocks, solver)
+    return channels(blocks, solver)
 
 
 def clebsch_gordan(data: str, solver: str, copies: int) -> Call:
     """Post-processing in full spin blocks: the paper's method."""
-    (noisy,), targets, weights = _load(data, "noisy", "targets", "weights")
-    return _channels(postp.clebsch_gordan_blocks(noisy, targets, weights, copies), solver)
+    (noisy,), targets, weights = load(data, "noisy", "targets", "weights")
+    return channels(postp.clebsch_gordan_blocks(noisy, targets, weights, copies), solver)
 
 
 def dense_superchannel(data: str, solver: str, copies: int) -> Call:
-    arrays = _load(data, "targets", "weights", "kraus")
+    arrays = load(data, "targets", "weights", "kraus")
     return _each([_stated(superchannel.superchannel_fidelity, *arrays, copies, "ppt-ns")], solver)
 
 
 def dense_distillation(data: str, solver: str, copies: int) -> Call:
-    (noisy,) = _load(data, "noisy")
+    (noisy,) = load(data, "noisy")
     return _each([_stated(distributed.rains_fidelity, noisy[0, 0], copies)], solver)
 
 
 def dense_bell(data: str, solver: str, copies: int) -> Call:
-    targets, weights, noisy = _load(data, "targets", "weights", "noisy")
+    targets, weights, noisy = load(data, "targets", "weights", "noisy")
     program = functools.partial(_stated, distributed.ppt_channel_fidelity, targets, weights)
     return _each([program(states, copies) for states in noisy], solver)
 
 
 def reduced(data: str, solver: str) -> Call:
     """The very program that fapure's general solver receives."""
-    objective, sizes, offset = _load(data, "objective", "sizes", "offset")
+    objective, sizes, offset = load(data, "objective", "sizes", "offset")
     shape = len(offset), len(objective)
-    linear = sparse.csr_array(tuple(_load(data, "entries", "indices", "indptr")), shape=shape)
+    linear = sparse.csr_array(tuple(load(data, "entries", "indices", "indptr")), shape=shape)
     x = cp.Variable(len(objective))
 
     def rows(start: int, stop: int) -> Any:
@@ -81,7 +81,7 @@ def reduced(data: str, solver: str) -> Call:
 
 def loop(data: str, solver: str) -> Call:
     """One parametrised problem. The slope comes from the maximiser, at no further solve."""
-    operators, derivatives = _load(data, "operators", "derivatives")
+    operators, derivatives = load(data, "operators", "derivatives")
 
     @functools.cache
     def compiled(accuracy: float) -> Any:
@@ -94,7 +94,7 @@ def loop(data: str, solver: str) -> Call:
     return call
 
 
-def _channels(blocks: list[np.ndarray], solver: str) -> Call:
+def channels(blocks: list[np.ndarray], solver: str) -> Call:
     """The sum of the blocks' optima. Each gets an equal share of the accuracy."""
     weights = [float(np.trace(block)) for block in blocks]
     solves = [
@@ -130,6 +130,6 @@ def _stated(baseline: Callable[..., Any], *arguments: Any) -> cp.Problem:
     return solve.call_args.args[0]
 
 
-def _load(data: str, *names: str) -> list[np.ndarray]:
+def load(data: str, *names: str) -> list[np.ndarray]:
     with np.load(data) as arrays:
         return [np.real_if_close(arrays[name]) for name in names]

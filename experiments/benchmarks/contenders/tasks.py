@@ -32,7 +32,14 @@ def named_task(name: str) -> tuple[Any, Any]:
         case "bell-pauli" | "bell-basis":
             task = fp.DistributedTask(weak_signal, weak_signal, targets=name)
             return task, (fp.RotationY(0.8), fp.RotationY(0.3))
+        case "weak-depolarizing" | "relaxation" | "device" | "weak-complex":
+            return fp.DistributedTask(_weak_noise(name), _weak_noise(name)), None
     raise ValueError(f"There is no task named {name!r}.")
+
+
+def four_states(survival: float) -> Any:
+    """The task of the README's crossover."""
+    return fp.GlobalTask(fp.x_states([0.3, 0.5, 0.7, 0.9]), fp.amplitude_damping(survival=survival))
 
 
 def grid_axes(shape: list[int]) -> dict[str, np.ndarray]:
@@ -42,6 +49,17 @@ def grid_axes(shape: list[int]) -> dict[str, np.ndarray]:
 
 def angles(count: int) -> np.ndarray:
     return np.linspace(-np.pi, np.pi, count, endpoint=False)
+
+
+def _weak_noise(name: str) -> Any:
+    if name == "weak-depolarizing":
+        return fp.depolarizing(error=0.05)
+    if name == "weak-complex":
+        real, imaginary = np.random.default_rng(0).standard_normal((2, 8, 2))
+        kraus = np.linalg.qr(real + 1j * imaginary)[0].reshape(4, 2, 2)
+        return fp.Channel([0.996**0.5 * np.eye(2), *(0.004**0.5 * kraus)])
+    relaxation = fp.thermal_relaxation(t1=100, t2=80, duration=5)
+    return fp.compose(relaxation, fp.depolarizing(error=0.01)) if name == "device" else relaxation
 
 
 def _qudits(amplitudes: list[list[Any]]) -> Any:

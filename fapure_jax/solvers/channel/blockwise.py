@@ -13,7 +13,7 @@ from fapure_jax.compiling import compiled
 from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.channel.ascent import BlockPoint, ascend, ascend_qubit
 from fapure_jax.solvers.channel.interior_point import interior_point, newton_bytes
-from fapure_jax.solvers.engine import COMPILED, engine
+from fapure_jax.solvers.engine import JAX, engine
 from fapure_jax.solvers.threads import blas_threads
 from fapure_sdp.arrays import Tensor, dagger, inner
 from fapure_sdp.channel_sdp.program import (
@@ -114,7 +114,7 @@ def _solve_coupled_traced(
         # At success 1 the program has no interior. The certificate makes up the difference.
         inside = jnp.minimum(success, 1 - tol / 100)
         points = interior_point(objectives, tol * success / 4, outputs + 1, acceptances, inside)
-        return certify(program, points, outputs, COMPILED.each), points
+        return certify(program, points, outputs, JAX.each), points
 
     return solve(program, tol)
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from fapure_jax.solvers.conic.preconditioner import SECOND_SHIFT, SHARPENED_SIZES
-from fapure_jax.solvers.engine import EAGER
+from fapure_jax.solvers.engine import NUMPY
 from fapure_sdp.arrays import dagger
 from fapure_sdp.conic.stacked import Stacked
 
@@ -78,10 +78,10 @@ class LocalBlocks(NamedTuple):
         """The product with H⁻¹. The arguments are those of `newton.system`."""
         matrix = self.matrix(scalings)
         matrix.ravel()[:: self.size + 1] *= 1 + shift
-        factor = EAGER.upper_factor(matrix)
+        factor = NUMPY.upper_factor(matrix)
         if sharpen and self.size in SHARPENED_SIZES:
             factor = self._sharpened(np.triu(factor), scalings)
-        return lambda slope: EAGER.divide(factor, slope)
+        return lambda slope: NUMPY.divide(factor, slope)
 
     def _sharpened(self, first: np.ndarray, scalings: list[np.ndarray]) -> np.ndarray:
         """With H ≈ UᵀU, the matrix (A U⁻¹)ᵀ (A U⁻¹) is well enough conditioned to factorise."""
@@ -99,7 +99,7 @@ class LocalBlocks(NamedTuple):
                     images[variables] += part.T @ (part @ inverse[variables])
         second = blas.dtrmm(1.0, inverse.T, images, lower=True)
         second[np.diag_indices(self.size)] += SECOND_SHIFT
-        second = EAGER.upper_factor(second.T)
+        second = NUMPY.upper_factor(second.T)
         return blas.dtrmm(1.0, second.T, first.T, side=True, lower=True).T
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import lax
 
-from fapure_jax.solvers.engine import COMPILED
+from fapure_jax.solvers.engine import JAX
 from fapure_sdp.arrays import Tensor
 
 # Conjugate gradients cannot afford a second factor for more variables.
@@ -34,7 +34,7 @@ def factorise(
         sharpen: Whether to recover those, at the cost of one product for each variable.
     """
     size = len(matrix)
-    panels = _cut(COMPILED.upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
+    panels = _cut(JAX.upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
 
     def sharpened(_: Tensor, panels: list[_Panel]) -> list[_Panel]:
         """With H ≈ UᵀU, the matrix U⁻ᵀ H U⁻¹ is well enough conditioned to be factorised too."""
@@ -44,7 +44,7 @@ def factorise(
         identity = jnp.diag(first.diagonal() / first.diagonal())
         rows = lax.linalg.triangular_solve(first.T, identity, left_side=True, lower=True)
         images = lax.map(product, rows)
-        return _cut(COMPILED.upper_factor(images @ rows.T + SECOND_SHIFT * identity) @ first)
+        return _cut(JAX.upper_factor(images @ rows.T + SECOND_SHIFT * identity) @ first)
 
     if size in SHARPENED_SIZES:
         # Unlike a conditional, a loop of no turns copies nothing.
