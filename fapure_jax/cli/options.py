@@ -145,7 +145,7 @@ def add_options(group: Any, *, of_searches: bool) -> None:
 
 def settings_from(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `solve` that this command has flags for, but for `pre` and `success`."""
-    names = "copies", "tol", "solver", *OPTIONS
+    names = "copies", "tol", "solver", "prove", "max_solves", *OPTIONS
     return {name: getattr(args, name) for name in names if name in args}
 
 

@@ -59,11 +59,16 @@ def _verify(args: argparse.Namespace) -> None:
     for name, r in results.items():
         numbers = f"{r.copies:,}", f"{r.fidelity:.10f}", f"{r.upper:.10f}"
         rows.append([name, r.protocol, *numbers, r.status, ", ".join(r.independent) or "neither"])
+    found = {k: r._asdict() | {"independent": list(r.independent)} for k, r in results.items()}
+    if any(r.family_upper is not None for r in results.values()):
+        rows[0].append("family_upper")
+        for row, (name, r) in zip(rows[1:], results.items(), strict=True):
+            row.append("" if r.family_upper is None else f"{r.family_upper:.10f}")
+            found[name]["family_upper"] = r.family_upper
     rows = [row[len(results) == 1 :] for row in rows]
     headline = "Verified: the certificates give the saved bounds, "
     headline += f"to {RECOMPUTED:g} in floating point."
     note = "independent: the bounds that were also checked on full matrices, with no reduction."
-    found = {k: r._asdict() | {"independent": list(r.independent)} for k, r in results.items()}
     emit(args, {"verified": True, "results": found}, f"{headline}\n{table(rows)}\n{note}")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from fapure_jax.cli import options
 from fapure_jax.cli.parser import Once
 from fapure_jax.conventions import canonical
+from fapure_sdp.limits import DEFAULT_PROOF_SOLVES
 
 _COMMANDS = {
     "solve": (
@@ -71,6 +72,10 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
     add("--pre", action=Once, metavar="SPEC", help="what acts on each copy before the noise")
     add("--pre-b", action=Once, metavar="SPEC", help="Bob's pre-processing (default: like Alice's)")
     options.add_options(group, of_searches=True)
+    if command in ("optimize", "crossover"):
+        add("--prove", type=options.real, metavar="GAP", help="bound the whole family, to this gap")
+        about = f"the most solves of that proof ({DEFAULT_PROOF_SOLVES:,})"
+        add("--max-solves", type=options.whole, metavar="N", help=about)
     if command == "crossover":
         add("--max-copies", type=options.whole, metavar="N", help="where to give up (100,000)")
         return

@@ -19,6 +19,7 @@ from fapure_jax.readers.decode import reading
 from fapure_jax.search.compare import Comparison
 from fapure_jax.search.crossover import Crossover
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.records.family_proof import proof_of, proof_record
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
 from fapure_sdp.records.task import choi_of
 
@@ -89,6 +90,9 @@ def _record(result: Result) -> Record:
     record = {
         name: getattr(result, name) for name in ("fidelity", "upper", "status", "solver", "success")
     }
+    if result.proof is not None:
+        # Only a reader that checks the proof may call the result proven.
+        record |= {"status": "best found", "proof": proof_record(result.proof)}
     return record | {
         "searched": result.status != "optimal" and result.gap <= result.tol,
         "settings": result.settings.stored(),
@@ -131,14 +135,16 @@ def _channel_record(channel: Any) -> Record | None:
 def _result(record: Record) -> Result:
     task = _task(record["task"])
     pre = None if record["pre"] is None else [_channel(side) for side in record["pre"]]
+    proof = proof_of(record)
     return Result(
         **{name: field(record, name, float) for name in ("fidelity", "upper", "success")},
-        status=record["status"],
+        status=record["status"] if proof is None else proof.status(record["fidelity"]),
         solver=field(record, "solver", str),
         task=task,
         pre=task.check_pre(pre[0] if pre and isinstance(task, GlobalTask) else pre),
         settings=settings_of(record),
         certificate=certificate_of(record),
+        proof=proof,
     )
 
 

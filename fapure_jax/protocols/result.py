@@ -16,6 +16,7 @@ from fapure_sdp.families.interface import Certificate
 from fapure_sdp.families.maps import Map, Maps, Superchannel
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import count_copies
+from fapure_sdp.proofs.proof import FamilyProof
 from fapure_sdp.records.verify import as_chance, program_of
 
 if TYPE_CHECKING:
@@ -32,10 +33,12 @@ class Result:
         fidelity: The average fidelity of the returned protocol, given success.
         upper: No protocol of the class does better under the pre-processing `pre`.
         status: "optimal" if the gap is within `tol`. "best found" after a search, over
-            pre-processing or by see-saw, which may have missed a better point.
+            pre-processing or by see-saw, which may have missed a better point. "proven" if no
+            member of the searched family does better by more than the gap `prove`.
         solver: The solver that ran.
         success: The average success probability.
         certificate: The primal and dual points behind the two bounds.
+        proof: After a search with `prove`, the certificates behind `family_upper`.
 
     Examples:
         >>> import fapure_jax as fp
@@ -54,6 +57,15 @@ class Result:
     pre: Pre
     settings: Settings
     certificate: Certificate
+    proof: FamilyProof | None = None
+
+    @property
+    def family_upper(self) -> float | None:
+        """No protocol of the class does better after any member of the family of `pre`.
+
+        It is `None` unless the search was given `prove`.
+        """
+        return None if self.proof is None else self.proof.upper
 
     @property
     def gap(self) -> float:
@@ -161,15 +173,18 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The result's numbers and settings, as JSON values."""
         fields = {name: getattr(self, name) for name in _SUMMARY}
+        if proof := self.proof:
+            fields |= {"family_upper": proof.upper, "prove": proof.asked, "solves": proof.solves}
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def _table(self) -> tuple[str, list[tuple[str, Any]]]:
         rows = {
             "fidelity": f"{self.fidelity:.10f}",
             "upper": f"{self.upper:.10f}  (gap {self.gap:.1e})",
+            "family": self.proof and self.proof.describe(self.fidelity),
             "success": f"{self.success:.6g}" if self.success < 1 else None,
             "pre": self.pre,
-            "status": self.status + ("" if self.status == "optimal" else _SEARCH_CAVEAT),
+            "status": self.status + (_SEARCH_CAVEAT if self.status == "best found" else ""),
             "solver": self.solver,
         }
         title = f"Result: {self.protocol!r}, {count_copies(self.copies)}"

@@ -15,6 +15,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import GlobalTask, Task
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.search.optimize import optimize
+from fapure_jax.search.proving.prove import as_request
 from fapure_jax.search.solve import evaluate, solve
 from fapure_jax.text import html_table
 from fapure_sdp.arguments import as_count
@@ -36,8 +37,10 @@ class Crossover:
         copies_range: The fewest copies that may reach it, and the fewest proven to (or `None`).
         status: "certified" if those two agree. "matched within tolerance" if the interval of
             `copies` overlaps the assisted one. "not reached" if every number up to the limit
-            falls short. "undecided" if a solver or the memory gave out first; see `note`.
-        assisted: The protocol with pre-processing.
+            falls short. "undecided" if a solver or the memory gave out first, or if a proof over
+            the family is too wide to tell; see `note`.
+        assisted: The protocol with pre-processing. If it has a `family_upper`, only a fidelity
+            above that counts as reaching it, so the crossover holds for the whole family.
         below: The most copies proven to fall short, if any.
         above: The result for `copies`, if any.
         curve: Every post-processing result that the search computed, by copies.
@@ -85,6 +88,10 @@ class Crossover:
         ]
         lines[0] += f" after {self.assisted.pre}"
         lines[0] += " (best found)" if self.assisted.status == "best found" else ""
+        if self.assisted.proof is not None:
+            lines.insert(
+                1, f"  {'family':<9}{self.assisted.proof.describe(self.assisted.fidelity)}"
+            )
         note = [f"  {self.note}"] if self.note else []
         return "\n".join([f"Crossover: {headline} ({self.status})", *lines, *note])
 
@@ -110,6 +117,8 @@ def crossover(
     tol: float = 1e-8,
     solver: str = "auto",
     progress: bool = False,
+    prove: float | None = None,
+    max_solves: int | None = None,
 ) -> Crossover:
     """The fewest copies at which "postp" alone reaches `copies` pre-processed ones.
 
@@ -118,6 +127,7 @@ def crossover(
 
     Args:
         max_copies: Where to give up; by default at 100,000, or where memory runs out.
+        prove: Bound the whole family of `pre` to this gap, and compare with that bound.
 
     The other arguments are those of `optimize`.
 
@@ -138,8 +148,9 @@ def crossover(
     shared: dict[str, Any] = {"tol": tol, "solver": solver, "starts": starts, "seed": seed}
     pre = pose(task, "postp", copies=copies, pre=pre, **shared).pre
     protocol = "postp" if isinstance(task, GlobalTask) or copies > 1 else "none"
-    if has_trainable(pre):
-        assisted = optimize(task, protocol, pre=pre, copies=copies, progress=progress, **shared)
+    if as_request(prove, max_solves) or has_trainable(pre):
+        search: dict[str, Any] = {"progress": progress, "prove": prove, "max_solves": max_solves}
+        assisted = optimize(task, protocol, pre=pre, copies=copies, **search, **shared)
     else:
         assisted = solve(task, protocol, pre=pre, copies=copies, **shared)
 
@@ -160,24 +171,34 @@ class _Bracket:
         self.problem, self.assisted, self.announce = problem, assisted, announce
         self.results: dict[int, Result] = {}
         self.note = ""
+        self.ceiling = assisted.upper if assisted.family_upper is None else assisted.family_upper
 
     def falls_short(self, result: Result) -> bool:
         return result.upper < self.assisted.fidelity - BOUND_RESOLUTION
 
     def reaches(self, result: Result) -> bool:
-        return result.fidelity > self.assisted.upper + BOUND_RESOLUTION
+        return result.fidelity > self.ceiling + BOUND_RESOLUTION
 
     def close(self, limit: int) -> Crossover:
         short = self.last(self.falls_short, limit)
         first = self.results.get(short + 1)
-        if first is not None and not self.reaches(first) and self.assisted.upper < 1:
+        # It beats the best member found, but not the bound on the family.
+        is_open = first and self.assisted.upper + BOUND_RESOLUTION < first.fidelity <= self.ceiling
+        if first is not None and not self.reaches(first) and self.ceiling < 1:
             # A tie may last for ever, so its end is looked for only nearby.
-            self.last(lambda result: not self.reaches(result), min(limit, 2 * short + 4))
+            far = limit if is_open and not self.problem.task.distributed else 2 * short + 4
+            self.last(lambda result: not self.reaches(result), min(limit, far))
         proven = min(
             (n for n, result in self.results.items() if self.reaches(result)), default=None
         )
         if first is None:
             status, copies = "undecided" if short < limit else "not reached", proven
+        elif is_open:
+            status, copies = "undecided", proven
+            self.note = (
+                f"The best member found is beaten at {count_copies(short + 1)}, but the bound on "
+                "the family is not."
+            )
         else:
             status = "certified" if proven == short + 1 else "matched within tolerance"
             copies = short + 1
@@ -257,7 +278,7 @@ class _Bracket:
         if self.seconds(copies) > _SLOW and self.assisted.gap == 0:
             problem = dataclasses.replace(problem, threshold=np.float64(self.assisted.fidelity))
         found = evaluate(problem)
-        decisive = found.upper < self.assisted.fidelity or found.value > self.assisted.upper
+        decisive = found.upper < self.assisted.fidelity or found.value > self.ceiling
         if decisive and found.value < found.upper and not is_certified(problem, found):
             # Bounds wider than tol may still decide. The result's own tol then says how wide.
             settings = dataclasses.replace(problem.settings, tol=float(found.upper - found.value))

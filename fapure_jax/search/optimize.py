@@ -1,6 +1,7 @@
 """`optimize`."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 from fapure_jax.protocols.problem import pose
@@ -8,6 +9,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_concrete
 from fapure_jax.search.multistart import best_pre
+from fapure_jax.search.proving.prove import as_request, prove_best
 from fapure_jax.search.solve import evaluate, solve_problem
 from fapure_sdp.families.catalogue import status
 
@@ -24,12 +26,14 @@ def optimize(
     tol: float = 1e-8,
     solver: str = "auto",
     progress: bool = False,
+    prove: float | None = None,
+    max_solves: int | None = None,
     **options: Any,
 ) -> Result:
     """Search the trainable modules in `pre` for the highest fidelity.
 
-    The result is the best point found, with no claim of a global optimum: its certificate is for
-    the protocol under that pre-processing. It is never worse than `pre` itself.
+    Without `prove`, the result is the best point found, with no claim of a global optimum: its
+    certificate is for the protocol under that pre-processing. It is never worse than `pre` itself.
 
     Args:
         pre: A `RotationY`, `Unitary` or `ChoiChannel`, which is also the first start. In a
@@ -37,6 +41,11 @@ def optimize(
         starts: How many climbs to run as one batch. All but the first begin at random.
         seed: Fixes the random starts.
         progress: Whether to show a progress bar on standard error.
+        prove: Go on until no member of the family can beat the result by more than this gap. The
+            result then has a `family_upper`. It covers a `RotationY`, a pair of them, one qubit
+            `Unitary`, and a `ChoiChannel` in a global task.
+        max_solves: The most solves that a proof may take; by default 20,000. A proof that falls
+            short of its gap warns, and keeps the bound that it reached.
 
     The other arguments are those of `solve`.
 
@@ -55,6 +64,11 @@ def optimize(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
     )
     require_concrete(problem, "optimize")
+    if request := as_request(prove, max_solves):
+        result, shortfall = prove_best(problem, request, progress)
+        if shortfall:
+            warnings.warn(shortfall, stacklevel=2)
+        return result
     best = best_pre(problem, evaluate, progress)
     result = solve_problem(dataclasses.replace(problem, pre=best))
     return dataclasses.replace(result, status=status(result.gap, result.tol, searched=True))

@@ -27,9 +27,11 @@ class Verified(_Recomputed):
 
     Attributes:
         independent: Which of "fidelity" and "upper" were also checked on the full matrices.
+        family_upper: The bound on the family of its pre-processing, if it has a proof of one.
     """
 
     independent: tuple[str, ...] = ()
+    family_upper: float | None = None
 
 
 def verify_record(record: Record) -> Verified:
@@ -59,7 +61,14 @@ def verify_record(record: Record) -> Verified:
         raise InputError(
             f"Its {name} is saved as {saved:.12g}, but the certificate gives {found:.12g}."
         )
+    proof = None
+    if "proof" in record:
+        from fapure_sdp.records.family_proof import verify_proof
+
+        proof = verify_proof(record, setup, settings, program_of)
+    expected = expected if proof is None else proof.status(fidelity)
     verified = Verified(settings.protocol, settings.copies, lower, bound, success, expected)
+    verified.family_upper = None if proof is None else proof.upper
     verified.independent = independent_bounds(
         setup, settings, program, certificate.points, success, (lower, bound)
     )

@@ -13,6 +13,7 @@ from fapure_jax.protocols.recovery.schur_stacks import (
     stack_layout,
     stacked_blocks,
     unstack,
+    unstack_points,
 )
 from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.backends import backend
@@ -41,7 +42,7 @@ class _Solution(NamedTuple):
 def solve_full(
     recovery: Recovery, success: Tensor, copies: int, tol: float, solver: str, rough: bool
 ) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
-    """The differentiable optimum, its upper bound and, for concrete input, its points."""
+    """The differentiable optimum, its upper bound, and its points unless a callback found them."""
     solve = functools.partial(_solve, copies=copies, tol=tol, solver=solver, rough=rough)
     lagrangian = functools.partial(_lagrangian, copies=copies)
     value, solution = optimum(solve, lagrangian, (recovery, success))
@@ -72,7 +73,8 @@ def _solve(
         (lower, upper, chois), points = best_channels(
             program, recovery.outputs, tol / 2, solver, rough
         )
-        return lower, _Solution(upper, list(chois), points.multiplier, {})
+        stored = {} if rough else store(unstack_points(points, recovery, copies), None)
+        return lower, _Solution(upper, list(chois), points.multiplier, stored)
 
     def without_points(data: tuple[Recovery, Tensor]) -> tuple[Tensor, _Solution]:
         lower, solution = _solve_concrete(data, copies, tol, solver)

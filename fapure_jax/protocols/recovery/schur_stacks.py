@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Inexact
 
 from fapure_jax.compiling import compiled
+from fapure_sdp.channel_sdp.program import ChannelPoints
 from fapure_sdp.families.recovery.blocks import CHUNK, Recovery, full_blocks, reward_sum
 from fapure_sdp.symmetry.young import dimension, multiplicity, partitions
 
@@ -61,6 +62,16 @@ def unstack(stacks: Sequence[Array], dim: int, copies: int) -> list[np.ndarray]:
         ends = [size * outputs for size in sizes]
         blocks += [block[:end, :end] for block, end in zip(stack, ends, strict=True)]
     return blocks
+
+
+def unstack_points(points: ChannelPoints, recovery: Recovery, copies: int) -> ChannelPoints:
+    """The points of stacks as those of single blocks. On fewer inputs, a channel is a channel."""
+    layout, factors, duals = stack_layout(recovery.states.shape[-1], copies), [], []
+    for factor, dual, sizes in zip(points.factors, points.duals, layout, strict=True):
+        levels = factor.shape[1] // sizes[0]
+        factors += [factor[k, : size * levels] for k, size in enumerate(sizes)]
+        duals += [dual[k, :size, :size] for k, size in enumerate(sizes)]
+    return ChannelPoints(factors, duals, points.multiplier)
 
 
 def restack(blocks: Sequence[np.ndarray], dim: int, copies: int) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import dagger, hermitian_part
+from fapure_sdp.arrays import dagger, hermitian_part, namespace
 from fapure_sdp.channel_sdp.program import ChannelPoints, ChannelProgram, certify
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.recovery.blocks import Recovery, ceiling, full_blocks, recovery_program
@@ -37,7 +37,7 @@ class Proof(NamedTuple):
 def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.ndarray]:
     """The points as a few named arrays."""
     arrays = join("factors", points.factors) | join("duals", points.duals)
-    arrays["multiplier"] = np.asarray(points.multiplier, float)
+    arrays["multiplier"] = namespace(points.multiplier).asarray(points.multiplier, float)
     if subspaces is not None:
         pairs, rows, bases = zip(*subspaces.sectors, strict=True)
         arrays |= join("rows", [row[:, None] for row in rows]) | join("bases", bases)
@@ -159,7 +159,7 @@ def expect(holds: object, what: str) -> None:
 
 def join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
     return {
-        name: np.concatenate([matrix.ravel() for matrix in matrices]),
+        name: namespace(*matrices).concatenate([matrix.ravel() for matrix in matrices]),
         f"{name}_shapes": np.array([matrix.shape for matrix in matrices]),
     }
 

@@ -1,0 +1,1 @@
+"""Bounds over a whole family of pre-processing. docs/proofs.md derives them."""

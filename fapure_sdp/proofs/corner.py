@@ -1,0 +1,56 @@
+"""What the dual point at one corner proves about protocols that succeed more or less often."""
+
+from typing import NamedTuple
+
+from fapure_sdp.conic import certificate as conic
+from fapure_sdp.families.conic_program import ConicProgram
+from fapure_sdp.families.interface import ClosedForm, Points, Program
+from fapure_sdp.families.recovery.blocks import ceiling
+from fapure_sdp.families.recovery.program import SchurBlocks
+from fapure_sdp.physics.instance import Instance
+from fapure_sdp.tolerances import BOUND_RESOLUTION
+
+
+class Corner(NamedTuple):
+    """Take a protocol that succeeds with probability q, and with the target with probability a.
+
+    Then a ≤ success · upper + μ (q − success), for some μ between the two slopes. Where q cannot
+    differ from `success`, any slope will do.
+    """
+
+    upper: float
+    success: float = 1.0
+    least_slope: float = 1.0
+    most_slope: float = 1.0
+
+
+def corner_of(
+    program: Program, instance: Instance, points: Points, success: float | None
+) -> Corner:
+    """What a certificate proves at a corner. `success` is `None` unless the caller chooses it."""
+    if success is None and isinstance(program, ClosedForm):
+        value, _, reached = program.solve(instance, None)
+        return Corner(min(float(value), 1.0), 1.0 if reached is None else float(reached))
+    if success is not None and isinstance(program, ConicProgram) and program.is_optimal:
+        upper, slope = _conic_line(program, instance, points, success)
+    else:
+        upper, slope = float(program.bounds(instance, points, success)[1]), None
+        if success is not None and isinstance(program, SchurBlocks):
+            # Unless the ceiling gave the bound, it is that of the Lagrangian.
+            most = ceiling(program.recovery(instance), program.copies, success)
+            slope = float(points["multiplier"]) if upper < most - BOUND_RESOLUTION else None
+    if success is None or not upper < 1:
+        return Corner(upper if upper < 1 else 1.0, success or 1.0)
+    # With no multiplier: the best a grows with q, and the best a/q does not.
+    return Corner(upper, success, *((0.0, upper) if slope is None else (slope, slope)))
+
+
+def _conic_line(
+    program: ConicProgram, instance: Instance, points: Points, success: float
+) -> tuple[float, float]:
+    """The bound and the multiplier μ, from a bound on a − μq over the whole set."""
+    program.require_room()
+    objective, acceptance = program.goal(instance, points)
+    slope = float(program.multipliers(instance, points).success)
+    intercept = conic.bounds(program.feasible, objective - slope * acceptance, points)[1]
+    return slope + intercept / success, slope

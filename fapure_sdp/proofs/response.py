@@ -1,0 +1,163 @@
+"""The states through which the angles reach a protocol, and the symmetries that those have."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fapure_sdp.arrays import dagger, kron
+from fapure_sdp.families.options import Settings
+from fapure_sdp.physics.setup import Setup
+from fapure_sdp.proofs.chart import PAULIS, Chart, rotation, with_unitaries
+from fapure_sdp.proofs.scope import Kinds, traits_of
+
+# Equally spaced angles that fix a trigonometric polynomial of degree 2.
+NODES = 5
+# Past this many sampled entries, only the bound that needs no states is used.
+_MOST_ENTRIES = 4e6
+
+
+class Symmetry(NamedTuple):
+    """How the best fidelity repeats along one angle θ.
+
+    Attributes:
+        flat: It does not depend on θ.
+        half_turn: It is the same at θ + π.
+        mirror: It is the same at −θ.
+    """
+
+    flat: bool = False
+    half_turn: bool = False
+    mirror: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A class on a task, as far as the angles matter to it."""
+
+    setup: Setup
+    settings: Settings
+
+    @property
+    def copies(self) -> int:
+        return 1 if self.settings.protocol == "none" else self.settings.copies
+
+    @property
+    def weights(self) -> np.ndarray:
+        is_scalar = self.settings.protocol == "none"
+        return np.ones(1) if is_scalar else self.setup.instance(1).weights
+
+    @property
+    def qubits(self) -> int:
+        """The qubits of a copy on which the class can undo any unitary."""
+        decodes = traits_of(self.setup, self.settings).decodes
+        return 2 * decodes if self.setup.distributed else int(decodes and self.setup.received == 2)
+
+    def has_states(self, angles: int) -> bool:
+        """Whether `states` tells all that a protocol sees, in a size that can be sampled."""
+        entries = NODES**angles * len(self.weights) * self.setup.received**2
+        return not traits_of(self.setup, self.settings).encodes and entries <= _MOST_ENTRIES
+
+    def states(self, unitaries: list[np.ndarray | None]) -> np.ndarray:
+        """The noisy states. For "none", its one test has two outcomes, and these are the state."""
+        instance = with_unitaries(self.setup, unitaries).instance(1)
+        if self.settings.protocol != "none":
+            return instance.noisy
+        passes = instance.weights @ instance.unpurified()
+        return np.diag([passes, 1 - passes])[None]
+
+    def samples(self, chart: Chart) -> np.ndarray:
+        """The states on the grid of `nodes`, shape (NODES, ..., states, d, d)."""
+        states = np.array([self.states(chart.unitaries(angles)) for angles in nodes(chart.size)])
+        return states.reshape((NODES,) * chart.size + states.shape[1:])
+
+    def symmetries(self, samples: np.ndarray, rounding: float) -> list[Symmetry]:
+        """Those of each angle, where every earlier one that is flat is held at 0."""
+        found = []
+        for axis in range(samples.ndim - 3):
+            series = np.fft.fft(np.moveaxis(samples, axis, 0), axis=0, norm="forward")
+            order = np.fft.fftfreq(NODES, 1 / NODES).reshape(-1, *(1,) * (series.ndim - 1))
+            slopes = np.fft.ifft(1j * order * series, axis=0, norm="forward")
+            drift = self._not_undone(np.moveaxis(samples, axis, 0), slopes[None])
+            if abs(drift).max() <= rounding:
+                found.append(Symmetry(flat=True))
+                samples = samples.take([0], axis)
+                continue
+            images = np.cos(np.pi * order) * series, series[-np.arange(NODES)]
+            found.append(Symmetry(False, *(self._is_image(series, x, rounding) for x in images)))
+        return found
+
+    def chart(self, kinds: Kinds, best: np.ndarray | None) -> Chart:
+        """A chart whose outer angles turn about the axes along which the least changes.
+
+        Args:
+            best: For a `Unitary`, its best matrix so far. Where no symmetry decides, that is put
+                at b = π/2, since the peak would be a long ridge at a pole of the chart.
+        """
+        if best is None or not self.has_states(3):
+            return Chart(kinds, np.array([np.eye(2)] * 2, complex))
+        (outer, _), (inner, drift) = (self._stillest(kinds, left) for left in (True, False))
+        left = _to_axis(outer)
+        if drift < 1e-3:
+            return Chart(kinds, np.array([left, dagger(_to_axis(inner))]))
+        return Chart(kinds, np.array([left, dagger(left @ rotation(_Y, np.pi / 2)) @ best]))
+
+    def _stillest(self, kinds: Kinds, left: bool) -> tuple[np.ndarray, float]:
+        """The axis of the rotation, after or before the others, that changes the least which the
+        class cannot undo; and that change, as a share of the largest."""
+        vectors = np.random.default_rng(0).standard_normal((6, 3))
+        starts = [rotation(v / np.linalg.norm(v), float(np.linalg.norm(v))) for v in vectors]
+
+        def states(turn: np.ndarray) -> np.ndarray:
+            products = (turn @ start if left else start @ turn for start in starts)
+            return np.array(
+                [self.states([u if kind else None for kind in kinds]) for u in products]
+            )
+
+        # In degree 1, this difference is exactly twice the derivative.
+        slopes = [
+            states(rotation(axis, np.pi / 2)) - states(rotation(axis, -np.pi / 2))
+            for axis in np.eye(3)
+        ]
+        drifts = self._not_undone(states(np.eye(2)), np.array(slopes))
+        _, sizes, axes = np.linalg.svd(drifts, full_matrices=False)
+        return axes[-1], sizes[-1] / max(sizes[0], 1e-300)
+
+    def _not_undone(self, states: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """As real columns, what is left of each slope by the best i[H, states] with H local."""
+        target = _columns(slopes)
+        if not self.qubits:
+            return target
+        local = PAULIS
+        if self.qubits == 2:
+            local = np.concatenate([kron(PAULIS, np.eye(2)), kron(np.eye(2), PAULIS)])
+        turns = _columns(np.array([1j * (h @ states - states @ h) for h in local]))
+        return target - turns @ np.linalg.lstsq(turns, target, rcond=1e-10)[0]
+
+    def _is_image(self, series: np.ndarray, image: np.ndarray, rounding: float) -> bool:
+        """Whether one local Pauli operator, which the class can undo, gives the image."""
+        paulis, single = [np.eye(series.shape[-1])], [np.eye(2), *PAULIS]
+        if self.qubits:
+            pairs = itertools.starmap(kron, itertools.product(single, repeat=2))
+            paulis = single if self.qubits == 1 else pairs
+        return any(abs(pauli @ series @ pauli - image).max() <= rounding for pauli in paulis)
+
+
+_Y, _Z = np.eye(3)[1:]
+
+
+def nodes(size: int) -> np.ndarray:
+    """The grid on which states are sampled, shape (NODES^size, size)."""
+    return np.indices((NODES,) * size).reshape(size, -1).T * (2 * np.pi / NODES)
+
+
+def _columns(arrays: np.ndarray) -> np.ndarray:
+    flat = arrays.reshape(len(arrays), -1)
+    return np.concatenate([flat.real, flat.imag], axis=1).T
+
+
+def _to_axis(axis: np.ndarray) -> np.ndarray:
+    """A rotation that takes the z axis to this one."""
+    polar, azimuth = np.arctan2(np.hypot(*axis[:2]), axis[2]), np.arctan2(axis[1], axis[0])
+    return rotation(_Z, azimuth) @ rotation(_Y, polar)

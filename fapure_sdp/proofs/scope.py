@@ -1,0 +1,117 @@
+"""Which families and classes a proof covers, and which need no boxes of angles."""
+
+import dataclasses
+from typing import NamedTuple, TypeAlias
+
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.catalogue import find_protocol
+from fapure_sdp.families.options import Settings
+from fapure_sdp.physics.setup import Setup
+
+# For the one side of a global task, or for Alice and Bob: the kind of channel that is searched
+# there, or `None` where the channel is fixed.
+Kinds: TypeAlias = tuple[str | None, ...]
+
+ANGLES = {"ry": 1, "unitary": 3}
+_MOST_ANGLES = 3
+_COVERED = (
+    "prove covers a RotationY, a pair of them, one qubit Unitary, "
+    "and a ChoiChannel in a global task"
+)
+
+
+class Traits(NamedTuple):
+    """What a proof may assume of a class. Each of its protocols must be linear in every copy.
+
+    Attributes:
+        encodes: Whether it chooses what enters the noise, and so includes any pre-processing.
+        decodes: Whether it includes a local unitary on each noisy copy, before any protocol.
+    """
+
+    encodes: bool = False
+    decodes: bool = False
+
+
+# By whether the task is distributed, and the name of the class.
+_TRAITS = {
+    **{(shared, "none"): Traits() for shared in (False, True)},
+    **{(shared, "postp"): Traits(decodes=True) for shared in (False, True)},
+    **{
+        (shared, name): Traits(encodes=True)
+        for shared in (False, True)
+        for name in ("ppt", "ns", "ppt-ns")
+    },
+    (False, "prep"): Traits(encodes=True),
+    (True, "dejmps"): Traits(),
+}
+
+
+class Enclosure(NamedTuple):
+    """A class that holds every member of the family, followed by every protocol.
+
+    Attributes:
+        setup: The task, without the searched pre-processing.
+        success: The success probability at which it is solved.
+    """
+
+    setup: Setup
+    settings: Settings
+    success: float
+
+    def family_upper(self, upper: float, success: float) -> float:
+        """The bound on the family at `success`, from that on this class.
+
+        Where this class never fails, it holds the protocol that guesses blindly on failure.
+        """
+        if success == self.success:
+            return upper
+        return min((upper - (1 - success) / self.setup.dim) / success, 1.0)
+
+
+def traits_of(setup: Setup, settings: Settings) -> Traits:
+    """The traits of a class, or the error for one that no proof covers."""
+    if (setup.distributed, settings.protocol) not in _TRAITS:
+        names = ", ".join(name for shared, name in _TRAITS if shared == setup.distributed)
+        raise InputError(
+            f"prove does not cover {settings.protocol!r}. In this task, choose from: {names}."
+        )
+    return _TRAITS[setup.distributed, settings.protocol]
+
+
+def uncovered(what: str) -> InputError:
+    """The error for a family that no proof covers."""
+    return InputError(f"{_COVERED}, but not {what}. Leave out prove for the best point found.")
+
+
+def require_covered(setup: Setup, settings: Settings, kinds: Kinds) -> None:
+    """Refuse a family or a class that no proof covers."""
+    traits_of(setup, settings)
+    setup.require_channel()
+    if len(kinds) != 1 + setup.distributed or not any(kinds):
+        raise uncovered("a fixed channel")
+    if "channel" in kinds and setup.distributed:
+        raise uncovered("a ChoiChannel in a distributed task")
+    if "unitary" in kinds and not setup.distributed and setup.dim != 2:
+        raise uncovered(f"a Unitary of dimension {setup.dim}")
+    if unknown := set(kinds) - {None, "channel", *ANGLES}:
+        raise uncovered(f"a {min(map(str, unknown)):.60}")
+    if (angles := sum(ANGLES.get(kind or "", 0) for kind in kinds)) > _MOST_ANGLES:
+        raise uncovered(f"a pair with {angles} angles")
+
+
+def enclosure(setup: Setup, settings: Settings, kinds: Kinds, success: float) -> Enclosure | None:
+    """The one program that bounds a covered family, if there is one."""
+    traits = traits_of(setup, settings)
+    sides = zip(kinds, setup.pre or (None,) * len(kinds), strict=True)
+    fixed = tuple(None if kind else choi for kind, choi in sides)
+    bare = dataclasses.replace(setup, pre=fixed if any(c is not None for c in fixed) else None)
+    if traits.encodes and setup.placement != "after-gate":
+        return Enclosure(bare, settings, success)
+    if "channel" not in kinds:
+        # A unitary only relabels the Haar ensemble, and the protocol can undo it on its output.
+        return Enclosure(bare, settings, success) if setup.is_haar and traits.decodes else None
+    name, copies = ("ppt-ns", settings.copies) if traits.decodes else ("prep", 1)
+    for option in settings.asked():
+        if not find_protocol(name, False).takes(option):
+            raise uncovered(f"a ChoiChannel with {option}, which {name!r} does not take")
+    return Enclosure(bare, dataclasses.replace(settings, protocol=name, copies=copies), 1.0)
