@@ -85,12 +85,14 @@ def test_a_baseline_gets_its_loosest_sufficient_setting(tmp_path, tol, setting):
         assert found.setting == setting
 
 
+@pytest.mark.slow
 def test_a_process_is_killed_at_its_memory_limit():
     contender, python = CASES["postp-30"].contenders[0], Path(sys.executable)
     found = measure(contender, python, limit=60, tol=1e-8, reference={}, memory_limit=3e7)
     assert (found.status, found.warm) == ("memory limit", None)
 
 
+@pytest.mark.slow
 def test_a_process_is_killed_at_its_time_limit():
     contender, python = CASES["ppt-ns-3"].contenders[0], Path(sys.executable)
     found = measure(contender, python, limit=0.01, tol=1e-4, reference={})
@@ -98,6 +100,7 @@ def test_a_process_is_killed_at_its_time_limit():
     assert found.at_least > 0.01
 
 
+@pytest.mark.slow
 def test_a_tiny_case_runs_and_resumes(tmp_path, monkeypatch):
     case = next(case for case in all_cases(smoke=True) if case.name == "postp-30")
     names = "fapure", "Clebsch-Gordan, Clarabel", "Clebsch-Gordan, QICS"

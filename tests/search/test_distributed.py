@@ -12,6 +12,7 @@ def test_crossover_against_one_rotated_copy():
     assert found.assisted.fidelity == pytest.approx(0.57810, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_rotations_leave_the_stationary_start_and_break_the_no_go():
     task = depolarised(0.1, targets="bell-pauli")
     best = fp.optimize(task, "postp", copies=2, pre=rotations(0.0, 0.0), starts=2, tol=1e-6)
@@ -19,6 +20,7 @@ def test_rotations_leave_the_stationary_start_and_break_the_no_go():
     assert_attained(best)
 
 
+@pytest.mark.slow
 def test_channels_break_the_no_go_for_bell_states():
     task, pre = depolarised(0.1, targets="bell-pauli"), (fp.ChoiChannel(), fp.ChoiChannel())
     best = fp.optimize(task, "postp", copies=2, pre=pre, starts=2, tol=1e-4)
@@ -26,6 +28,7 @@ def test_channels_break_the_no_go_for_bell_states():
     assert_attained(best)
 
 
+@pytest.mark.slow
 def test_channels_do_as_well_as_rotations():
     pre = fp.ChoiChannel(), fp.ChoiChannel()
     assert fp.optimize(damped(0.5), "none", pre=pre, starts=2).fidelity > 0.65451 - 1e-5

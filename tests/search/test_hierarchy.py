@@ -24,6 +24,7 @@ CHAINS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(seeds)
 def test_hierarchy_on_random_tasks(seed):

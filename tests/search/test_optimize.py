@@ -10,6 +10,7 @@ from tests.pinned import CROSSOVERS, damped
 PAIR = fp.x_states([0.3, 0.9, 0.3, 0.9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pre", "copies", "pair", "bb84"),
     [
@@ -44,6 +45,7 @@ def test_search_is_seeded_and_returns_its_point():
     assert fp.solve(task, "postp", pre=first.pre).fidelity == first.fidelity
 
 
+@pytest.mark.slow
 def test_channel_search_reaches_the_convex_optimum():
     """On one copy, "prep" is the best channel before the noise."""
     task = damped(PAIR, 0.1)
@@ -51,6 +53,7 @@ def test_channel_search_reaches_the_convex_optimum():
     assert best.fidelity == pytest.approx(fp.solve(task, "prep").fidelity, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_search_past_the_batched_sizes():
     task = damped(fp.x_states([0.4, 0.5]), 0.05)
     best = fp.optimize(task, "postp", copies=40, pre=fp.RotationY(-1.0), starts=1)
@@ -69,6 +72,7 @@ def test_crossover(xs, assisted, copies):
     )
 
 
+@pytest.mark.slow
 def test_crossover_gives_a_range_where_the_bounds_overlap():
     task = damped(fp.x_states(np.linspace(0.4, 0.5, 10)), 0.05)
     found = fp.crossover(task, pre=fp.RotationY(-1.67137845), tol=1e-4)

@@ -133,6 +133,7 @@ def test_derivatives_in_objective_acceptance_and_success(solver):
     np.testing.assert_allclose(jax.jacfwd(value)(np.zeros(3)), expected, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["jax", "scs"])
 def test_values_and_gradients_under_jit_and_vmap(solver):
     objectives, optima = zip(
@@ -179,6 +180,7 @@ print(*jax.jit(jax.vmap(value))(np.array([0.5, 2.0])))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_cvxpy_under_jit_on_one_core():
     command = [sys.executable, "-c", ONE_CORE]

@@ -33,6 +33,7 @@ def test_solver_noise_is_never_counted_as_a_gain():
     assert study.counts.sel(survival=1, outcome="loss") == 40
 
 
+@pytest.mark.slow
 def test_refinement_improves_the_best_samples(tmp_path):
     study = run(refine=2, out=tmp_path)
     assert study.refined_sample.values.tolist() == np.argsort(-study.fidelity.values)[:2].tolist()
@@ -47,6 +48,7 @@ def test_refinement_improves_the_best_samples(tmp_path):
     assert "refined_pre_imag_3_3" in (tmp_path / "refined.csv").read_text()
 
 
+@pytest.mark.slow
 def test_the_sign_of_each_bell_sample_is_certified():
     noise = fp.depolarizing(survival=0.1)
     task = fp.DistributedTask(noise, noise, targets="bell-basis")

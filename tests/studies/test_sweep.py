@@ -100,6 +100,7 @@ def test_functions_of_the_axes():
     xr.testing.assert_equal(named.fidelity, fp.sweep(task, "none", over=over).fidelity)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 200])
 def test_optimising_at_each_point(count):
     noise = fp.amplitude_damping(survival=1)

@@ -50,6 +50,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_a_killed_study_resumes_to_the_uninterrupted_one(tmp_path):
     script, out = tmp_path / "script.py", tmp_path / "study"
@@ -69,6 +70,7 @@ def test_a_killed_study_resumes_to_the_uninterrupted_one(tmp_path):
     xr.testing.assert_identical(resumed, fp.sweep(damped(), "none", over=OVER))
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_its_worker_is_found_and_the_rest_go_on(tmp_path, monkeypatch):
     arguments = {"over": {"level": [0.0, 3.0]}, "pre": lambda level: Faulty(level), "out": tmp_path}
     with pytest.warns(UserWarning, match="worker process died"):
@@ -79,6 +81,7 @@ def test_a_point_that_kills_its_worker_is_found_and_the_rest_go_on(tmp_path, mon
     assert (fp.sweep(damped(), "none", workers=1, **arguments).status == "optimal").all()
 
 
+@pytest.mark.slow
 def test_a_worker_that_grows_within_its_share_keeps_what_it_compiled():
     def grow():
         sys.ballast = np.ones(50_000_000)  # 400 MB
@@ -95,6 +98,7 @@ def test_a_small_study_starts_no_process(monkeypatch):
     assert (fp.sweep(damped(), "none", over={"error": [0, 0.5, 1]}).status == "optimal").all()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_a_study_pinned_to_one_core_finishes_with_either_solver():
     code = f"""
@@ -113,6 +117,7 @@ for solver, points in ("jax", 201), ("scs", 5):
         assert process.wait(300) == 0
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_matches_a_local_run(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     out = tmp_path / "study"

@@ -72,6 +72,7 @@ def rebased_exactly(table, copies):
         yield pair / abs(pair).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weights", [(0.6, 0.25, 0.1, 0.05), (0.1, 0.2, 0.6, 0.1), (0.7, 0.1, 0.1, 0.1)]
 )

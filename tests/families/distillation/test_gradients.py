@@ -43,6 +43,7 @@ def target(x):
     return fp.fidelity(task, "none", pre=rotations(0.3, 0.2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "point"),
     [
@@ -59,6 +60,7 @@ def test_gradient_matches_finite_differences(function, point):
     assert float(jax.jit(jax.grad(function))(point)) == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_forward_mode_under_vmap_with_the_compiled_solver():
     def value(survival):
         noise = damping(survival)

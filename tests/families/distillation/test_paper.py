@@ -47,6 +47,7 @@ def test_scaling_table(survival):
     assert rotated.pre[1].angle == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("copies", "solver"), [(4, "jax"), (5, "clarabel"), (6, "clarabel"), (10, "auto")]
 )
@@ -57,6 +58,7 @@ def test_beyond_the_table(copies, solver):
     assert (output[0, 0] + output[0, 3]).real == pytest.approx(result.fidelity, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_weak_damping_of_many_copies_is_certified_past_the_reach_of_one_cholesky_factor():
     result = fp.solve(damped(0.95), "postp", copies=10, tol=1e-8)
     output = result.post.on_copies(result.task.instance(None, 1).noisy[0])

@@ -22,6 +22,7 @@ DAMPING = fp.amplitude_damping(survival=0.7)
 BELL_PAULIS = "ZZ", "XX", "YY"
 
 
+@pytest.mark.slow
 def test_three_copies_of_an_ensemble_equal_the_dense_program():
     task, pre = depolarised(0.3, 0.5, targets="bell-basis"), rotations(0.9, -0.4)
     result = fp.solve(task, "postp", copies=3, pre=pre, **FAST)

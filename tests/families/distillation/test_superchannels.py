@@ -10,6 +10,7 @@ from tests.families.distillation.pairs import (
 from tests.simulation import assert_attained
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["ppt-ns", "ns"])
 def test_as_written_the_target_is_simply_prepared(protocol):
     result = fp.solve(damped(0.2), protocol, copies=2, as_written=True, **FAST)
@@ -17,6 +18,7 @@ def test_as_written_the_target_is_simply_prepared(protocol):
     assert_rechecks(result)
 
 
+@pytest.mark.slow
 def test_the_hierarchy_theorem():
     task = damped(0.5, 0.3)
     a = fp.solve(task, "none")

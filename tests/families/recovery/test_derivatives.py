@@ -41,6 +41,7 @@ def finite_differences(value, step=1e-3):
     return [central_difference(lambda t, e=e: value(POINT + t * e), 0.0, step) for e in DIRECTIONS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transform", "arguments"),
     [
@@ -60,6 +61,7 @@ def test_gradient_matches_finite_differences(transform, arguments):
     np.testing.assert_allclose(gradient, finite_differences(value), atol=3e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("copies", "solver"), [(1, "jax"), (2, "scs"), (50, "jax")])
 def test_batch_under_jit_equals_single_solves(copies, solver):
     task = fp.GlobalTask(fp.x_states([0.3, 0.5, 0.9]), fp.amplitude_damping(survival=0.3))
@@ -82,6 +84,7 @@ def test_gradient_at_thousands_of_copies():
     assert jax.grad(value)(0.05) == pytest.approx(central_difference(value, 0.05), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [jax.grad, lambda f: jax.jit(jax.grad(f))])
 def test_gradient_at_pure_and_maximally_mixed_states(transform):
     """At survival 1/2, damping leaves |0⟩ pure and makes |1⟩ maximally mixed."""
@@ -97,6 +100,7 @@ def test_gradient_at_pure_and_maximally_mixed_states(transform):
         assert np.isfinite(gradient(np.array([survival, 0.0]))).all()
 
 
+@pytest.mark.slow
 def test_second_derivatives_are_refused():
     with pytest.raises(NotImplementedError, match="first derivatives"):
         jax.hessian(objective("postp", 1))(POINT)
@@ -120,6 +124,7 @@ def test_uncertified_value_under_jit_is_an_error():
         jax.block_until_ready(jax.jit(value)(0.1))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_cvxpy_under_jit_on_one_core():
     code = """
@@ -136,6 +141,7 @@ print(abs(jax.jit(value)(0.5) - value(0.5)))
     assert float(run.stdout) < 1e-8
 
 
+@pytest.mark.slow
 def test_a_fixed_pole_among_the_states_leaves_forward_mode_finite():
     def value(x):
         task = fp.GlobalTask(fp.x_states([x, 1.0]), fp.amplitude_damping(survival=0.5))

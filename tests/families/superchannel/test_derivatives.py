@@ -17,6 +17,7 @@ def assert_slope(value, atol=2e-5):
     assert_allclose(slopes[1], (values[2] - values[0]) / (2 * STEP), rtol=0, atol=atol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["jax", "scs"])
 def test_slope_in_complex_states_weights_noise_and_pre_processing(solver):
     rng = np.random.default_rng(0)
@@ -32,6 +33,7 @@ def test_slope_in_complex_states_weights_noise_and_pre_processing(solver):
     assert_slope(value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("varied", ["pre", "choi"])
 def test_sectors_that_a_parameter_can_break_are_not_used(varied):
     task, damping = random_task(0), fp.amplitude_damping(survival=0.5)
@@ -49,6 +51,7 @@ def test_sectors_that_a_parameter_can_break_are_not_used(varied):
     assert_allclose(jax.vmap(value)(np.array([0, 0.4])), [value(0.0), value(0.4)], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_slope_in_states_that_leave_their_span():
     noise = fp.amplitude_damping(survival=0.1)
 
@@ -61,6 +64,7 @@ def test_slope_in_states_that_leave_their_span():
     assert_allclose([jax.grad(value)(0.0), jax.jacfwd(value)(0.0)], expected, rtol=0, atol=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mixture", [(1.0, 0.0), (0.6, 0.8)], ids=["repeated", "dependent"])
 def test_slope_where_the_states_lose_rank(mixture):
     rng = np.random.default_rng(1)

@@ -42,6 +42,7 @@ def assert_rechecked(result):
     assert_allclose(checked, (result.fidelity, result.upper), rtol=0, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", CLASSES)
 @pytest.mark.parametrize(("states", "survival"), TWO_COPIES)
 def test_two_copy_values(states, survival, protocol):
@@ -51,11 +52,13 @@ def test_two_copy_values(states, survival, protocol):
     assert_attained(result)
 
 
+@pytest.mark.slow
 def test_ppt_and_ns_each_win_somewhere_for_bb84():
     assert damped("bb84", 0.1, "ppt").fidelity > damped("bb84", 0.1, "ns").upper
     assert damped("bb84", 0.9, "ns").fidelity > damped("bb84", 0.9, "ppt").upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", CLASSES)
 @settings(max_examples=3)
 @given(seed=seeds)
@@ -76,6 +79,7 @@ SYMMETRIC_NOISE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SYMMETRIC_NOISE)
 def test_sectors_of_the_noise_lose_nothing(name):
     """A turn of the noise's output hides its sectors, and changes no optimum."""
@@ -92,6 +96,7 @@ def test_sectors_of_the_noise_lose_nothing(name):
     assert_attained(reduced)
 
 
+@pytest.mark.slow
 def test_three_copies_close_the_gap():
     task = fp.GlobalTask(STATES["x"], fp.amplitude_damping(survival=0.1))
     result = fp.solve(task, "ppt-ns", copies=3)
@@ -99,6 +104,7 @@ def test_three_copies_close_the_gap():
     assert_rechecked(result)
 
 
+@pytest.mark.slow
 def test_complex_changes_of_basis_leave_the_two_copy_value():
     rng = np.random.default_rng(1)
     turn, before, after = (random_kraus(rng, rank=1)[0] for _ in range(3))
@@ -118,6 +124,7 @@ def test_two_qutrit_states_through_a_qubit_channel():
     assert_attained(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("protocol", "expected"), [("ppt", 3 / 4), ("ns", 1 / 2)])
 def test_haar_states_under_total_noise(protocol, expected):
     # PPT can measure the n copies and prepare, for (n + 1) / (n + 2). NS can only guess.
@@ -136,6 +143,7 @@ def test_haar_qubits_equal_the_six_states_of_a_design():
     assert_attained(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("states", "survival"), [([[0.6, 0.8]], 0.0), ([[0.6, 0.8]] * 2, 0.3), (STATES["x"], 1.0)]
 )
