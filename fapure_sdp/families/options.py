@@ -9,7 +9,7 @@ import numpy as np
 
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.limits import MAX_DIMENSION, MAX_STARTS
+from fapure_sdp.limits import MAX_DIMENSION, MAX_INPUTS, MAX_STARTS
 
 
 class Option(NamedTuple):
@@ -51,6 +51,7 @@ class Settings:
     ppt_failure: bool = _option(False, "the branch that fails must be PPT too")
     as_written: bool = _option(False, "superchannels need not be PPT across parties")
     memory: int = _option(2, "its dimension in ea, fca and fha", (1, MAX_DIMENSION))
+    inputs: int | None = _option(None, "the encoder's clean copies (--copies)", (1, MAX_INPUTS))
     starts: int = _option(8, "starting points of a search", (1, MAX_STARTS), of_searches=True)
     seed: int = _option(0, "fixes the random starts", (0, 2**63 - 1), of_searches=True)
 

@@ -1,74 +1,146 @@
-"""See-saw ascent over an encoder and a decoder.
+"""See-saw ascent over an encoder and a decoder, for a batch of starts.
 
-With the other fixed, each part faces a channel program, and takes one step of the power
-iteration in `channel_ascent`. Both then coast with momentum, until a round fails to gain.
+With the other fixed, each part faces a channel program, and takes one step of the power iteration
+K ← polar(ΞK). Both then coast with momentum, until a round fails to gain. It all runs in NumPy:
+the time goes into LAPACK, and each number of copies has other shapes to compile.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array
+import numpy as np
 
-from fapure_jax.compiling import compiled
-from fapure_sdp.arrays import Tensor, dagger, inner
-from fapure_sdp.channel_sdp.program import normalise
-from fapure_sdp.families.assisted.network import Network, Parts, Wiring
+from fapure_sdp.arrays import inner
+from fapure_sdp.families.assisted.network import Network
 
-_MAX_ROUNDS = 2000
-_ROUNDS_PER_CHECK = 25
+_ROUNDS_PER_CHECK = 20
 
 
-class Candidate(NamedTuple):
-    """Factors of the encoder's and the decoder's Choi matrices, and the memory's own."""
+class Climbs(NamedTuple):
+    """A batch of protocols, each with its fidelity and the rounds for which it has coasted.
 
-    encoder: Tensor
-    memory: Tensor
-    decoder: Tensor
+    Attributes:
+        points: The encoders, as an `Encoders` takes them.
+        values: −1 before the first round.
+    """
 
-    def parts(self) -> Parts:
-        encoder, memory, decoder = self
-        return Parts(encoder @ dagger(encoder), memory, decoder @ dagger(decoder))
+    points: np.ndarray
+    decoders: np.ndarray
+    values: np.ndarray
+    last_points: np.ndarray
+    last_decoders: np.ndarray
+    streaks: np.ndarray
+
+    @classmethod
+    def at_rest(cls, points: np.ndarray, decoders: np.ndarray) -> "Climbs":
+        zeros = np.zeros(len(points))
+        return cls(points, decoders, zeros - 1, points, decoders, zeros)
+
+    def take(self, chosen: np.ndarray) -> "Climbs":
+        return Climbs(*(part[chosen] for part in self))
+
+    def best(self, count: int = 1) -> "Climbs":
+        return self.take(np.argsort(-self.values, kind="stable")[:count])
 
 
-class _Motion(NamedTuple):
-    candidate: Candidate
-    previous: Candidate
-    value: Array
-    streak: Array
+def joined(batches: Sequence[Climbs]) -> Climbs:
+    return Climbs(*map(np.concatenate, zip(*batches, strict=True)))
 
 
-@compiled("wiring")
-def see_saw(
-    network: Network, start: Candidate, enough: Array, wiring: Wiring
-) -> tuple[Candidate, Array]:
-    """Climb until some rounds gain less than `enough`. The fidelity never falls."""
+def polar(matrices: np.ndarray) -> np.ndarray:
+    """The nearest matrices with orthonormal rows."""
+    try:
+        left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    except np.linalg.LinAlgError:
+        # Divide and conquer fails on rare matrices, and seldom on their transposes too.
+        right, _, left = (part.mT for part in np.linalg.svd(matrices.mT, full_matrices=False))
+    return left @ right
 
-    def improve(_: int, motion: _Motion) -> _Motion:
-        candidate, previous, value, streak = motion
-        ahead = jax.tree.map(lambda a, b: a + streak / (streak + 3) * (a - b), candidate, previous)
-        operator = network.operator(ahead.parts(), wiring, "decoder")
-        ahead = ahead._replace(decoder=normalise(operator @ ahead.decoder, wiring.target))
-        operator = network.operator(ahead.parts(), wiring, "encoder")
-        encoder = normalise(operator @ ahead.encoder, wiring.encoder_dims[1])
-        moved = _Motion(
-            ahead._replace(encoder=encoder),
-            candidate,
-            inner(encoder, operator @ encoder),
-            streak + 1,
+
+class Encoders:
+    """The encoders that a see-saw moves among: here, all that the network takes."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def lift(self, points: np.ndarray) -> np.ndarray:
+        """The encoders at these points."""
+        return points
+
+    def step(self, points: np.ndarray, encoders: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """Better points, from ΞK."""
+        return self.nearest(slopes)
+
+    def nearest(self, matrices: np.ndarray) -> np.ndarray:
+        """The nearest encoders. They leave the padding empty, whatever the rank of `matrices`."""
+        levels = self.network.levels().ravel()
+        filled = np.repeat(levels, matrices.shape[-1] // len(levels))
+        encoders = np.zeros(matrices.shape, complex)
+        encoders[..., filled] = polar(matrices[..., filled])
+        return encoders
+
+
+def nearest_decoders(network: Network, matrices: np.ndarray) -> np.ndarray:
+    """The nearest decoders. A block gets a Kraus operator for each level: none needs more."""
+    tensor = matrices.reshape(*matrices.shape[:2], network.link.received[0], network.outputs, -1)
+    decoders = np.zeros(tensor.shape, complex)
+    for block, size in enumerate(network.link.received):
+        part = tensor[:, block, :size, :, :size]
+        rows = polar(part.reshape(len(part), size, -1))
+        decoders[:, block, :size, :, :size] = rows.reshape(part.shape)
+    return decoders.reshape(*tensor.shape[:3], -1)
+
+
+def responding(network: Network, encoders: np.ndarray, steps: int) -> np.ndarray:
+    """Decoders for these encoders: some steps of the power iteration, from a fixed generic one."""
+    kraus = network.kraus(encoders)
+    operators = network.decoding(network.sent(kraus, network.weighted(kraus)))
+    shape = operators.shape[-1], network.link.received[0]
+    real, imaginary = np.random.default_rng(0).standard_normal((2, *shape))
+    factors = real + 1j * imaginary
+    for _ in range(steps):
+        decoders = nearest_decoders(network, operators @ factors)
+        factors = decoders.reshape(*decoders.shape[:2], *shape)
+    return factors.reshape(*factors.shape[:2], shape[1], -1)
+
+
+def climb(
+    space: Encoders, climbs: Climbs, rounds: int, enough: float, moves_decoder: bool = True
+) -> Climbs:
+    """Climb for some rounds. A start stops once it gains less than `enough`, and never falls."""
+    finished = []
+    for done in range(0, rounds, _ROUNDS_PER_CHECK):
+        before = climbs.values
+        for _ in range(min(_ROUNDS_PER_CHECK, rounds - done)):
+            climbs = _round(space, climbs, moves_decoder)
+        is_active = climbs.values - before > enough
+        finished.append(climbs.take(~is_active))
+        climbs = climbs.take(is_active)
+        if not is_active.any():
+            break
+    return joined([*finished, climbs])
+
+
+def _round(space: Encoders, climbs: Climbs, moves_decoder: bool) -> Climbs:
+    network, (points, decoders, values, last_points, last_decoders, streaks) = space.network, climbs
+    momentum = (streaks / (streaks + 3))[:, None, None, None]
+    ahead = points + momentum * (points - last_points)
+    encoders, answers = space.lift(ahead), decoders
+    kraus = network.kraus(encoders)
+    weighted = network.weighted(kraus)
+    if moves_decoder:
+        operators = network.decoding(network.sent(kraus, weighted))
+        factors = (decoders + momentum * (decoders - last_decoders)).reshape(
+            *operators.shape[:3], -1
         )
-        halted = motion._replace(streak=jnp.zeros(()))
-        return jax.tree.map(lambda a, b: jnp.where(moved.value > value, a, b), moved, halted)
-
-    def advance(state: tuple[_Motion, Array, int]) -> tuple[_Motion, Array, int]:
-        motion, _, rounds = state
-        moved = jax.lax.fori_loop(0, _ROUNDS_PER_CHECK, improve, motion)
-        return moved, moved.value - motion.value, rounds + _ROUNDS_PER_CHECK
-
-    at_rest = _Motion(start, start, jnp.full((), -1.0, float), jnp.zeros(()))
-    motion = jax.lax.while_loop(
-        lambda state: (state[1] > enough) & (state[2] < _MAX_ROUNDS),
-        advance,
-        (at_rest, jnp.ones(()), 0),
-    )[0]
-    return motion.candidate, motion.value
+        answers = nearest_decoders(network, operators @ factors)
+    rewards = network.rewards(answers)
+    moved = space.step(ahead, encoders, network.encoder_slope(weighted, rewards))
+    encoders = space.lift(moved)
+    slopes = network.encoder_slope(network.weighted(network.kraus(encoders)), rewards)
+    reached = inner(encoders, slopes)[:, 0]
+    lost = ~(reached > values)
+    if lost.any():
+        answers = answers.copy()
+        moved[lost], answers[lost], reached[lost] = points[lost], decoders[lost], values[lost]
+    return Climbs(moved, answers, reached, points, decoders, np.where(lost, 0, streaks + 1))

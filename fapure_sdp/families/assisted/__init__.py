@@ -13,11 +13,9 @@ from fapure_sdp.families.interface import Family, Program, Question
 
 
 class Assisted(Family):
-    """One such class.
-
-    Args:
-        enclosing: The superchannel class that bounds this one.
-        memory: Whether anything links the encoder to the decoder.
+    """Args:
+    enclosing: The superchannel class that bounds this one.
+    memory: Whether anything links the encoder to the decoder.
     """
 
     form = "assisted"
@@ -25,26 +23,34 @@ class Assisted(Family):
 
     def __init__(self, enclosing: str, memory: bool = True) -> None:
         self.enclosing = enclosing
-        self.options = frozenset({"memory"} if memory else ())
+        self.options = frozenset({"inputs", "memory"} if memory else {"inputs"})
 
     def programs(self) -> list[type[Program]]:
-        from fapure_sdp.families.assisted.program import EncoderAndDecoder
+        from fapure_sdp.families.assisted.program import Dense, OnTensorPowers, Symmetric
 
-        return [EncoderAndDecoder]
+        return [OnTensorPowers, Dense, *([] if "memory" in self.options else [Symmetric])]
 
     def fixed(self, question: Question) -> dict[str, Any]:
         setup, settings, _ = question
         setup.require_channel()
         return {
             "copies": settings.copies,
+            "inputs": settings.inputs or settings.copies,
             "protocol": settings.protocol,
             "memory": settings.memory if "memory" in self.options else 1,
             "enclosing": self.enclosing,
             "bound": None,
         }
 
+    def choose(self, question: Question) -> Program:
+        """The program on all copies. The search replaces it by that of the protocol it finds."""
+        from fapure_sdp.families.assisted.program import Dense
+
+        fixed = self.fixed(question)
+        return Dense(**fixed, used=fixed["copies"], read=fixed["inputs"])
+
     def restore(self, question: Question, layout: Mapping[str, Any]) -> Program:
-        from fapure_sdp.families.assisted.program import ENCLOSING_FAMILY, nested
+        from fapure_sdp.families.assisted.bound import ENCLOSING_FAMILY, nested
 
         program = super().restore(question, layout)
         if layout.get("form") is None:

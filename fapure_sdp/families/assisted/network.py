@@ -1,102 +1,120 @@
-"""The fidelity of an explicit encoder, memory and decoder, as a link product.
+"""The fidelity of an explicit encoder and decoder around a link, for a batch of protocols.
 
-The encoder takes the copies A to the noise's inputs B, and the decoder takes the noise's outputs
-C to D. A memory channel runs from the encoder's extra output E to the decoder's extra input F.
-Shared entanglement is instead a state on E and F, and E is then an input of the encoder.
+The encoder takes A, the span of its inputs, to B. The link takes B to C, and the decoder takes C to
+the output D. A memory is one more system of the link. With shared entanglement, the encoder's half
+E is a further input instead, and the other half reaches the decoder as if E had been sent whole.
 
-The Choi matrices order their systems as: encoder A B E, or A E B; memory E F; decoder C F D.
+A channel is kept as a matrix with orthonormal rows: a row for each input level, and a column for
+each output level and Kraus operator. The encoder has one such matrix, whose columns run over the
+link's blocks first, and the decoder has one for each block.
 """
 
-import functools
-import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, inner, kron, namespace, projector
-from fapure_sdp.physics.instance import Instance
+from fapure_sdp.arrays import Tensor, dagger, projector
+from fapure_sdp.families.assisted.links import Link
 
 
-class Parts(NamedTuple):
-    """The Choi matrices of a protocol."""
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What surrounds a protocol.
 
-    encoder: Tensor
-    memory: Tensor
-    decoder: Tensor
+    Encoders have the shape (batch, 1, rows, columns), and decoders (batch, blocks, rows, columns).
 
+    Attributes:
+        ensemble: The average of conj(ψ) ⊗ ψ^⊗k as a projector, with the axes D A D A.
+        shared: The dimension of each half of the shared state; 1 if there is none.
+    """
 
-class Wiring(NamedTuple):
-    """The dimensions of A (and of B), C, D and E (and of F), and whether E is shared."""
-
-    sent: int
-    received: int
-    target: int
-    memory: int
-    shared: bool
-
-    @classmethod
-    def of(cls, instance: Instance, copies: int, memory: int, shared: bool) -> "Wiring":
-        sent, received = instance.sources.shape[-1], instance.noisy.shape[-1]
-        return cls(sent**copies, received**copies, instance.targets.shape[-1], memory, shared)
+    ensemble: np.ndarray
+    link: Link
+    shared: int = 1
 
     @property
-    def encoder_dims(self) -> tuple[int, int]:
-        wide = self.sent * self.memory
-        return (wide, self.sent) if self.shared else (self.sent, wide)
+    def outputs(self) -> int:
+        return len(self.ensemble)
 
     @property
-    def decoder_dims(self) -> tuple[int, int]:
-        return self.received * self.memory, self.target
+    def span(self) -> int:
+        return self.ensemble.shape[1]
+
+    def levels(self) -> np.ndarray:
+        """Which levels of each block the encoder may fill, as opposed to padding."""
+        sizes = np.array(self.link.sent)[:, None] // self.shared
+        return np.arange(sizes[0, 0]) < sizes
+
+    def kraus(self, encoders: np.ndarray) -> np.ndarray:
+        """The amplitudes that enter the link, with the axes (batch, block, level, Kraus, A)."""
+        tensor = encoders.reshape(len(encoders), self.span, self.shared, *self.levels().shape, -1)
+        shape = len(encoders), len(self.link.sent), self.link.sent[0], -1, self.span
+        return tensor.transpose(0, 3, 4, 2, 5, 1).reshape(shape) / self.shared**0.5
+
+    def weighted(self, kraus: np.ndarray) -> np.ndarray:
+        """Those times the ensemble, as matrices from (level, D, D) to (Kraus, A)."""
+        batch, blocks, size, rank, span = kraus.shape
+        product = kraus.reshape(-1, span) @ self.ensemble.swapaxes(0, 1).reshape(span, -1)
+        product = product.reshape(batch, blocks, size, rank, -1, span).swapaxes(3, 4)
+        return product.reshape(batch, blocks, -1, rank * span)
+
+    def sent(self, kraus: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+        """The ensemble after the encoder, as the link takes it: its batch runs over D D too."""
+        batch, blocks, size = kraus.shape[:3]
+        product = weighted @ dagger(kraus.reshape(batch, blocks, size, -1))
+        product = product.reshape(batch, blocks, size, -1, size).transpose(1, 2, 4, 0, 3)
+        return product.reshape(blocks, size, size, -1)
+
+    def effects(self, decoders: np.ndarray) -> np.ndarray:
+        """The decoders' Choi matrices, as the link takes them."""
+        batch, blocks, size = decoders.shape[:3]
+        factors = decoders.reshape(batch, blocks, size * self.outputs, -1)
+        chois = (factors @ dagger(factors)).reshape(batch, blocks, *(size, self.outputs) * 2)
+        return chois.transpose(1, 2, 4, 0, 3, 5).reshape(blocks, size, size, -1)
+
+    def decoding(self, sent: np.ndarray) -> np.ndarray:
+        """The performance operator Ξ that the decoder faces in each block."""
+        received, outputs = self.link.forward(sent), self.outputs
+        blocks, size = received.shape[:2]
+        tensor = received.reshape(blocks, size, size, -1, outputs, outputs)
+        return tensor.transpose(3, 0, 2, 5, 1, 4).reshape(-1, blocks, *[size * outputs] * 2)
+
+    def rewards(self, decoders: np.ndarray) -> np.ndarray:
+        """The decoders, taken back through the link, as matrices from level to (level, D, D)."""
+        pulled = self.link.backward(self.effects(decoders))
+        blocks, size = pulled.shape[:2]
+        tensor = pulled.reshape(blocks, size, size, len(decoders), -1).transpose(3, 0, 2, 1, 4)
+        return tensor.reshape(len(decoders), blocks, size, -1)
+
+    def encoder_slope(self, weighted: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        """Ξ K, for the performance operator that the encoder K faces."""
+        batch, blocks, size = rewards.shape[:3]
+        shape = batch, blocks, size // self.shared, self.shared, -1, self.span
+        tensor = (rewards @ weighted).reshape(shape).transpose(0, 5, 3, 1, 2, 4)
+        return tensor.reshape(batch, 1, self.span * self.shared, -1) / self.shared**0.5
+
+    def end_to_end(self, encoder: np.ndarray, decoder: np.ndarray) -> np.ndarray:
+        """The Choi tensor of one whole protocol. Times `ensemble`, it sums to the fidelity."""
+        kraus, rewards = self.kraus(encoder[None])[0], self.rewards(decoder[None])[0]
+        rewards = rewards.reshape(*rewards.shape[:2], -1, self.outputs, self.outputs)
+        pulled = np.einsum("jwvde,jwrb->jvrdeb", rewards, kraus.conj(), optimize=True)
+        return np.einsum("jvra,jvrdeb->daeb", kraus, pulled, optimize=True)
+
+    def around_link(self, encoder: np.ndarray, decoder: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The arguments of the link's `slope`, for one protocol."""
+        kraus = self.kraus(encoder[None])
+        return self.sent(kraus, self.weighted(kraus)), self.effects(decoder[None])
 
 
-class Network(NamedTuple):
-    """What surrounds a protocol: the ensemble on A and D, and the noise from B to C."""
-
-    ensemble: Tensor
-    noise: Tensor
-
-    @classmethod
-    def of(cls, instance: Instance, copies: int) -> "Network":
-        xp = namespace(*instance)
-        dim, received = instance.sources.shape[-1], instance.noisy.shape[-1]
-        channel = instance.channel.reshape(dim, received, dim, received)
-        kets = _ensemble_kets(instance, copies)
-        ensemble = xp.einsum("s,sad,sAD->adAD", instance.weights, kets, kets.conj())
-        return cls(ensemble, functools.reduce(xp.kron, [channel] * copies))
-
-    def operator(self, parts: Parts, wiring: Wiring, free: str) -> Tensor:
-        """The Ξ for which the fidelity is Tr[Ξ X], where X is the part named `free`, or the
-        "ensemble"."""
-        sizes = dict(zip("abcdef", (wiring.sent, *wiring[:4], wiring.memory), strict=True))
-        systems = {"ensemble": "ad", "noise": "bc", "memory": "ef", "decoder": "cfd"}
-        systems["encoder"] = "aeb" if wiring.shared else "abe"
-        wanted, matrices = systems.pop(free), self._asdict() | parts._asdict()
-        others = [
-            matrices[name].reshape([sizes[system] for system in labels] * 2)
-            for name, labels in systems.items()
-        ]
-        inputs = ",".join(labels + labels.upper() for labels in systems.values())
-        # NumPy would otherwise refuse any intermediate larger than the largest operand.
-        xp = namespace(*others)
-        order = ("optimal", 2**62) if xp is np else "optimal"
-        linked = xp.einsum(f"{inputs}->{wanted.upper()}{wanted}", *others, optimize=order)
-        return linked.reshape(math.prod(sizes[system] for system in wanted), -1)
-
-    def fidelity(self, parts: Parts, wiring: Wiring) -> Tensor:
-        return inner(parts.decoder, self.operator(parts, wiring, "decoder"))
-
-    def by_state(self, instance: Instance, copies: int, parts: Parts, wiring: Wiring) -> Tensor:
-        """The fidelity of each state of the instance."""
-        kets = _ensemble_kets(instance, copies).reshape(len(instance.weights), -1)
-        return ((kets.conj() @ self.operator(parts, wiring, "ensemble")) * kets).sum(axis=1).real
+def end_kets(inputs: Tensor, targets: Tensor) -> Tensor:
+    """conj(ψ) ⊗ ψ^⊗k as a ket for each state, from the coordinates of ψ^⊗k in A."""
+    return (targets.conj()[:, :, None] * inputs[:, None, :]).reshape(len(inputs), -1)
 
 
-def _ensemble_kets(instance: Instance, copies: int) -> Tensor:
-    """ψ^⊗n on A with the conjugate of the target on D, shape (states, A, D)."""
-    kets = instance.targets.conj()[:, None]
-    for _ in range(copies):
-        kets = kron(instance.sources[:, :, None], kets)
-    return kets
+def ensemble_operator(inputs: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
+    """`Network.ensemble`, on NumPy arrays or differentiably on JAX arrays."""
+    ends = end_kets(inputs, targets)
+    return ((ends.T * weights) @ ends.conj()).reshape((targets.shape[1], inputs.shape[1]) * 2)
 
 
 def fixed_memory(dim: int, shared: bool) -> np.ndarray:

@@ -1,16 +1,15 @@
 """The best superchannel of a global task: "ppt", "ns" and "ppt-ns"."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from fapure_sdp.families.interface import Family, Program, Question, shared
-from fapure_sdp.symmetry.young import symmetric_dimension
 
 
 class Superchannels(Family):
     form = "superchannel"
+    options = frozenset({"inputs"})
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.superchannel.program import GlobalSuperchannels
@@ -18,13 +17,15 @@ class Superchannels(Family):
         return [GlobalSuperchannels]
 
     def fixed(self, question: Question) -> dict[str, Any]:
+        from fapure_sdp.families.superchannel.performance import span_dimension
+
         setup, settings, _ = question
         setup.require_channel()
-        states = math.inf if setup.is_haar else len(setup.states)
         return {
             "copies": settings.copies,
             "protocol": settings.protocol,
-            "span": int(min(states, symmetric_dimension(setup.dim, settings.copies))),
+            "inputs": settings.inputs,
+            "span": span_dimension(setup, settings.inputs or settings.copies),
             "dims": (setup.dim, setup.received),
         }
 

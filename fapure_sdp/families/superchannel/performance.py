@@ -2,18 +2,37 @@
 
 By the link product, the fidelity of J on A B C D is Tr[J Ξ] with
 
-    Ξ = Σ w (ψ^⊗n)ᵀ_A ⊗ ψ_D ⊗ ((J_N)ᵀ)^⊗n_BC,
+    Ξ = Σ w (ψ^⊗k)ᵀ_A ⊗ ψ_D ⊗ ((J_N)ᵀ)^⊗n_BC,
 
-where J_N is the Choi matrix of the per-copy pre-processing followed by the noise.
+where J_N is the Choi matrix of the per-copy pre-processing followed by the noise, and the encoder
+gets k clean copies.
 """
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, namespace
+from fapure_sdp.arrays import Tensor, dagger, namespace
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.interface import Points
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.physics.setup import Setup
 from fapure_sdp.symmetry.orbits import symmetric_power
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.symmetry.young import symmetric_dimension
+
+# A reduction that is off by more than this belongs to another task.
+MISMATCH = 1e-9
+
+
+def span_dimension(setup: Setup, copies: int) -> int:
+    """The number of columns of `span_basis`."""
+    symmetric = symmetric_dimension(setup.dim, copies)
+    return symmetric if setup.is_haar else min(len(setup.states), symmetric)
+
+
+def span_bytes(setup: Setup, copies: int) -> float:
+    """About the memory of the coordinates of every ψ^⊗n, and of their basis."""
+    symmetric = float(symmetric_dimension(setup.dim, copies))
+    return symmetric * (64 * (symmetric if setup.is_haar else len(setup.states)) + 24 * copies)
 
 
 def span_basis(sources: Tensor, copies: int) -> Tensor:
@@ -28,23 +47,46 @@ def span_basis(sources: Tensor, copies: int) -> Tensor:
     return namespace(sources).linalg.qr(symmetric_power(sources, copies).T)[0]
 
 
-def performance_operator(space: OperatorSpace, instance: Instance, basis: Tensor) -> Tensor:
+def checked_basis(instance: Instance, copies: int, points: Points) -> tuple[np.ndarray, float]:
+    """A certificate's "basis" of that span, and the most that the cut to it changes a fidelity."""
+    states, dim = instance.sources.shape
+    symmetric, basis = symmetric_dimension(dim, copies), np.asarray(points.get("basis", ()))
+    shape = symmetric, min(states, symmetric)
+    if basis.shape != shape or basis.dtype.kind not in "iufc":
+        raise InputError(f"The certificate must have a basis of shape {shape}, got {basis.shape}.")
+    if not (abs(basis) < 2).all() or abs(dagger(basis) @ basis - np.eye(shape[1])).max() > 1e-13:
+        raise InputError("The certificate's basis is not orthonormal.")
+    # A ket that the cut moves by ε changes any fidelity by at most 2ε.
+    powers = symmetric_power(instance.sources, copies)
+    cut = 2 * instance.weights @ np.linalg.norm(powers - powers @ basis.conj() @ basis.T, axis=1)
+    if cut > MISMATCH:
+        raise InputError("The certificate's basis does not span the states of this task.")
+    return basis, cut
+
+
+def performance_operator(
+    space: OperatorSpace, instance: Instance, basis: Tensor, inputs: int
+) -> Tensor:
     """The coordinates of Ξ in `space`, with A cut to the columns of `basis`."""
-    ends = _end_kets(space, instance, basis)
+    ends = _end_kets(instance, basis, inputs)
     return space.product((ends.T * instance.weights) @ ends.conj(), instance.channel.T)
 
 
 def fidelity_by_state(
-    space: OperatorSpace, instance: Instance, basis: np.ndarray, coordinates: np.ndarray
+    space: OperatorSpace,
+    instance: Instance,
+    basis: np.ndarray,
+    inputs: int,
+    coordinates: np.ndarray,
 ) -> np.ndarray:
     """The fidelity of each state under the superchannel with these coordinates."""
     linked = coordinates.reshape(space.fixed_dim, space.fixed_dim, -1)
     channel = linked @ space.basis.power(instance.channel)  # the Choi matrix from A to D
-    ends = _end_kets(space, instance, basis)
+    ends = _end_kets(instance, basis, inputs)
     return ((ends.conj() @ channel) * ends).real.sum(axis=1)
 
 
-def _end_kets(space: OperatorSpace, instance: Instance, basis: Tensor) -> Tensor:
-    """The conjugate of ψ^⊗n on A, tensored with the target on D, for each state."""
-    inputs = symmetric_power(instance.sources, space.basis.copies).conj() @ basis
+def _end_kets(instance: Instance, basis: Tensor, copies: int) -> Tensor:
+    """The conjugate of ψ^⊗k on A, tensored with the target on D, for each state."""
+    inputs = symmetric_power(instance.sources, copies).conj() @ basis
     return (inputs[:, :, None] * instance.targets[:, None, :]).reshape(len(inputs), -1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, dagger
+from fapure_sdp.arrays import Tensor
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.invariant import (
     hermitian_variables,
@@ -20,12 +20,17 @@ from fapure_sdp.families.interface import Bounds, Fixed, Points, Question, Store
 from fapure_sdp.families.maps import Maps, Superchannel
 from fapure_sdp.families.superchannel.feasible_set import superchannel_set
 from fapure_sdp.families.superchannel.performance import (
+    MISMATCH,
+    checked_basis,
     fidelity_by_state,
     performance_operator,
     span_basis,
+    span_bytes,
 )
+from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
+from fapure_sdp.physics.setup import Setup
+from fapure_sdp.symmetry.orbits import dicke_states
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.symmetry.subalgebras import is_subalgebra_of
 from fapure_sdp.symmetry.young import symmetric_dimension
@@ -35,8 +40,8 @@ _BYTES_PER_COORDINATE = 2000.0
 # Past these no machine could build the set, so its diagrams are not even listed.
 _HOPELESS_COPIES = 1000
 _HOPELESS_COORDINATES = 1e10
-# A reduction that is off by more than this belongs to another task.
-_MISMATCH = 1e-9
+# Past this the multiplicities of the blocks are too uneven for the first-order method.
+_MOST_EVEN_COPIES = 5
 
 
 @dataclass(frozen=True)
@@ -44,23 +49,34 @@ class GlobalSuperchannels(ConicProgram):
     """Beside the primal and dual points, its certificate has the "basis" to which A is cut.
 
     Attributes:
-        span: The dimension to which A is cut: the number of states, or else that of Sym^n.
+        inputs: The clean copies in A; `None` for as many as the noise has uses.
+        span: The dimension to which A is cut: the number of states, or else that of Sym^k.
         dims: The dimensions of one copy of B, which is also that of D, and of one copy of C.
         real: Whether J is real.
         subalgebra: That of the noise's Choi matrix, to which each copy of B C is restricted.
     """
 
     protocol: str
+    inputs: Fixed[int | None]
     span: Fixed[int]
     dims: Fixed[tuple[int, int]]
     real: bool
     subalgebra: StoredSubalgebra
 
+    @property
+    def _inputs(self) -> int:
+        return self.inputs or self.copies
+
+    def instance(self, setup: Setup) -> Instance:
+        symmetric = functools.partial(span_bytes, setup)
+        require_memory(f"The input of {self.protocol!r}", self._inputs, symmetric)
+        return setup.instance(self._inputs)
+
     @functools.cached_property
     def space(self) -> OperatorSpace:
         sent, received = self.dims
         # The search for the most copies that fit keeps the span of more.
-        ends = {"A": min(self.span, symmetric_dimension(sent, self.copies)), "D": sent}
+        ends = {"A": min(self.span, symmetric_dimension(sent, self._inputs)), "D": sent}
         return OperatorSpace.of(ends, {"B": sent, "C": received}, self.copies, self.subalgebra)
 
     def embedding(self) -> sparse.csr_array:
@@ -76,27 +92,20 @@ class GlobalSuperchannels(ConicProgram):
     def constants(self, instance: Instance) -> Points:
         # The optimum extends to all of A with no terms between the span and its complement, and
         # to first order those are all that the cut leaves out of Ξ.
-        return {"basis": span_basis(instance.sources, self.copies)}
+        return {"basis": span_basis(instance.sources, self._inputs)}
 
     def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
-        operator = performance_operator(self.space, instance, constants["basis"])
+        operator = performance_operator(self.space, instance, constants["basis"], self._inputs)
         return to_variables(self.embedding(), operator), None
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
         self.require_room()
-        basis = _isometry(points, (symmetric_dimension(self.dims[0], self.copies), self.span))
-        # A ket that the cut moves by ε changes any fidelity by at most 2ε. A complex J gains at
-        # most its norm times that of Im Ξ. Neither can lower what the stored superchannel attains.
-        powers = symmetric_power(instance.sources, self.copies)
-        lost = np.linalg.norm(powers - powers @ basis.conj() @ basis.T, axis=1)
-        cut, operator = (
-            2 * instance.weights @ lost,
-            performance_operator(self.space, instance, basis),
-        )
+        basis, cut = checked_basis(instance, self._inputs, points)
+        # A complex J gains at most its norm times that of Im Ξ. Neither that nor the cut can lower
+        # what the stored superchannel attains.
+        operator = performance_operator(self.space, instance, basis, self._inputs)
         imaginary = self.feasible.radius * np.linalg.norm(operator.imag) if self.real else 0.0
-        if cut > _MISMATCH:
-            raise InputError("The certificate's basis does not span the states of this task.")
-        if imaginary > _MISMATCH:
+        if imaginary > MISMATCH:
             raise InputError("The certificate is of a real program, but this task is complex.")
         lower, upper = super().bounds(instance, points, success)
         return lower, upper + cut + imaginary
@@ -104,9 +113,11 @@ class GlobalSuperchannels(ConicProgram):
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         primal, basis = points["primal"], points["basis"]
         sent, received = (dim**self.copies for dim in self.dims)
-        systems = {"A": sent, "B": sent, "C": received, "D": self.dims[0]}
+        systems = {"A": self.dims[0] ** self._inputs, "B": sent, "C": received, "D": self.dims[0]}
         return Maps(
-            lambda: fidelity_by_state(self.space, instance, basis, self.embedding() @ primal),
+            lambda: fidelity_by_state(
+                self.space, instance, basis, self._inputs, self.embedding() @ primal
+            ),
             superchannel=Superchannel(systems, functools.partial(self.choi, primal, basis)),
         )
 
@@ -129,7 +140,8 @@ class GlobalSuperchannels(ConicProgram):
         step = (3.5e-8 if self.real else 6e-8) * sum(size**2.3 for size in cones)
         first_order = 4 + step * 13 / math.sqrt(question.settings.tol)
         interior_point = 8 + 8e-7 * variables**2 + 5e-11 * variables**3
-        return min(first_order, interior_point)
+        is_even = self.copies <= _MOST_EVEN_COPIES
+        return min(first_order, interior_point) if is_even else interior_point
 
     def size(self) -> Size:
         """About how large the set is, found without building it."""
@@ -139,12 +151,12 @@ class GlobalSuperchannels(ConicProgram):
         return Size(coordinates * 0.53**self.real, entries, largest, 4 * entries)
 
     def choi(self, primal: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        """The full Choi matrix on A B C D, where `basis` takes the cut system into Sym^n.
+        """The full Choi matrix on A B C D, where `basis` takes the cut system into Sym^k.
 
         Off the span, the input is replaced by the maximally mixed state on the span. That is a
         channel before the encoder, which keeps a superchannel in its class.
         """
-        isometry = dicke_states(self.dims[0], self.copies) @ basis
+        isometry = dicke_states(self.dims[0], self._inputs) @ basis
         cut = self.space.dense(self.embedding() @ primal, "ABCD")
         rest = len(cut) // self.span
         outside = np.eye(len(isometry)) - isometry.conj() @ isometry.T
@@ -159,12 +171,3 @@ class GlobalSuperchannels(ConicProgram):
 @functools.lru_cache(maxsize=8)
 def _embedding(space: OperatorSpace, real: bool) -> sparse.csr_array:
     return hermitian_variables(space, real=real)
-
-
-def _isometry(points: Points, shape: tuple[int, int]) -> np.ndarray:
-    basis = np.asarray(points.get("basis", ()))
-    if basis.shape != shape or basis.dtype.kind not in "iufc":
-        raise InputError(f"The certificate must have a basis of shape {shape}, got {basis.shape}.")
-    if not (abs(basis) < 2).all() or abs(dagger(basis) @ basis - np.eye(shape[1])).max() > 1e-13:
-        raise InputError("The certificate's basis is not orthonormal.")
-    return basis

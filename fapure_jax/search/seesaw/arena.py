@@ -1,0 +1,93 @@
+"""One see-saw problem: a number of inputs, a link, and the search over its protocols."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fapure_jax.search.seesaw.ascent import Climbs, Encoders, climb, polar
+from fapure_jax.search.seesaw.candidates import Candidate, with_rank
+from fapure_jax.search.seesaw.local_unitaries import LocalUnitaries
+from fapure_jax.search.seesaw.race import Effort, begin, gaussian
+from fapure_sdp.families.assisted.links import Link
+from fapure_sdp.families.assisted.network import Network, ensemble_operator
+from fapure_sdp.families.assisted.reach import encoder_rank
+from fapure_sdp.families.assisted.spin_link import SpinLink
+from fapure_sdp.families.options import Settings
+from fapure_sdp.families.superchannel.performance import span_basis
+from fapure_sdp.physics.setup import Setup
+from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
+
+# A start that has a symmetry, or too few Kraus operators, keeps that unless it is shaken.
+_SHAKE = 0.1
+_MOST_CONVEX_ROUNDS = 1000
+
+
+class Arena:
+    """The protocols that read `read` inputs and fill a link of `used` copies.
+
+    Its random numbers depend only on the seed and on those two numbers.
+    """
+
+    def __init__(
+        self, setup: Setup, settings: Settings, link: Link, used: int, read: int, shared: int = 1
+    ) -> None:
+        instance = setup.instance(read)
+        self.used, self.read, self.dim = used, read, setup.dim
+        self.symmetric = isinstance(link, SpinLink)
+        self.basis = span_basis(instance.sources, read)
+        kets = symmetric_power(instance.sources, read) @ self.basis.conj()
+        ensemble = ensemble_operator(kets, instance.targets, instance.weights)
+        # Even real data can need a complex encoder: BB84 does.
+        self.network = Network(ensemble.astype(complex), link, shared)
+        self.space = Encoders(self.network)
+        self.rows, self.levels = self.network.span * shared, self.network.levels()
+        self.rank = encoder_rank(self.rows, int(self.levels.sum()), self.dim)
+        self.effort = Effort(settings.starts, settings.tol / 100)
+        self.random = np.random.default_rng([settings.seed, used, read])
+
+    def search(self, exact: Sequence[Candidate], near: Sequence[np.ndarray] = ()) -> Candidate:
+        """The best from random starts, from protocols, and from beside these encoders."""
+        self.rank = max([self.rank, *(found.encoder.shape[-1] for found in exact)])
+        seeded = [found.start(self.rank) for found in exact]
+        if near:
+            points = np.array([with_rank(encoder, self.rank) for encoder in near])
+            points = points.reshape(len(near), 1, self.rows, -1) + _SHAKE * self._draw(len(near))
+            seeded.append(begin(self.space, self.space.nearest(points), steps=3))
+        return self._candidate(self.effort.race(self.space, self._draw, seeded))
+
+    def polished(self, found: Candidate) -> Candidate:
+        """The end of a climb from one protocol."""
+        start = found.start(found.encoder.shape[-1])
+        return self._candidate(self.effort.polished(self.space, start))
+
+    def best_local(self) -> Candidate:
+        """The best unitary found on each copy, with its decoder. `read` must equal `used`."""
+        if self.symmetric:
+            embedding = np.eye(self.levels.size, len(self.basis))
+        else:
+            embedding = dicke_states(self.dim, self.used)
+        space = LocalUnitaries(self.network, self.used, self.basis, embedding)
+        idle = begin(space, np.eye(self.dim, dtype=complex)[None, None])
+        best = self.effort.race(
+            space, lambda count: polar(gaussian(self.random, count, 1, self.dim, self.dim)), [idle]
+        )
+        return self._candidate(best._replace(points=space.lift(best.points)))
+
+    def best_encoder_alone(self) -> Candidate:
+        """The optimum of "prep", which is convex, and the climb from there. `used` must be 1."""
+        decoder = np.einsum("vd,r->vdr", np.eye(self.dim), np.eye(self.dim, dtype=complex)[0])
+        start = Climbs.at_rest(self._draw(1), decoder.reshape(1, 1, self.dim, -1))
+        best = climb(
+            self.space, start, _MOST_CONVEX_ROUNDS, self.effort.enough, moves_decoder=False
+        )
+        return self.polished(self._candidate(best))
+
+    def _draw(self, count: int) -> np.ndarray:
+        shape = count, 1, self.rows, self.levels.size * self.rank
+        return self.space.nearest(gaussian(self.random, *shape))
+
+    def _candidate(self, climbs: Climbs) -> Candidate:
+        encoder = climbs.points[0].reshape(self.rows, *self.levels.shape, -1)
+        decoder = climbs.decoders[0].reshape(*climbs.decoders.shape[1:3], self.dim, -1)
+        layout = self.symmetric, self.used, self.read
+        return Candidate(float(climbs.values[0]), *layout, self.basis, encoder, decoder)

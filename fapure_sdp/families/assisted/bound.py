@@ -1,0 +1,59 @@
+"""The bound on a see-saw class: when its enclosing class is solved, and how tightly."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fapure_sdp.families.interface import Bounds, Question
+from fapure_sdp.families.options import Settings
+from fapure_sdp.families.superchannel import Superchannels
+
+ENCLOSING_FAMILY = Superchannels()
+# The prefix of the enclosing class's layout and points.
+BOUND = "bound."
+
+# Up to this many copies the class is solved to `tol`, or to the first of these if that is slow.
+_FEW_COPIES = 2
+_NEARLY_EXACT, _LOOSE = 1e-4, 1e-3
+# In seconds: what is slow, and what is out of reach with few copies and with more.
+_SLOW, _MOST_WITH_FEW, _MOST = 30.0, 1200.0, 45.0
+# With more copies, the solver's own gap may be this share of the result's.
+_SHARE = 0.1
+
+
+def next_bounding(
+    question: Question, enclosing: str, found: float, known: Bounds | None = None
+) -> Settings | None:
+    """The settings of the next solve of the enclosing class; `None` if none is worth its time.
+
+    Args:
+        found: The fidelity that the see-saw attains.
+        known: The interval that the last solve gave, if there was one.
+    """
+    asked = question.settings
+
+    def within(seconds: float, tol: float) -> Settings | None:
+        tol = max(tol, asked.tol)
+        settings = Settings(enclosing, asked.copies, tol, asked.solver, inputs=asked.inputs)
+        return settings if bound_seconds(question, settings) <= seconds else None
+
+    if 1 - found <= asked.tol:
+        return None
+    if asked.copies <= _FEW_COPIES:
+        return None if known else within(_SLOW, 0) or within(_MOST_WITH_FEW, _NEARLY_EXACT)
+    if known is None:
+        return within(_MOST, min(_LOOSE, (1 - found) / 4))
+    lower, upper = known
+    if upper - lower <= max(_SHARE * (upper - found), asked.tol):
+        return None
+    return within(_SLOW, min(upper - lower, _SHARE * (upper - found)) / 2)
+
+
+def bound_seconds(question: Question, settings: Settings) -> float:
+    """A rough running time of the enclosing class with these settings."""
+    question = question._replace(settings=settings)
+    return ENCLOSING_FAMILY.choose(question).seconds(question)
+
+
+def nested(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a layout, or of the points, that belongs to the enclosing class."""
+    return {k.removeprefix(BOUND): v for k, v in entries.items() if k.startswith(BOUND)}
