@@ -1,4 +1,4 @@
-"""The optima that the tests pin, and where each comes from. None is an output of this library.
+"""The optima that the tests pin, and where each comes from. None is an output of this release.
 
 All are under amplitude damping. "A separate program" is one in NumPy and cvxpy that shares no code
 with this project, and is not part of it.
@@ -49,3 +49,8 @@ CROSSOVERS = [
 # Distributed "postp" by copies at survival 0.5, to 2e-7, from a separate program. The paper's
 # scaling table has the first to five digits.
 DISTILLED = {4: 0.71070888, 5: 0.7309305, 6: 0.75183497, 10: 0.81104282}
+
+# Entanglement fidelities of one qubit at damping 0.1, by uses of the noise, to 1e-6. They are to be
+# reached, and are not optima: 3 by fapure 0.1.0 on padded states, 4 by Leung's code with its best
+# recovery, and the rest by permqit.
+DAMPING_CODES = {3: 0.970476, 4: 0.987517, 5: 0.987827, 12: 0.997023}

@@ -17,7 +17,7 @@ MOST_ROWS = 512
 
 def assert_attained(result):
     """The returned protocol is in its class, and has the fidelity and success that are claimed."""
-    instance = result.task.instance(result.pre, result.copies + 1)
+    instance = result.task.instance(result.pre, max(result.copies, result.settings.inputs or 0) + 1)
     if result.superchannel is not None:
         outputs = _through_superchannel(result, instance)
     elif result.encoder is not None:

@@ -19,6 +19,7 @@ def superchannel_fidelity(
     kraus: np.ndarray,
     copies: int,
     protocol: str,
+    inputs: int | None = None,
     **options: Any,
 ) -> float:
     """The best average fidelity over "ppt", "ns" or "ppt-ns" superchannels.
@@ -27,11 +28,12 @@ def superchannel_fidelity(
         kets: Normalised, of shape (states, d).
         weights: Their probabilities.
         kraus: The noise on one copy, of shape (count, out, d).
+        inputs: The clean copies, if they are not as many as the uses of the noise.
         **options: Those of `maximum`.
     """
     received, dim = kraus.shape[1:]
-    dims = (dim**copies, dim**copies, received**copies, dim)
-    operator = performance_operator(kets, weights, kraus, copies)
+    dims = (dim ** (inputs or copies), dim**copies, received**copies, dim)
+    operator = performance_operator(kets, weights, kraus, copies, inputs)
     real = abs(np.imag(operator)).max() < 1e-15
     operator = np.real(operator) if real else operator
     size = len(operator)
@@ -65,7 +67,7 @@ def superchannel_fidelity(
 
 
 def performance_operator(
-    kets: np.ndarray, weights: np.ndarray, kraus: np.ndarray, copies: int
+    kets: np.ndarray, weights: np.ndarray, kraus: np.ndarray, copies: int, inputs: int | None = None
 ) -> np.ndarray:
     """The Ξ on A B C D for which a superchannel J has the average fidelity Tr[J Ξ]."""
 
@@ -77,7 +79,7 @@ def performance_operator(
     terms = []
     for weight, ket in zip(weights, kets, strict=True):
         state = np.outer(ket, ket.conj())
-        factors = [state.T] * copies + [noise.T, weight * state]
+        factors = [state.T] * (inputs or copies) + [noise.T, weight * state]
         terms.append(functools.reduce(np.kron, factors))
     return np.sum(terms, axis=0)
 

@@ -12,6 +12,7 @@ from fapure_jax.quantum.returned_maps import as_operation
 from fapure_jax.runtime import as_probability
 from fapure_jax.text import html_table
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.families.maps import Map, Maps, Superchannel
 from fapure_sdp.families.options import Settings
@@ -82,6 +83,12 @@ class Result:
     @property
     def tol(self) -> float:
         return self.settings.tol
+
+    @property
+    def note(self) -> str | None:
+        """What else to know of the bounds: for a class that is searched, that `upper` is only 1."""
+        is_convex = find_protocol(self.protocol, self.task.distributed).family.convex
+        return _NO_BOUND if self.upper == 1 and self.gap > self.tol and not is_convex else None
 
     @functools.cached_property
     def _maps(self) -> Maps:
@@ -175,6 +182,7 @@ class Result:
         fields = {name: getattr(self, name) for name in _SUMMARY}
         if proof := self.proof:
             fields |= {"family_upper": proof.upper, "prove": proof.asked, "solves": proof.solves}
+        fields |= {"note": self.note} if self.note else {}
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def _table(self) -> tuple[str, list[tuple[str, Any]]]:
@@ -186,8 +194,11 @@ class Result:
             "pre": self.pre,
             "status": self.status + (_SEARCH_CAVEAT if self.status == "best found" else ""),
             "solver": self.solver,
+            "note": self.note,
         }
         title = f"Result: {self.protocol!r}, {count_copies(self.copies)}"
+        for name in sorted(self.settings.asked().keys() & {"inputs", "outputs"}):
+            title += f", {name}={getattr(self.settings, name)}"
         return title, [(name, value) for name, value in rows.items() if value is not None]
 
     def __repr__(self) -> str:
@@ -200,6 +211,7 @@ class Result:
 
 
 _SUMMARY = ("protocol", "copies", "fidelity", "upper", "gap", "success", "status", "solver", "tol")
+_NO_BOUND = "no bound below 1 is in reach for this class and size"
 _SEARCH_CAVEAT = " (by a search; not proven to be the global optimum)"
 
 

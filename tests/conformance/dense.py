@@ -14,8 +14,13 @@ ENCLOSING = {"ua": "ppt-ns", "ea": "ns", "fca": "ppt", "fha": "ppt"}
 
 def ensemble(result):
     """The targets, their weights and the noisy states."""
-    instance = result.task.instance(result.pre, result.copies)
+    instance = result.task.instance(result.pre, result.copies + _further(result))
     return map(np.asarray, (instance.targets, instance.weights, instance.noisy))
+
+
+def _further(result):
+    """The further copies for which the quadrature of the Haar ensemble must be exact."""
+    return max((result.settings.inputs or 0) - result.copies, 0)
 
 
 def _solver(result, accuracy):
@@ -37,7 +42,8 @@ def best_decoder(result, accuracy):
 
 def best_encoder(result, accuracy):
     targets, weights, _ = ensemble(result)
-    return postp.dense_prep(targets, weights, noise_kraus(result.task, result.pre), result.copies)
+    kraus = noise_kraus(result.task, result.pre)
+    return postp.dense_prep(targets, weights, kraus, result.settings.inputs or result.copies)
 
 
 def best_superchannel(result, accuracy):
@@ -45,6 +51,7 @@ def best_superchannel(result, accuracy):
     targets, weights, _ = ensemble(result)
     kraus, protocol = noise_kraus(result.task, result.pre), result.protocol
     arguments = targets, weights, kraus, result.copies, ENCLOSING.get(protocol, protocol)
+    arguments += (result.settings.inputs,)
     return superchannel.superchannel_fidelity(*arguments, accuracy=accuracy, time_limit=120)
 
 

@@ -10,6 +10,7 @@ BOTH = ("fidelity", "upper")
 EVERY = "value gradient batch"
 GENERAL, X_SHAPED, DAMPED = ((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))
 PHASE, UNITARY = {"program": "phase"}, {"program": "unitary"}
+DENSE = {"program": "dense"}
 BELL_PAULIS = ("ZZ", "XX", "YY")
 
 
@@ -77,11 +78,18 @@ GLOBAL = [
     ns(tasks.generic),
     ns(tasks.bb84, copies=2, accuracy=1e-6, quick=""),
     ns(tasks.heavy_noise, copies=2, tol=1e-6, accuracy=1e-6, quick=""),
-    ua(tasks.generic, quick=EVERY),
-    ea(tasks.generic),
-    fca(tasks.generic),
+    ppt_ns(tasks.generic, inputs=2, accuracy=1e-7),
+    ppt(tasks.haar, inputs=2, accuracy=1e-7, quick=""),
+    ns(tasks.bb84, copies=2, inputs=1, accuracy=1e-6, quick=""),
+    ua(tasks.generic, layout={"program": "symmetric"}, quick=EVERY),
+    ua(tasks.bb84, copies=2, accuracy=1e-6, layout=DENSE, quick=""),
+    ua(tasks.haar, inputs=2, accuracy=1e-7, floor=dense.best_encoder),
+    ua(tasks.bb84, copies=2, inputs=1, accuracy=1e-6, floor=dense.one_copy, quick=""),
+    ea(tasks.generic, layout=DENSE),
+    ea(tasks.generic, inputs=2, accuracy=1e-7, quick=""),
+    fca(tasks.generic, layout=DENSE),
     fca(tasks.generic, memory=3, quick=""),
-    fha(tasks.generic),
+    fha(tasks.generic, layout=DENSE),
 ]
 
 dejmps = rows("dejmps", dense.dejmps_circuit)

@@ -55,7 +55,7 @@ SWAP = np.eye(4)[[0, 2, 1, 3]]
         (lambda: fp.solve(TASK, "postp", solver="osqp"), "Unknown solver"),
         (lambda: fp.solve(TASK, "postp", pre=fp.Unitary(dim=3)), "dimension 2"),
         (lambda: fp.solve(QUTRITS, "postp", copies=500), r"GB .* At most \d+ copies would fit"),
-        (lambda: fp.solve(TASK, "ua", copies=30), "would fit"),
+        (lambda: fp.solve(TASK, "ua", copies=3000), "would fit"),
         (lambda: fp.solve(fp.GlobalTask("haar", NOISE), "postp", copies=500_000), "would fit"),
         (lambda: fp.optimize(TASK, "postp", pre=NOISE), "nothing to optimise"),
         (lambda: fp.optimize(TASK, "postp", pre=fp.RotationY(), starts=0), "starts"),
