@@ -4,6 +4,7 @@ The names in `__all__`, which `__init__.pyi` lists, are the public interface. Ea
 use, so that the command's help and `fapure verify` never wait for JAX.
 """
 
+import gc
 import os
 import sys
 
@@ -17,4 +18,20 @@ if "JAX_ENABLE_X64" not in os.environ:
         sys.modules["jax"].config.update("jax_enable_x64", True)
 
 __version__ = "0.1.0"
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    """Load a name with the garbage collector paused, which would add a fifth to the time."""
+    if name not in __all__ or not gc.isenabled():
+        return _load(name)
+    gc.disable()
+    try:
+        globals()[name] = _load(name)
+    finally:
+        # This files the new objects as old ones, without looking at each of them.
+        if not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
+        gc.enable()
+    return globals()[name]
