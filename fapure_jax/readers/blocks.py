@@ -12,6 +12,7 @@ from fapure_sdp.errors import InputError
 
 # MATLAB and Octave print a wide matrix in pieces.
 _MORE_COLUMNS = re.compile(r"(?i)columns? ([2-9]|\d\d+)\b( (through|and) \d+)?:?$")
+_ONE_PART = re.compile(r"(?i)(part(ie|e)?|teil)\b|^\W*real\W*$|(?<![a-z])re(?![a-z])")
 
 
 class Block(NamedTuple):
@@ -28,6 +29,7 @@ def assemble(blocks: Sequence[Block]) -> Stored:
     blocks = _unwrapped(blocks)
     names = iter(split_parts([text for block in blocks for text in block.headings]))
     marks = [_mark([next(names) for _ in block.headings]) for block in blocks]
+    _require_marked(blocks, marks)
     # With no real part to go with, an "im" in the title is some other word.
     if any(part == "imag" for part, _ in marks[1:]) or {"real", "imag"} <= dict(marks).keys():
         blocks, parts = _joined(blocks, marks), ()
@@ -54,6 +56,20 @@ def _mark(lines: list[tuple[str, str]]) -> tuple[str, str]:
     """The part and the name that the lowest of a block's headings give."""
     parts, names = [part for part, _ in lines if part], [name for _, name in lines if name]
     return parts[-1] if parts else "", names[-1] if names else ""
+
+
+def _require_marked(blocks: list[Block], marks: list[tuple[str, str]]) -> None:
+    """Refuse a block that stands where an imaginary part is due, under some other heading."""
+    parts = [part for part, _ in marks]
+    if parts.count("real") == 1 and "imag" in parts:  # one heading for all the real parts
+        return
+    for k, block in enumerate(blocks[1:]):
+        after_part = marks[k][0] == "real" and _ONE_PART.search(blocks[k].headings[-1])
+        if after_part and block.headings and not marks[k + 1][0]:
+            raise InputError(
+                f"Line {block.line} follows a real part, but its heading "
+                f"{block.headings[-1]!r:.60} says neither 'real' nor 'imaginary'."
+            )
 
 
 def _joined(blocks: list[Block], marks: list[tuple[str, str]]) -> list[Block]:

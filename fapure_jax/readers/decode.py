@@ -23,6 +23,7 @@ _MARKS = (
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u2009\u202f"), " ")
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around text pasted from Markdown
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text saved from a terminal
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|#.*')
 
 
@@ -85,7 +86,7 @@ def decode(data: bytes) -> str:
             "The file holds NUL or control bytes, so it is not text. Save it as UTF-8."
         )
     text = re.sub("\r*\n|\r", "\n", text).translate(_INVISIBLE | _SPACES)
-    return _FENCE.sub("", text)
+    return _COLOUR.sub("", _FENCE.sub("", text))
 
 
 def _is_binary(text: str) -> bool:

@@ -35,8 +35,23 @@ _NUMPY_COMPLEX = re.compile(rf"({_DECIMAL})( *)([+-]{_DECIMAL}j)")
 
 
 def is_literal(text: str) -> bool:
-    """Whether a text holds an array in brackets, and is no table with each row in brackets."""
-    for found in _ARRAY.finditer(text[:100_000]):
+    """Whether a text's numbers stand in brackets, and not just a title's or a label's."""
+    start = text[:100_000]
+    if not _has_array(start):
+        return False
+    for line, _ in _split(_COMMENT.sub("", _one_dialect(start)), "\n"):
+        outside = re.sub(r"(?s)[\[{].*[\]}]", "", line)
+        cells = [*filter(None, re.split(r'[,;\s"]+', outside))]
+        count = sum(to_number(cell) is not None for cell in cells)
+        bare = 2 * count > len(cells) and count > (outside != line)
+        if bare and "\n" not in line and not re.search("=|<<", line):
+            return False
+    return True
+
+
+def _has_array(text: str) -> bool:
+    """Whether there is an array in brackets, which is more than one row of a table."""
+    for found in _ARRAY.finditer(text):
         start = text.rfind("\n", 0, found.start()) + 1
         before, rest = text[start : found.start()], text[found.start() :].split("\n", 1)[0]
         if _CALL.search(before) or re.match(r"\s*(#|%|//)", before):
@@ -48,7 +63,7 @@ def is_literal(text: str) -> bool:
             re.search(r"[=(*\d]\s*$", before) or rest[0] == "{" or _NUMPY_COMPLEX.search(inside)
         ):
             return True
-    return re.search(r"\w\s*<<\s*[^\s<>|]", text[:100_000]) is not None
+    return re.search(r"\w\s*<<\s*[^\s<>|]", text) is not None
 
 
 def parse_literals(text: str) -> dict[str, Stored]:

@@ -153,7 +153,8 @@ def _holds_labels(table: Table, above: list[Row], rows: list[Row], k: int, used:
     if not all(cells) or len(used) < 2:
         return False
     if not any(map(looks_numeric, cells)):
-        return len(set(cells)) > 1 or len(cells) == 1
+        is_note = k == used[-1] and any(row.cell(k) for row in above)
+        return len(set(cells)) > 1 or len(cells) == 1 or is_note
     cycle = cells[: len(set(cells))]
     counting = cells == [str(number) for number in range(len(cells))]
     if not (counting or (_is_basis(cycle) and cells == cycle * (len(cells) // len(cycle)))):

@@ -139,7 +139,7 @@ def _joinings(stored: Stored) -> Iterator[tuple[np.ndarray, str, int, str]]:
     array, announced = np.real(array), EXPECTED if stored.parts else LAST_RESORT
     yield array, "", LAST_RESORT if stored.parts else EXPECTED, ""
     if array.ndim > 2 and array.shape[-1] == 2:
-        standing = EXPECTED if stored.textual or array.ndim > 3 else UNUSUAL
+        standing = UNUSUAL if array.shape == (2, 2, 2) and not stored.textual else EXPECTED
         standing = announced if stored.stack and array.ndim == 3 else standing
         option = "name the array 'unitary'" if array.shape == (2, 2, 2) else ""
         yield array[..., 0] + 1j * array[..., 1], " in [re, im] pairs", standing, option

@@ -1,6 +1,7 @@
 """Which of an array's readings are kets, or density matrices."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,6 +30,7 @@ from fapure_sdp.tolerances import (
 )
 
 _PAIRS = " in [re, im] pairs"
+_PLURAL = re.compile(r"(states|kets|targets) ")
 
 
 def density_matrices(stored: Stored) -> Reading:
@@ -61,7 +63,8 @@ def state_rows(stored: Stored, form: str | None, dim: int | None) -> Reading:
     array, stack = stored.array, stored.stack
     if array.ndim == 3 and 1 in array.shape[1:]:
         array = array.reshape(len(array), -1)
-    if array.ndim == 3 and array.shape[-1] == 2 and not np.imag(array).any():
+    joined = array.ndim == 3 and array.shape[-1] == 2 and not np.imag(array).any()
+    if joined:
         array = array[..., 0] + 1j * array[..., 1]
     if array.ndim not in (1, 2):
         raise InputError(f"States must have shape (states, dimension), got {array.shape}.")
@@ -84,6 +87,8 @@ def state_rows(stored: Stored, form: str | None, dim: int | None) -> Reading:
     possible = dim in (None, array.shape[1]) or angles
     for other in _other_layouts(array, columns, form, dim):
         paired = other.what == _PAIRS
+        if paired and (joined or _PLURAL.match(stored.heading)):
+            continue
         if not possible or (paired and (stored.textual or len(array) > 2)):
             return other
         if other.what != " in columns":
@@ -108,10 +113,12 @@ def _other_layouts(
     if pairs and dim in (None, len(array)) and abs(np.linalg.norm(array) - 1) <= TYPED_NORM:
         yield Reading((array[:, 0] + 1j * array[:, 1])[None], _PAIRS)
     numbered = any((array[:, 0] == np.arange(len(array)) + start).all() for start in (0, 1))
-    if array.shape[1] == 2 and numbered and dim in (None, len(array)) and len(array) > 1:
-        ket = array[:, 1:].T
-        if form is None and norm_error(ket) <= TYPED_NORM:
-            yield Reading(ket, " beside the numbers of its basis states")
+    rest = array[:, 1:]
+    if numbered and form is None and rest.shape[1] == 1 < len(rest) and dim in (None, len(rest)):
+        if norm_error(rest.T) <= TYPED_NORM:
+            yield Reading(rest.T, " beside the numbers of its basis states")
+    elif numbered and rest.shape[1] > 1 and norm_error(rest) <= TYPED_NORM:
+        return  # The first column may be an index, which only a header can settle.
     if columns.miss < NEARLY_VALID and (dim in (None, len(array)) or len(array) == 3 or form):
         yield Reading(array.T, " in columns")
 

@@ -37,6 +37,7 @@ _WEIGHTS = ("weights", "weight", "probabilities", "probability", "probs", "prior
 _LABELS = ("labels", "label", "names", "name")
 _NOISY = ("noisy", "measured", "density-matrices", "rho", "rhos")
 _KNOWN = {*_STATES, *_WEIGHTS, *_LABELS, *_NOISY, "form", "stack", "basis", "dims", "shape"}
+_ASIDE = (None, "index", "label")
 # A longer table is not tried as density matrices, unless it has headings for their parts.
 _LONGEST_TRIED = 2000
 
@@ -125,10 +126,10 @@ def _as_matrices(table: Table, form: str | None) -> arrays.Fields | None:
     """A table as one array, if it holds density matrices, a ket as a column, or kets in parts."""
     position = find_header(table)
     header = [] if position is None else list(filter(None, table.rows[position].cells))
-    columns = [column for column in map(column_named, header) if column.role != "index"]
+    columns = [column for column in map(column_named, header) if column.role not in _ASIDE]
     if sorted(columns, key=str) == [Column("imag"), Column("real")] or _has_imaginary_block(table):
         return {"": parse_matrix_table(table)}
-    named = any(column.role not in (None, "real", "imag") for column in columns)
+    named = any(column.role not in ("real", "imag") for column in columns)
     labelled = basis_order(header) is not None or basis_order(header[1:]) is not None
     if form or len(table.rows) > _LONGEST_TRIED or (named and not labelled):
         return None

@@ -62,7 +62,10 @@ def find_header(table: Table) -> int | None:
     first = next((k for k, count in enumerate(counts) if count >= enough), None)
     if first is None:
         return None
-    if _numbers_its_columns(rows[first], rows[first + 1 :]):
+    # Under names for all the columns, ",0,1" is a state with a number missing.
+    named = [column_named(cell).role for row in rows[:first][-1:] for cell in row.cells]
+    headed = len(named) == len(rows[first].cells) and all(named)
+    if not headed and _numbers_its_columns(rows[first], rows[first + 1 :]):
         return first
     # A title can hold numbers too, such as a date, so the header may lie further down.
     for k in [*reversed(range(first)), *range(first + 1, len(rows) - 1)]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,11 @@ _FORMULA_OR_GAP = re.compile(
     rf"(?i)=?[-+\d./*(]*(?:{FUNCTION_NAMES}|tan|log)[(\[].*|#.*[!?]|#?n/?a|null|none|\?+"
 )
 _DATE_OR_SIZE = re.compile(r"\d+([-/.:])\d+\1\d+([T ].*)?|\d+:\d\d|\d+( ?[x×] ?\d+)+")
+_COUNTED = re.compile(
+    r"(?i)(kraus.?)?(op(erator)?|kraus|matrix|element|run|trial|sample|qubit|gate|device|day|"
+    r"(data.?)?set|table|sheet|page|version|experiment|test|index|number|channel|ensemble|state|"
+    r"rho|block|batch|part|case|step|measurement)s?\.?"
+)
 _WHOLE_PAIR = re.compile(r"\(\d+,\d+\)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -78,14 +84,19 @@ class Table(NamedTuple):
             count, surplus = sum(numeric), len(cells) - sum(numeric) - labels
             if not count or cells[-1].endswith((":", "=")):
                 return True
-            if surplus < 1 or (numbers > 1 and numeric[-numbers:] == [True] * numbers):
+            in_a_row = max(len(list(run)) for is_number, run in groupby(numeric) if is_number)
+            if surplus < 1 or in_a_row >= numbers > 1:
                 return False
-            if surplus > 1:
-                return True
-            # "Run 7" is a title, but "half 0.8" may be a state.
-            worded = _LONG_WORD.match(cells[0]) or cells[0].endswith((":", "="))
-            unlike = len(cells) != numbers + labels or cells[-1].isdigit() or ":" in cells[0]
-            return count == 1 and not numeric[0] and bool(worded) and unlike
+            first, fits = cells[0], len(cells) == numbers + labels
+            if self.spaced and surplus > 1:  # a sentence
+                return not fits or any(map(_LONG_WORD.search, cells))
+            if numeric[0] or not (_LONG_WORD.match(first) or first.endswith((":", "="))):
+                return surplus > 1 and not fits and not numeric[0]
+            if not fits or surplus > 1 or ":" in first or "=" in first:
+                return count == 1 or (surplus > 1 and not fits)
+            # "Run 1" is a title, but "half 0.8" and "one 0" may be states.
+            counts = cells[-1] not in ("0", "1") or _COUNTED.fullmatch(first) is not None
+            return count == 1 and cells[-1].isdigit() and counts
 
         return is_title
 

@@ -281,7 +281,7 @@ def test_labels_give_the_order_of_the_basis(tmp_path, labels, order):
         ("rho = [0.5 0.5i; -0.5i 0.5].';", "Line 1: .* not a plain array"),
         ("rho = [0.5 0; 0 0.5];\nrho(1,2) = 0.1;", "Line 2: .* calculation"),
         ("\n{{p, 0},\n {0, 1 - p}}", "Line 2"),
-        ("rho = [1 0; 0 0]\n0 1", "Line 2: .* outside the brackets"),
+        ("rho = [1 0; 0 0]\n0 1", "Line 1"),
         ("rho = [1 0; 0]", "differ in length"),
         ("[[1. 0. ... 0.]\n [0. 0. ... 0.]]", "not a number"),
         ("0,5;(0,1)\n0,1;0,5", "ambiguous"),
