@@ -142,6 +142,8 @@ class Channel(Operation):
             given = _as_kraus(kraus)
             self.shape = as_dims(given.shape[:0:-1])
         choi = as_numbers(given if whole else representations.choi_of_kraus(given), "The channel")
+        if not whole and len(given) == 1:
+            tomography.refuse_other_forms(given[0], choi, self.shape)
         self.parameters = tomography.physical(
             choi, self.shape, tomography.tolerance_for(given), project=project, kraus=not whole
         )

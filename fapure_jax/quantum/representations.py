@@ -11,6 +11,7 @@ import numpy as np
 from fapure_sdp.arrays import Tensor, dagger, kron
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+PROCESS_MATRICES = {"ptm": "Pauli transfer matrix", "chi": "χ matrix", "superop": "superoperator"}
 
 
 def choi_of_kraus(left: Tensor, right: Tensor = None) -> Tensor:

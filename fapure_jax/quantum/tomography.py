@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from fapure_jax.conventions import ORDERS
+from fapure_jax.quantum import representations
 from fapure_jax.quantum.array_like import came_in_single_precision
 from fapure_jax.runtime import is_traced, require
 from fapure_sdp.arrays import (
@@ -66,6 +67,27 @@ def physical(
         correction = kron(np.eye(dims[0]) - excess / 2, np.eye(dims[1]))
         choi = correction @ choi @ correction
     return hermitian_part(choi)
+
+
+def refuse_other_forms(matrix: Tensor, choi: Tensor, dims: tuple[int, int]) -> None:
+    """Refuse a lone Kraus operator, of Choi matrix `choi`, that is a channel in another form."""
+    size = len(matrix)
+    if is_traced(matrix) or matrix.shape != (size, size) or size not in (4, 16):
+        return
+    miss = marginal_violation(choi, dims)
+    if miss < SINGLE_TOLERANCE:
+        return
+    for form, convert in (
+        ("ptm", representations.choi_of_transfer_matrix),
+        ("chi", representations.choi_of_chi),
+        ("superop", representations.choi_of_superoperator),
+    ):
+        if not unphysical(convert(matrix), (math.isqrt(size),) * 2, min(miss, 1) / 100):
+            raise InputError(
+                f"The operator is not trace preserving (CPTP), by {miss:.3g}, but looks like a "
+                f"{representations.PROCESS_MATRICES[form]}. read_channel(path, form={form!r}) "
+                "reads those, and Channel takes them as Qiskit or QuTiP objects."
+            )
 
 
 def without_negative_part(matrices: Tensor) -> Tensor:

@@ -16,6 +16,8 @@ from fapure_sdp.errors import InputError
 
 # What a file holds, by canonical name. A lone array, or a JSON list, has the name "".
 Fields = dict[str, Any]
+# Descriptions that no reader needs.
+_NOTES = ("shape", "format")
 
 
 def as_fields(content: dict[str, Any]) -> Fields:
@@ -91,6 +93,13 @@ def _is_array(value: Any) -> bool:
     return several and _is_numeric(value)
 
 
+def _is_matrix(value: Any) -> bool:
+    value = _bare(value)
+    if isinstance(value, np.ndarray):
+        return value.squeeze().ndim > 1
+    return isinstance(value, list) and any(isinstance(item, list) for item in value)
+
+
 def as_texts(value: Any, name: str) -> list[str]:
     """A word or a list of words. Whole numbers are written without a point."""
     value = _bare(value)
@@ -139,6 +148,9 @@ def _numbers(value: Any, where: str) -> Any:
         fields = as_fields(value)
         if len(fields) == 1 and not split_parts(list(fields))[0][1]:
             return as_array(fields.popitem()[1], where)
+        numeric = [item for item in fields.values() if _is_numeric(item)]
+        if len(numeric) == 1 and _is_matrix(numeric[0]):  # as in {"name": "K0", "matrix": …}
+            return _numbers(numeric[0], where)
         if len(fields) > 1 and _series(list(fields)):
             return [_numbers(fields[name], where) for name in _series(list(fields))]
     number = to_number(value) if isinstance(value, str) else value
@@ -155,7 +167,7 @@ def take_array(
     A misspelt name among the others is an error, and any other array gets a warning.
     """
     stack, found = setting(fields, "stack", STACKS, stack), take(fields, names)
-    others = {name: value for name, value in fields.items() if name not in known}
+    others = {name: value for name, value in fields.items() if name not in {*known, *_NOTES}}
     held = [name for name, value in others.items() if _is_array(value)]
     for name in others:
         closest = difflib.get_close_matches(name, sorted(known), 1, 0.8)
@@ -164,11 +176,10 @@ def take_array(
     groups = [value for value in others.values() if isinstance(value, dict)]
     if found is None and not held and len(groups) == 1:  # as in {"channel": {"kraus": …}}
         return take_array(as_fields(groups[0]), names, known, stack)
+    series = [] if found else _series(held) or _series([n for n in held if _is_matrix(others[n])])
     if found is not None:
-        for name in held:
-            warnings.warn(f"The array {name!r:.60} is not used.", stacklevel=4)
         name, value = found
-    elif series := _series(held):
+    elif series:
         name, value = series[0], others[series[0]]
         if len(series) > 1:
             name, value = ", ".join(series), [others[name] for name in series]
@@ -177,6 +188,8 @@ def take_array(
         expected = " or ".join(map(repr, names[:2]))
         holds = f"{', '.join(map(repr, fields)):.200}" if fields else "nothing"
         raise InputError(f"Expected an array named {expected}, but the file holds {holds}.")
+    for unused in (other for other in held if other not in series):
+        warnings.warn(f"The array {unused!r:.60} is not used.", stacklevel=4)
     stored = value if isinstance(value, Stored) else Stored(value, textual=isinstance(value, list))
     array, heading = as_array(stored.array, name), f"{name} {stored.heading}"
     if "basis" in fields and array.ndim > 1 and isinstance(fields["basis"], list | np.ndarray):

@@ -14,6 +14,7 @@ _SPACED_SUM = re.compile(r"(?<=[\d.)]) +([+-]) +(?=[\d.ijI])")
 _WORD = re.compile(r'"[^"]*"|\([^()]*\)(?!\S)|\S+(?: \((?:deg|rad)\w*\))?')
 # Neither a label such as #1 nor a spreadsheet's error such as #N/A starts a comment.
 _COMMENT = re.compile(r"#(?!\d|N/[AV]\b|[A-Z/0]+[!?])|%|//")
+_RULES = ("|", "&", "\\\\")  # between the cells of a printed table, or of one in LaTeX
 _UNSPLIT = re.compile(r"[;\t]|(?:^|\s)[-+(]?[\d.]+[ij)]*\s+[-+(.]?\d")
 
 
@@ -81,7 +82,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         for line, content in enumerate(text.split("\n"), 1):
             words = _WORD.findall(_SPACED_SUM.sub(r"\1", content.strip().strip("[]")))
-            yield line, [word.strip('"') for word in words]
+            yield line, [word.strip('"') for word in words if word not in _RULES]
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:

@@ -9,6 +9,7 @@ import numpy as np
 from fapure_jax.conventions import ORDERS
 from fapure_jax.quantum import representations, tomography
 from fapure_jax.quantum.channel import as_dims
+from fapure_jax.quantum.representations import PROCESS_MATRICES
 from fapure_jax.readers.readings import (
     EXPECTED,
     LAST_RESORT,
@@ -23,8 +24,6 @@ from fapure_sdp.limits import MAX_DIMENSION
 from fapure_sdp.physics.nearest import FARTHEST
 from fapure_sdp.physics.validity import marginal_violation, violations
 from fapure_sdp.tolerances import CPTP_TOLERANCE
-
-PROCESS_MATRICES = {"ptm": "Pauli transfer matrix", "chi": "χ matrix", "superop": "superoperator"}
 
 
 class Written(NamedTuple):

@@ -25,6 +25,7 @@ _FOREIGN = {
     b"\x80\x04\x95": "This is a pickle, which is never loaded. Save the arrays with numpy.savez.",
     b"\x80\x05\x95": "This is a pickle, which is never loaded. Save the arrays with numpy.savez.",
     b"\x1f\x8b": "The file is compressed. Unpack it first.",
+    b"%%MatrixMarket": "This is a Matrix Market file. Save the dense matrix with numpy.save.",
     b"Octave-1-": "This is Octave's binary format. Save it with save('-v7', ...).",
 }
 
@@ -38,7 +39,10 @@ def load(path: Any) -> Fields | Table:
     if data.startswith(b"\x93NUMPY"):
         return {"": read_npy(data)}
     if data.startswith(b"PK\x03\x04"):
-        return as_fields(read_npz(data))
+        arrays = read_npz(data)
+        if {"format", "shape", "data"} < arrays.keys() and {"indices", "row"} & arrays.keys():
+            raise InputError("This is a SciPy sparse matrix. Save its .toarray() with numpy.save.")
+        return as_fields(arrays)
     # `save -ascii`, and Octave's `save`, write text under the same suffix.
     binary = suffix == ".mat" and (b"\0" in data[:200] or data.startswith(b"MATLAB"))
     if data[124:128] in (b"\0\x01IM", b"\x01\0MI", b"\0\x02IM") or binary:

@@ -7,12 +7,12 @@ import numpy as np
 
 from fapure_sdp.errors import InputError
 
-_REAL = r"re|reals?|realteile?|reell|r[ée]elles?|reale|ℜ"
-_IMAG = r"im|img|imags?|imagin[a-zäá]+|ℑ"
+_REAL = r"re|reals?|realteile?|reell|r[ée]elles?|reale|ℜ|[实実實]部|(?:действительн|вещественн)\w+"
+_IMAG = r"im|img|imags?|imm?agin[a-zäá]+|ℑ|[虚虛]部|мним\w+"
 _PART = re.compile(rf"(?<![a-zäé])(?:(?P<real>{_REAL})|{_IMAG})(?:parts?)?(?![a-zäé])")
 # Glued to a name, as in rhore or Ki, these count only where the other part is there too.
 _GLUED = (("imag", "real"), ("im", "re"), ("i", "r"))
-_FILLER = re.compile(r"\b(?:parts?|parte|partie|components?|of|the)\b")
+_FILLER = re.compile(r"\b(?:parts?|parte|partie|components?|of|the)\b|^(table|sheet)? ?s?\d+[.:)]")
 # The symbols for one system's basis, in our order. The last is for χ and transfer matrices.
 _ALPHABETS = ("0123456789", "hv", "ge", "↑↓", "ud", "ixyz")
 _OTHER_BASIS = re.compile(r"[+\-−]+|[da]{2,}|[rl]{2,}|(?:phi|psi|[φϕψ])[+\-−⁺⁻]")

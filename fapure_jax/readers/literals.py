@@ -23,7 +23,7 @@ _CALL = re.compile(rf"(?i)(?:{FUNCTION_NAMES}|\\)$")
 # Calls and types that leave the numbers as they are. What Qiskit's say goes into the heading.
 _WRAPPER = (
     r"(?:[\w.]+\.)?(?:(?:as)?array|matrix|mat|tensor|qobj|sparse|full|densitymatrix|statevector|"
-    r"operator|kraus|choi|ptm|chi|superop)(?:\{\w+\})?\(\s*|(?:complexf|float|int)\d\d|"
+    r"hermitian|symmetric|operator|kraus|choi|ptm|chi|superop)(?:\{\w+\})?\(\s*|(?:complexf|float|int)\d\d|"
     r"(?:matrix|vector|array)\{[\w{}, ]+\}"
 )
 _BEFORE = re.compile(rf"(?is)(?:(?P<scale>.*?)\s*\.?\*?\s*)(?P<calls>(?:{_WRAPPER})*)")
@@ -36,10 +36,10 @@ _NUMPY_COMPLEX = re.compile(rf"({_DECIMAL})( *)([+-]{_DECIMAL}j)")
 
 def is_literal(text: str) -> bool:
     """Whether a text's numbers stand in brackets, and not just a title's or a label's."""
-    start = text[:100_000]
+    start = _one_dialect(text[:100_000])
     if not _has_array(start):
         return False
-    for line, _ in _split(_COMMENT.sub("", _one_dialect(start)), "\n"):
+    for line, _ in _split(_COMMENT.sub("", start), "\n"):
         outside = re.sub(r"(?s)[\[{].*[\]}]", "", line)
         cells = [*filter(None, re.split(r'[,;\s"]+', outside))]
         count = sum(to_number(cell) is not None for cell in cells)
@@ -63,7 +63,7 @@ def _has_array(text: str) -> bool:
             re.search(r"[=(*\d]\s*$", before) or rest[0] == "{" or _NUMPY_COMPLEX.search(inside)
         ):
             return True
-    return re.search(r"\w\s*<<\s*[^\s<>|]", text) is not None
+    return False
 
 
 def parse_literals(text: str) -> dict[str, Stored]:
@@ -103,6 +103,8 @@ def _one_dialect(text: str) -> str:
     # QuTiP's first line is a title, in which `type='super'` and `superrep=` say what follows.
     text = re.sub(r"(?m)^(?=Quantum object:)", "# ", text).replace("Qobj data =", "")
     text = re.sub(r"//\s*(MatrixForm|N)\b|(?<=[\s,])\.\.\.(?=\n)", "", text.replace("...\n", " "))
+    text = re.sub(r"(?s)\b(?:MatrixForm|Chop|N)\[(\{[^=]*\})\]", r"\1", text)
+    text = re.sub(r"\bList(?=\[)|\bComplex\{\w+\}(?=\[)|\bstd::", "", text)
     # Eigen's `m << 1, 0,` with a line for each row.
     text = re.sub(r"<<([^;<]*);", lambda m: "= [" + re.sub(r", *\n", "\n", m[1]) + "];", text)
     padded = _NUMPY_COMPLEX.findall(text)
@@ -150,6 +152,8 @@ def _split(text: str, separators: str) -> Iterator[tuple[str, str]]:
 
 def _assignment(statement: str) -> tuple[str, str]:
     """What stands before `=` or `:`, and what follows."""
+    # C++ may give a value with no sign of assignment.
+    statement = re.sub(r"^([\w:<>, ]+ \w+) ?(?=\{\s*\{)", r"\1=", statement)
     pieces = [piece for piece, _ in _split(statement.replace("::", "."), "=:")]
     return " ".join(pieces[:-1]).strip(), pieces[-1].strip()
 
@@ -231,7 +235,7 @@ def _items(text: str, braces: bool, depth: int) -> np.ndarray:
     """What a pair of brackets holds. Semicolons end rows, as do the ends of lines in MATLAB."""
     # A line that ends in a comma or an operator goes on, and Mathematica wraps lines anywhere.
     text = re.sub(r"(?<=[-+*/,])\s*\n|\n\s*(?=,)", " ", text.replace("\\\n", ""))
-    wrapped = braces and "[" not in text and "," in text
+    wrapped = braces and "[" not in text and ("," in text or to_number(text) is not None)
     rows = []
     for row, _ in _split(text, ";" if wrapped else ";\n"):
         cells = [cell for cell, _ in _split(row, ",")]

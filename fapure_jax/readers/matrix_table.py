@@ -7,6 +7,7 @@ import numpy as np
 from fapure_jax.readers import headings
 from fapure_jax.readers.blocks import Block, assemble
 from fapure_jax.readers.entry_list import listed_entries
+from fapure_jax.readers.margins import with_plain_headings
 from fapure_jax.readers.readings import Stored
 from fapure_jax.readers.table import Row, Table, looks_numeric, used_columns
 from fapure_sdp.arguments import as_count
@@ -15,6 +16,7 @@ from fapure_sdp.limits import MAX_DIMENSION
 
 # Rows of data with nothing between them, and the rows of text above them.
 Run = tuple[list[Row], list[Row]]
+_SERIES = ["", "0"]  # what pandas writes above one column
 _BASIS_COLUMN = re.compile(r"(?i)(basis.?)?(state|ket|index|label)|basis")
 
 
@@ -22,9 +24,7 @@ def parse_matrix_table(table: Table) -> Stored:
     """All the numbers in a table as one array. Each row is a heading, labels or data."""
     if (matrix := listed_entries(table)) is not None:
         return matrix
-    # Empty columns at the left would look like a header's empty corner.
-    margin = min(used_columns(table.rows), default=0)
-    table = table._replace(rows=[row._replace(cells=row.cells[margin:]) for row in table.rows])
+    table = with_plain_headings(table)
     runs = _with_numbered_headers(_runs(table))
     return assemble([block for run in _unbroken(table, runs) for block in _blocks(table, *run)])
 
@@ -35,7 +35,12 @@ def _runs(table: Table) -> list[Run]:
     above: list[Row] = []
     line = -1
     for row in table.rows:
-        if row.commented or is_title(row) or _names_a_basis(row):
+        if (
+            row.commented
+            or is_title(row)
+            or _names_a_basis(row)
+            or (not runs and row.cells == _SERIES)
+        ):
             above.append(row)
             continue
         if above or row.line > line + 1:
@@ -163,6 +168,7 @@ def _holds_labels(table: Table, above: list[Row], rows: list[Row], k: int, used:
         return len(cycle) > 2 or not all(map(table.is_number, cells)) or k == used[0]
     # 0 and 1 are labels only in a first column that is named so, or is surplus under a header.
     named = any(_BASIS_COLUMN.fullmatch(row.cell(k)) and row.cell(used[-1]) for row in above)
+    named = named or any(row.cells == _SERIES for row in above)
     return k == used[0] and (named or (len(used) % 2 == 1 and any(map(_has_labels, above))))
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from fapure_jax.conventions import NOISE_FORMS, ORDERS, STACKS, TRACES, as_choice
 from fapure_jax.quantum import tomography
 from fapure_jax.quantum.channel import Channel, as_dims, choi_dims
+from fapure_jax.quantum.representations import PROCESS_MATRICES
 from fapure_jax.readers import arrays, formats
-from fapure_jax.readers.channel_forms import PROCESS_MATRICES, Written, channel_readings
+from fapure_jax.readers.channel_forms import Written, channel_readings
 from fapure_jax.readers.decode import reading
 from fapure_jax.readers.readings import (
     EXPECTED,

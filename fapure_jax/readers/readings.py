@@ -81,25 +81,28 @@ def choose(
     likely = [r for r in readings if r.standing < LAST_RESORT or r.miss < NEARLY_VALID]
     readings = likely or readings
     best = min(reading.miss for reading in readings)
+    usual = min(readings, key=lambda reading: (reading.standing, reading.miss))
     if not best < FARTHEST:
-        return min(readings, key=lambda reading: (reading.standing, reading.miss))
+        return usual
     exact = best <= tolerance
     # Measured data are never exact, so a reading is ruled out only if it is clearly worse.
     limit = tolerance if exact else min(3 * best, best + NEARLY_VALID)
-    fitting = [reading for reading in readings if reading.miss <= limit]
+    plausible = usual if not exact and usual.miss < NEARLY_VALID else None
+    fitting = [reading for reading in readings if reading.miss <= limit or reading is plausible]
     chosen, *others = sorted(fitting, key=lambda reading: reading.standing)
     weakest = max(chosen.standing, UNUSUAL)
     rivals = [r for r in others if r.standing <= weakest and not agree(chosen.value, r.value)]
     if not rivals:
         return chosen
     first, rest = _offer(chosen), ", or ".join(map(_offer, rivals))
-    if rivals[0].standing == chosen.standing or not exact:
+    category = warning(chosen.value, rivals[0].value)
+    if rivals[0].standing == chosen.standing or (category is OtherDimension and not exact):
         both = f"it may hold {first}, or {rest}"
         if {chosen.option, rivals[0].option} == {FIRST, LAST}:
             both = f"either its first or its last axis may count the items, so {both}"
         raise InputError(f"The file is ambiguous: {both}.")
     message = f"By the usual reading the file holds {first}, but it may also hold {rest}."
-    warnings.warn(message, warning(chosen.value, rivals[0].value), stacklevel=3)
+    warnings.warn(message, category, stacklevel=3)
     return chosen
 
 
@@ -156,7 +159,12 @@ def _joinings(stored: Stored) -> Iterator[tuple[np.ndarray, str, int, str]]:
             joined = joined[0] if joined.ndim == 4 and len(joined) == 1 else joined
             yield joined, f", with real and imaginary parts {how}", announced, _HEAD_THEM
     if array.ndim == 4 and array.shape[1] == 2:
-        yield array[:, 0] + 1j * array[:, 1], ", each in two parts", LAST_RESORT, ""
+        yield (
+            array[:, 0] + 1j * array[:, 1],
+            ", each in two parts",
+            LAST_RESORT,
+            "name the parts 're' and 'im'",
+        )
 
 
 def _stackings(array: np.ndarray, stored: Stored) -> Iterator[tuple[np.ndarray, str, int, str]]:

@@ -1,6 +1,7 @@
 """Ensembles and measured density matrices from files."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights, 
 from fapure_jax.readers import arrays, formats
 from fapure_jax.readers.decode import reading
 from fapure_jax.readers.headings import basis_order, parts_named
+from fapure_jax.readers.margins import has_tags
 from fapure_jax.readers.matrix_table import parse_matrix_table
 from fapure_jax.readers.readings import LOG, Stored, counted, rounding_of
 from fapure_jax.readers.state_arrays import density_matrices, pure_states, state_rows
@@ -35,8 +37,8 @@ _COLUMNS = {
 }
 _WEIGHTS = ("weights", "weight", "probabilities", "probability", "probs", "priors", "p", "w")
 _LABELS = ("labels", "label", "names", "name")
-_NOISY = ("noisy", "measured", "density-matrices", "rho", "rhos")
-_KNOWN = {*_STATES, *_WEIGHTS, *_LABELS, *_NOISY, "form", "stack", "basis", "dims", "shape"}
+_NOISY = ("noisy", "measured", "density-matrices", "density-matrix", "rho", "rhos")
+_KNOWN = {*_STATES, *_WEIGHTS, *_LABELS, *_NOISY, "form", "stack", "basis", "dims"}
 _ASIDE = (None, "index", "label")
 # A longer table is not tried as density matrices, unless it has headings for their parts.
 _LONGEST_TRIED = 2000
@@ -113,8 +115,7 @@ def read_density_matrices(
     stack = as_choice(stack, "stack", STACKS)
     with reading(path):
         fields = _by_field(formats.load_matrices(path))
-        if not any(name in fields for name in _NOISY) and "states" in fields:
-            fields["noisy"] = fields.pop("states")
+        _fall_back(fields, _NOISY, ("states", "state"))
         stored = arrays.take_array(fields, _NOISY, _KNOWN, stack)[1]
         found, tolerance = density_matrices(stored), rounding_of(stored.array)
         matrices = as_density_matrices(found.value, "states", project=project, tolerance=tolerance)
@@ -127,16 +128,26 @@ def _as_matrices(table: Table, form: str | None) -> arrays.Fields | None:
     position = find_header(table)
     header = [] if position is None else list(filter(None, table.rows[position].cells))
     columns = [column for column in map(column_named, header) if column.role not in _ASIDE]
+    roles = {column.role for column in columns}
     if sorted(columns, key=str) == [Column("imag"), Column("real")] or _has_imaginary_block(table):
         return {"": parse_matrix_table(table)}
-    named = any(column.role not in ("real", "imag") for column in columns)
-    labelled = basis_order(header) is not None or basis_order(header[1:]) is not None
-    if form or len(table.rows) > _LONGEST_TRIED or (named and not labelled):
+    if form or len(table.rows) > _LONGEST_TRIED or roles - {"amplitude", "real", "imag"}:
         return None
-    stored = None
-    with contextlib.suppress(InputError):
+    if position is None and has_tags(table):
+        return {"": parse_matrix_table(table)}
+    try:
         stored = parse_matrix_table(table)
-    return {"": stored} if stored and (_is_ket_column(stored) or pure_states(stored)) else None
+    except InputError:
+        return None
+    # Under names of amplitudes, only a projector with several entries outweighs the header.
+    if "amplitude" in roles and basis_order(header[-len(columns) :]) is None:
+        with contextlib.suppress(InputError):
+            if _is_ket_column(stored) or (
+                np.count_nonzero(stored.array) > 1 and pure_states(stored)
+            ):
+                return {"": stored}
+        return None
+    return {"": stored} if _is_ket_column(stored) or pure_states(stored) else None
 
 
 def _is_ket_column(stored: Stored) -> bool:
@@ -152,6 +163,12 @@ def _has_imaginary_block(table: Table) -> bool:
         elif numbers_above and parts_named(" ".join(row.cells)) == ["imag"]:
             return True
     return False
+
+
+def _fall_back(fields: arrays.Fields, names: Sequence[str], others: Sequence[str]) -> None:
+    """Where no field has one of `names`, give the first of them to a field among `others`."""
+    if not any(name in fields for name in names) and (found := arrays.take(fields, others)):
+        fields[names[0]] = found[1]
 
 
 def _by_field(fields: arrays.Fields) -> arrays.Fields:
@@ -185,8 +202,7 @@ def _from_fields(
             stack = "first"
     if "x" in fields and not any(name in fields for name in ("y", "z", *_STATES)):
         fields["kets"], stack = x_states(arrays.as_array(fields.pop("x"), "x").ravel()), "first"
-    if not any(name in fields for name in _STATES) and "rho" in fields:
-        fields["states"] = fields.pop("rho")
+    _fall_back(fields, list(_STATES), ("rho", "density-matrix"))
     name, stored = arrays.take_array(fields, list(_STATES), _KNOWN, stack)
     implied = _STATES.get(name)
     form = "degrees" if (implied, form) == ("angles", "degrees") else implied or form

@@ -25,6 +25,7 @@ _COUNTED = re.compile(
     r"(data.?)?set|table|sheet|page|version|experiment|test|index|number|channel|ensemble|state|"
     r"rho|block|batch|part|case|step|measurement)s?\.?"
 )
+_PAIR = re.compile(r"^[\[{]([^,]+,[^,]+)[\]}]$")
 _WHOLE_PAIR = re.compile(r"\(\d+,\d+\)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -49,7 +50,7 @@ class Table(NamedTuple):
     def value(self, cell: str) -> complex | None:
         """The number in a cell, without any unit of angle."""
         bare = split_degrees(cell.removeprefix("'"))[0]
-        value = to_number(bare)
+        value = to_number(_PAIR.sub(r"complex(\1)", bare) if bare[-1:] in "]}" else bare)
         return to_number(bare.replace(",", ".")) if value is None and "," in bare else value
 
     def is_number(self, cell: str) -> bool:
@@ -90,6 +91,8 @@ class Table(NamedTuple):
             first, fits = cells[0], len(cells) == numbers + labels
             if self.spaced and surplus > 1:  # a sentence
                 return not fits or any(map(_LONG_WORD.search, cells))
+            if self.spaced and re.fullmatch(r"\d+[.)]?", first) and _LONG_WORD.match(cells[1]):
+                return not fits  # as in "1. Real"
             if numeric[0] or not (_LONG_WORD.match(first) or first.endswith((":", "="))):
                 return surplus > 1 and not fits and not numeric[0]
             if not fits or surplus > 1 or ":" in first or "=" in first:

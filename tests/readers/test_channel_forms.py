@@ -68,6 +68,21 @@ def test_recognised_when_unnamed(tmp_path, form, words, error, project):
     assert "project" not in str(caught.value).partition(".npy")[2]
 
 
+@pytest.mark.parametrize("form", ["ptm", "chi", "superop"])
+def test_recognised_in_place_of_a_kraus_operator(form):
+    with pytest.raises(fp.InputError, match=f"looks like.*form='{form}'"):
+        fp.Channel(FORMS[form]([0.99**0.5 * ONE, *(0.1 * KRAUS)]), project=True)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_measured_choi_matrix_of_weak_noise_is_still_projected(tmp_path, seed):
+    # With trace 1, that of no noise is also the superoperator of complete depolarization.
+    noisy = choi_of([ONE]) / 2 + 2e-3 * np.random.default_rng(seed).standard_normal((4, 4))
+    path = write(tmp_path, ".npy", a=noisy)
+    assert_channel(fp.read_channel(path, order="input-first", project=True), [ONE], atol=0.03)
+
+
 def test_named_by_a_heading_or_by_labels(tmp_path):
     for heading, form in [
         ("Pauli transfer matrix", "ptm"),

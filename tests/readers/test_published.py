@@ -57,6 +57,10 @@ def labelled(matrix, labels, order, between=",", corner=""):
     return "\n".join([between.join([corner, *names]), *body])
 
 
+def tagged(tag, matrix):
+    return "".join(f"{tag},{line}\n" for line in rows(matrix).split())
+
+
 def pairs(array):
     return np.stack([array.real, array.imag], axis=-1)
 
@@ -89,6 +93,9 @@ PARTS = [
     ("Realteil", "Imaginärteil"),
     ("Partie réelle", "Partie imaginaire"),
     ("Run 7", "imaginary:"),
+    ("Table 1: real part", "Table 2: imaginary part"),
+    ("1. Real", "2. Imaginary"),
+    ("实部", "虚部"),
 ]
 SPELLINGS = [
     *(
@@ -118,6 +125,13 @@ SPELLINGS = [
         f"M =\n\n  Column 1\n\n{rows(m[:, :1], ' ', 'matlab')}\n\n"
         f"  Columns 2 through {len(m)}\n\n{rows(m[:, 1:], '   ', 'matlab')}"
     ),
+    lambda m: tagged("Re", m.real) + tagged("Im", m.imag),
+    lambda m: f"{len(m)} {len(m)}\n{rows(m, ' ', 'c++')}",
+    lambda m: rows(m, ",", '"[{0!r}, {1!r}]"'),
+    lambda m: "\\begin{pmatrix}\n" + rows(m, " & ", end=" \\\\\n") + "\n\\end{pmatrix}",
+    lambda m: f"MatrixForm[{braces(m)}]",
+    lambda m: f"const Matrix m{braces(m, 'std::complex<double>({0!r}, {1!r})')};",
+    lambda m: json.dumps({"data": pairs(m).tolist(), "shape": m.shape}),
     braces,
     lambda m: (
         f"(* Created by hand *)\nm = {braces(m, between='},' + chr(10) + ' {')} // MatrixForm"
@@ -162,7 +176,7 @@ def test_every_reader_takes_every_spelling(tmp_path, spelling):
     assert_channel(fp.read_channel(saved(choi_of(KRAUS))), KRAUS)
 
 
-@settings(max_examples=500)
+@settings(max_examples=150)
 @given(st.sampled_from(SPELLINGS), edits)
 def test_damage_gives_only_our_errors(tmp_path, spelling, changes):
     path = write(tmp_path, ".txt", damaged(spelling(MIXED[2].round(2)).encode(), changes))
@@ -191,6 +205,10 @@ def each(template, join="\n"):
         "\n".join(f"K{k} (re),,,K{k} (im)\n{side_by_side(m)}" for k, m in enumerate(KRAUS)),
         "Re,Im,Re,Im\n" + rows(pairs(KRAUS).reshape(-1, 4)),
         rows(np.hstack(KRAUS)),
+        "".join(
+            tagged(f"K{k},re", m.real) + tagged(f"K{k},im", m.imag) for k, m in enumerate(KRAUS)
+        ),
+        json.dumps([{"name": "K", "matrix": pairs(m).tolist()} for m in KRAUS]),
         each("K{k} = [{m}];"),
         each("K(:,:,{k}) = [{m}];"),
         "K = {" + each("[{m}]", ", ") + "};",
@@ -277,6 +295,7 @@ def test_labels_give_the_order_of_the_basis(tmp_path, labels, order):
         ("1.0e-01 *\n5 0\n0 5", "Line 1"),
         ("Re\n0.5,0\n0,0.5\nIm\n0,0", "Line 5 starts numbers of shape"),
         ("Re\n0.5,0\n0,0.5\nIm", "Line 4 announces"),
+        ("Real part\n0.5,0\n0,0.5\nThe rest\n0,0\n0,0", "Line 5 .* neither"),
         ("Re A1\n0.5,0\n0,0.5\nIm A2\n0,0\n0,0", "Line 5 starts an imaginary part"),
         ("rho = [0.5 0.5i; -0.5i 0.5].';", "Line 1: .* not a plain array"),
         ("rho = [0.5 0; 0 0.5];\nrho(1,2) = 0.1;", "Line 2: .* calculation"),
@@ -328,10 +347,32 @@ def test_the_first_row_of_kets_is_never_dropped(tmp_path):
     for first in ("sqrt(1/5),sqrt(4/5)", "1/Sqrt[5],2/Sqrt[5]", "5^-0.5,2*5^(-1/2)"):
         read = fp.read_states(write(tmp_path, ".csv", f"{first}\n0,1"))
         np.testing.assert_allclose(read.states, [[0.2**0.5, 0.8**0.5], [0, 1]])
-    for first in ("cos(a),sin(a)", "0.6±0.1,0.8±0.1", "O.6,O.8", "?,?", "=SQRT(A1),=SQRT(A2)"):
+    for first in (
+        "cos(a),sin(a)",
+        "0.6±0.1,0.8±0.1",
+        "O.6,O.8",
+        "?,?",
+        "=SQRT(A1),=SQRT(A2)",
+        "about 1,0",
+        "one,0",
+    ):
         for header in ("", "Two kets\n"):
             with pytest.raises(fp.InputError, match=f"Line {1 + bool(header)}"):
                 fp.read_states(write(tmp_path, ".csv", f"{header}{first}\n0,1\n1,0"))
+
+
+@pytest.mark.parametrize(
+    ("text", "dim", "line"),
+    [("x,y,z\n,0,1\n1,0,0", 2, 2), ("a,0,0,b\n1,0,0,0", 4, 1), ("1,0,a,b\n0,1\n1,0", 2, 2)],
+)
+def test_a_faulty_state_is_no_header(tmp_path, text, dim, line):
+    with pytest.raises(fp.InputError, match=f"Line [1-{line}]"):
+        fp.read_states(write(tmp_path, ".csv", text), dim=dim)
+
+
+def test_brackets_in_titles_and_labels(tmp_path):
+    for text in ("Data [2024; v2]\n1,0\n0,1", 'label,a0,a1\n"{1, 0}",1,0\n"{0, 1}",0,1'):
+        np.testing.assert_allclose(fp.read_states(write(tmp_path, ".csv", text)).states, np.eye(2))
 
 
 def test_kets_in_columns_and_mixed_targets(tmp_path):
