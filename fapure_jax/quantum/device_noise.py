@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from fapure_jax.quantum.array_like import came_in_single_precision
 from fapure_jax.quantum.channel import Channel, Operation, as_channel
 from fapure_jax.quantum.noise import (
     AmplitudeDamping,
@@ -20,7 +21,7 @@ from fapure_jax.runtime import as_numbers, as_probability, as_real, is_traced, r
 from fapure_sdp.arrays import Tensor, compose_choi, inner, namespace, root
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.channels import PAULI_CHOIS
-from fapure_sdp.tolerances import NORMALISATION
+from fapure_sdp.tolerances import NORMALISATION, SINGLE_TOLERANCE
 
 
 class PauliChannel(Model):
@@ -59,7 +60,10 @@ def pauli_channel(*, x: Any = 0.0, y: Any = 0.0, z: Any = 0.0) -> Channel:
     """
     rates = _stack(as_probability(x, "x"), as_probability(y, "y"), as_probability(z, "z"))
     got = "" if is_traced(rates) else f", got {rates.sum():.6g}"
-    rates = require(rates, rates.sum() <= 1 + NORMALISATION, f"x + y + z must be at most 1{got}.")
+    xp = namespace(rates)
+    allowed = xp.where(came_in_single_precision(rates), SINGLE_TOLERANCE, NORMALISATION)
+    rates = require(rates, rates.sum() <= 1 + allowed, f"x + y + z must be at most 1{got}.")
+    rates = rates / xp.where(rates.sum() > 1 + NORMALISATION, rates.sum(), 1)
     return PauliChannel._unchecked(rates, (2, 2))
 
 

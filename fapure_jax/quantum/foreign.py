@@ -97,7 +97,7 @@ def foreign_choi(value: Any, name: str) -> tuple[np.ndarray, tuple[int, int]]:
         if package_of(value) == "qutip":
             return _qutip_choi(value, name)
         info = optional("qiskit.quantum_info")
-        if isinstance(value, info.Statevector | info.DensityMatrix):
+        if isinstance(value, info.Statevector | info.DensityMatrix | info.StabilizerState):
             raise InputError(f"{name} must be a channel, got a qiskit {type(value).__name__}.")
         if unbound := ", ".join(map(str, getattr(value, "parameters", ()))):
             raise InputError(f"{name} has unbound parameters: {unbound:.60}. Assign them first.")

@@ -25,6 +25,9 @@ from fapure_sdp.physics.nearest import FARTHEST
 from fapure_sdp.physics.validity import marginal_violation, violations
 from fapure_sdp.tolerances import CPTP_TOLERANCE
 
+# Past four qubits, trying each form that was not named would take seconds.
+_LARGEST_GUESSED = 256
+
 
 class Written(NamedTuple):
     """A channel's numbers: Kraus operators, a Choi matrix as it stands, or one in our order."""
@@ -63,7 +66,7 @@ def channel_readings(
         for form, standing in forms.items():
             if form == "kraus" or (form == "unitary" and len(matrices) == 1):
                 found = [_as_kraus(matrices, "choi" in forms)]
-            elif len(matrices) > 1:
+            elif len(matrices) > 1 or (standing == UNUSUAL and len(matrices[0]) > _LARGEST_GUESSED):
                 continue
             elif form == "choi":
                 found = _as_choi(matrices[0], dims, order, scale)

@@ -92,6 +92,8 @@ def test_qiskit():
     measuring.measure(0, 0)
     with pytest.raises(fp.InputError, match="unbound parameters: angle"):
         on_bb84(unbound)
+    with pytest.raises(fp.InputError, match="must be a channel"):
+        on_bb84(info.StabilizerState(HGate()))
     for wrong in (measuring, unbound.data[0].operation, qiskit.QuantumRegister(1), [unbound]):
         with pytest.raises(fp.InputError):
             on_bb84(wrong)
@@ -147,3 +149,8 @@ def test_measured_states_are_projected_on_request(kind):
     with pytest.warns(UserWarning, match="Projected"):
         task = kind.from_measured(target, measured, project=True)
     assert fp.fidelity(task, "none") == pytest.approx(0.91)
+
+
+def test_single_precision_rates_that_sum_to_one():
+    third = np.float32(1 / 3)
+    assert_cptp(fp.pauli_channel(x=third, y=third, z=third).choi(), (2, 2), atol=1e-14)
