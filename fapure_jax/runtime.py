@@ -79,8 +79,8 @@ def as_numbers(value: Any, name: str) -> Tensor:
         array = jnp.asarray(value) if traced else np.asarray(value)
     except (TypeError, ValueError) as cause:
         raise InputError(f"{name} must be a rectangular array of numbers: {cause}") from None
-    if array.dtype == object and all(map(_is_number, array.flat)):
-        array = np.array([complex(item) for item in array.flat]).reshape(array.shape)
+    if array.dtype == object and all(map(_is_number, array.ravel())):
+        array = np.array([complex(item) for item in array.ravel()]).reshape(array.shape)
     if array.dtype.kind not in "iufc":
         raise InputError(f"{name} must hold numbers, got {type(value).__name__} {value!r:.60}.")
     array = array.astype(complex if array.dtype.kind == "c" else float)

@@ -76,7 +76,7 @@ def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
         raise InputError(f"{name} must be kets of shape (states, dimension), got {kets.shape}.")
     as_count(len(kets), f"The number of {name}", most=MAX_STATES)
     as_count(kets.shape[1], f"The dimension of {name}", least=2, most=MAX_DIMENSION)
-    squares = (kets.conj() * kets).real.sum(axis=1)
+    squares = namespace(kets).real(kets.conj() * kets).sum(axis=1)
     if is_traced(kets):
         squares = require(squares, squares > 0, f"{name} holds a zero ket.")
     else:

@@ -82,7 +82,9 @@ def refuse_other_forms(matrix: Tensor, choi: Tensor, dims: tuple[int, int]) -> N
         ("chi", representations.choi_of_chi),
         ("superop", representations.choi_of_superoperator),
     ):
-        if not unphysical(convert(matrix), (math.isqrt(size),) * 2, min(miss, 1) / 100):
+        if not unphysical(
+            convert(matrix), (math.isqrt(size), math.isqrt(size)), min(miss, 1) / 100
+        ):
             raise InputError(
                 f"The operator is not trace preserving (CPTP), by {miss:.3g}, but looks like a "
                 f"{representations.PROCESS_MATRICES[form]}. read_channel(path, form={form!r}) "

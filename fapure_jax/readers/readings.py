@@ -112,7 +112,7 @@ def _offer(reading: Reading) -> str:
 
 def rounding_of(array: np.ndarray) -> float:
     """The violation that rounding explains. Nine digits or fewer count as single precision."""
-    sample = np.stack([array.real, array.imag]).ravel()
+    sample = np.stack([np.real(array), np.imag(array)]).ravel()
     sample = sample[sample != 0][:2000].tolist()
     short = all(float(f"{number:.9g}") == number for number in sample)
     return SINGLE_TOLERANCE if short else max(float(tolerance_for(array)), CPTP_TOLERANCE)
