@@ -23,7 +23,7 @@ from fapure_sdp.arrays import (
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.nearest import FARTHEST, nearest_choi
 from fapure_sdp.physics.validity import marginal_violation, unphysical, violations
-from fapure_sdp.tolerances import CPTP_TOLERANCE, SINGLE_TOLERANCE
+from fapure_sdp.tolerances import CPTP_TOLERANCE, NEARLY_VALID, SINGLE_TOLERANCE
 
 _PROJECT = "project=True (--project)"
 _ORDER = "Pass order='input-first' or order='output-first' (--choi-order)."
@@ -77,19 +77,20 @@ def refuse_other_forms(matrix: Tensor, choi: Tensor, dims: tuple[int, int]) -> N
     miss = marginal_violation(choi, dims)
     if miss < SINGLE_TOLERANCE:
         return
-    for form, convert in (
-        ("ptm", representations.choi_of_transfer_matrix),
-        ("chi", representations.choi_of_chi),
-        ("superop", representations.choi_of_superoperator),
-    ):
-        if not unphysical(
-            convert(matrix), (math.isqrt(size), math.isqrt(size)), min(miss, 1) / 100
-        ):
-            raise InputError(
-                f"The operator is not trace preserving (CPTP), by {miss:.3g}, but looks like a "
-                f"{representations.PROCESS_MATRICES[form]}. read_channel(path, form={form!r}) "
-                "reads those, and Channel takes them as Qiskit or QuTiP objects."
-            )
+    chois = {
+        "ptm": representations.choi_of_transfer_matrix(matrix),
+        "chi": representations.choi_of_chi(matrix),
+        "superop": representations.choi_of_superoperator(matrix),
+    }
+    side = math.isqrt(size)
+    misses = {form: max(violations(one, (side, side)).values()) for form, one in chois.items()}
+    form = min(misses, key=lambda form: misses[form])
+    if misses[form] < min(miss / 10, NEARLY_VALID):
+        raise InputError(
+            f"The operator is not trace preserving (CPTP), by {miss:.3g}, but looks like a "
+            f"{representations.PROCESS_MATRICES[form]}. read_channel(path, form={form!r}) "
+            "reads those, and Channel takes them as Qiskit or QuTiP objects."
+        )
 
 
 def without_negative_part(matrices: Tensor) -> Tensor:

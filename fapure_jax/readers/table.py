@@ -23,7 +23,7 @@ _DATE_OR_SIZE = re.compile(r"\d+([-/.:])\d+\1\d+([T ].*)?|\d+:\d\d|\d+( ?[x×] ?
 _COUNTED = re.compile(
     r"(?i)(kraus.?)?(op(erator)?|kraus|matrix|element|run|trial|sample|qubit|gate|device|day|"
     r"(data.?)?set|table|sheet|page|version|experiment|test|index|number|channel|ensemble|state|"
-    r"rho|block|batch|part|case|step|measurement)s?\.?"
+    r"rho|col(umn)?|block|batch|part|case|step|measurement)s?\.?"
 )
 _PAIR = re.compile(r"^[\[{]([^,]+,[^,]+)[\]}]$")
 _WHOLE_PAIR = re.compile(r"\(\d+,\d+\)")

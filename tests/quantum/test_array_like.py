@@ -38,7 +38,7 @@ def test_single_precision_is_rounding_and_the_same_error_in_double_is_not():
         fp.Channel((KRAUS * 1.0001).astype(np.complex64))
 
 
-@pytest.mark.parametrize("compiled", [lambda function: function, jax.jit])
+@pytest.mark.parametrize("compiled", [pytest.param(lambda f: f, marks=pytest.mark.slow), jax.jit])
 def test_gradient_at_a_single_precision_rate(compiled):
     def value(error):
         return on_bb84(fp.Channel([jnp.sqrt(1 - error) * np.eye(2), jnp.sqrt(error) * X]))

@@ -74,13 +74,14 @@ def test_recognised_in_place_of_a_kraus_operator(form):
         fp.Channel(FORMS[form]([0.99**0.5 * ONE, *(0.1 * KRAUS)]), project=True)
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_measured_choi_matrix_of_weak_noise_is_still_projected(tmp_path, seed):
     # With trace 1, that of no noise is also the superoperator of complete depolarization.
     noisy = choi_of([ONE]) / 2 + 2e-3 * np.random.default_rng(seed).standard_normal((4, 4))
     path = write(tmp_path, ".npy", a=noisy)
-    assert_channel(fp.read_channel(path, order="input-first", project=True), [ONE], atol=0.03)
+    with pytest.warns(UserWarning, match="Projected|may also hold a superoperator"):
+        channel = fp.read_channel(path, order="input-first", project=True)
+    assert_channel(channel, [ONE], atol=0.03)
 
 
 def test_named_by_a_heading_or_by_labels(tmp_path):
