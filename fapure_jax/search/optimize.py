@@ -44,7 +44,7 @@ def optimize(
         prove: Go on until no member of the family can beat the result by more than this gap. The
             result then has a `family_upper`. It covers a `RotationY`, a pair of them, one qubit
             `Unitary`, and a `ChoiChannel` in a global task.
-        max_solves: The most solves that a proof may take; by default 20,000. A proof that falls
+        max_solves: The most solves that a proof may take; by default 100,000. A proof that falls
             short of its gap warns, and keeps the bound that it reached.
 
     The other arguments are those of `solve`.

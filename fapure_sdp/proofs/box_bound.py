@@ -10,8 +10,9 @@ from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.proofs.boxes import vertices
 from fapure_sdp.proofs.chart import Chart
 from fapure_sdp.proofs.corner import Corner
-from fapure_sdp.proofs.rates import AnyStates, Frame, Series
-from fapure_sdp.proofs.response import Response, Symmetry, nodes
+from fapure_sdp.proofs.rates import UNBOUNDED, AnyStates, Frame, KnownStates
+from fapure_sdp.proofs.response import Response, Symmetry
+from fapure_sdp.proofs.series import Series, grid
 from fapure_sdp.tolerances import BOUND_RESOLUTION, ROUNDING
 
 # A point of the unit cube.
@@ -59,17 +60,27 @@ class Domain:
         )
         self.frames: list[Frame] = [AnyStates(response.copies)]
         if samples is not None:
-            self.frames += self._series(response, samples)
+            self.frames += self._frames(response, samples, every=claimed is not None)
 
-    def _series(self, response: Response, samples: np.ndarray) -> list[Series]:
-        """The states as they are, and with the rotation undone, which weak noise keeps still."""
-        views = [samples]
+    def _frames(self, response: Response, samples: np.ndarray, every: bool) -> list[KnownStates]:
+        """The states as they are, and with the rotation undone, which weak noise keeps still.
+
+        Unless `every` one is wanted, a frame is left out if it bends far more than the other.
+        """
+        views = {1: samples}
         if response.qubits:
-            joint = np.array([self.chart.joint(angles) for angles in nodes(self.chart.size)])
+            nodes = grid(samples.shape[:-3])
+            joint = np.array([self.chart.joint(angles) for angles in nodes])
             joint = joint.reshape(*samples.shape[:-3], 1, *joint.shape[1:])
-            views.append(dagger(joint) @ samples @ joint)
+            views[2] = dagger(joint) @ samples @ joint
         kept = tuple(slice(1 if symmetry.flat else None) for symmetry in self.symmetries)
-        return [Series(view[kept], response.weights, response.copies) for view in views]
+        series = {degree: Series(view[kept]) for degree, view in views.items()}
+        bends = {degree: each.everywhere[1].sum() for degree, each in series.items()}
+        return [
+            KnownStates(each, degree, response.weights, response.copies)
+            for degree, each in series.items()
+            if every or bends[degree] <= 1.5 * min(bends.values())
+        ]
 
     def angles(self, place: Place) -> np.ndarray:
         return np.array(place) * self.spans
@@ -92,15 +103,19 @@ class Domain:
         exposure = np.maximum(1 - slope, (1 - slope) * top + slope * (1 - top))
         if self.is_one_protocol:
             uppers = np.broadcast_to(top, uppers.shape)
-        centres, widths = boxes.mean(axis=1) * self.spans, (boxes[:, 1] - boxes[:, 0]) * self.spans
+        radians = boxes * self.spans
+        widths = radians[:, 1] - radians[:, 0]
 
         bulges = []
         for frame in self.frames:
-            absolute, relative = frame.rates(centres, widths / 2)
-            steepness, curvature = absolute / success
-            if not self.is_one_protocol:
-                steepness = np.minimum(steepness, relative[0])
-                curvature = np.minimum(curvature, relative[1] * exposure)
+            absolute, relative = frame.rates(radians)
+            if self.is_one_protocol:
+                # The least share of its own success that the corners around a point can have.
+                share = 1 - (relative[1] * widths**2).sum(axis=1, keepdims=True) / 8
+                most_exposure = np.where(top > 0.5, 2 * top * (1 - top), 0.5)
+                exposure = np.where(share > 0.01, most_exposure / share.clip(0.01), UNBOUNDED)
+            steepness = np.minimum(absolute[0] / success, relative[0])
+            curvature = np.minimum(absolute[1] / success, relative[1] * exposure)
             bulges.append(curvature * widths**2 / 2 + 2 * spread * steepness * widths)
         peaks = np.array([_peak(uppers, bulge) for bulge in bulges])
         best = peaks.argmin(axis=0), np.arange(len(boxes))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from fapure_sdp.conic import certificate as conic
+from fapure_sdp.errors import InputError
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.interface import ClosedForm, Points, Program
 from fapure_sdp.families.recovery.blocks import ceiling
@@ -29,7 +30,10 @@ def corner_of(
 ) -> Corner:
     """What a certificate proves at a corner. `success` is `None` unless the caller chooses it."""
     if success is None and isinstance(program, ClosedForm):
-        value, _, reached = program.solve(instance, None)
+        try:
+            value, _, reached = program.solve(instance, None)
+        except InputError:  # It never succeeds here, and nearby may have any fidelity.
+            return Corner(1.0)
         return Corner(min(float(value), 1.0), 1.0 if reached is None else float(reached))
     if success is not None and isinstance(program, ConicProgram) and program.is_optimal:
         upper, slope = _conic_line(program, instance, points, success)

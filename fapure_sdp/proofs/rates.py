@@ -5,9 +5,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fapure_sdp.arrays import dagger
+from fapure_sdp.proofs.series import Series, eigenvalues, grid
+from fapure_sdp.symmetry.schur import irreducible_blocks
+from fapure_sdp.symmetry.young import dimension, multiplicity, partitions
 
 # The entries that one pass over boxes may hold.
 _ENTRIES = 1e6
+# σ gets a series of its own up to these copies, this size of its blocks, and these terms.
+_MOST_COPIES, _LARGEST, _MOST_TERMS = 8, 25, 350
+# A state with a smaller eigenvalue is not inverted.
+_SINGULAR = 1e-12
 # Stands for a rate that has no bound. It stays finite under the products that follow.
 UNBOUNDED = 1e100
 
@@ -29,8 +36,8 @@ class Rates(NamedTuple):
 class Frame(Protocol):
     """One way to write the states, up to unitaries that the class can undo."""
 
-    def rates(self, centres: np.ndarray, radii: np.ndarray) -> Rates:
-        """The bounds on boxes with these centres and half widths, of shape (boxes, angles)."""
+    def rates(self, boxes: np.ndarray) -> Rates:
+        """The bounds on boxes, which are in radians."""
         ...
 
 
@@ -39,67 +46,63 @@ class AnyStates(NamedTuple):
 
     copies: int
 
-    def rates(self, centres: np.ndarray, radii: np.ndarray) -> Rates:
-        absolute = np.multiply.outer([self.copies / 2, self.copies**2 / 2], np.ones(radii.shape))
+    def rates(self, boxes: np.ndarray) -> Rates:
+        each = np.ones(boxes[:, 0].shape)
+        absolute = np.multiply.outer([self.copies / 2, self.copies**2 / 2], each)
         return Rates(absolute, np.full(absolute.shape, UNBOUNDED))
 
 
-class Series:
-    """States as a trigonometric polynomial ρ(θ) = Σ C_m exp(i m·θ), from samples on a grid."""
+class KnownStates:
+    """States whose one copy is a series of this degree in each angle."""
 
-    def __init__(self, samples: np.ndarray, weights: np.ndarray, copies: int) -> None:
-        grid, self.shape = samples.shape[:-3], samples.shape[-3:]
-        terms = np.fft.fftn(samples, axes=range(len(grid)), norm="forward").reshape(-1, *self.shape)
-        orders = np.meshgrid(*(np.fft.fftfreq(count, 1 / count) for count in grid), indexing="ij")
-        self.orders = np.reshape(orders, (len(grid), -1))
-        self.terms, self.weights, self.copies = terms.reshape(len(terms), -1), weights, copies
-        values = np.linalg.svd(terms, compute_uv=False)
-        # In the trace norm and the operator norm: bounds at all angles on ∂ᵢᵏρ, and on ∂ⱼ∂ᵢᵏρ.
-        norms = np.array([values.sum(axis=-1), values[..., 0]])
-        powers = np.array([abs(self.orders), self.orders**2])
-        self.everywhere = np.einsum("kim,nms->nkis", powers, norms)
-        self.drift = np.einsum("jm,kim,nms->njkis", powers[0], powers, norms)
+    def __init__(self, single: Series, degree: int, weights: np.ndarray, copies: int) -> None:
+        self.single, self.weights, self.copies = single, weights, copies
+        self.power = _power(single, degree, copies)
 
-    def rates(self, centres: np.ndarray, radii: np.ndarray) -> Rates:
-        step = max(int(_ENTRIES / (7 * max(self.terms.shape))), 1)
-        parts = [
-            self._rates(centres[k : k + step], radii[k : k + step])
-            for k in range(0, len(centres), step)
-        ]
-        return Rates(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
+    def rates(self, boxes: np.ndarray) -> Rates:
+        entries = 2 ** (boxes.shape[-1] + 2) * max((self.power or self.single).terms.shape)
+        parts = np.array_split(boxes, min(int(len(boxes) * entries / _ENTRIES) + 1, len(boxes)))
+        absolute = np.concatenate([self._absolute(part) for part in parts], axis=1)
+        return Rates(absolute, np.concatenate([self._relative(part) for part in parts], axis=1))
 
-    def _rates(self, centres: np.ndarray, radii: np.ndarray) -> Rates:
-        waves, n = np.exp(1j * centres @ self.orders), self.copies
-        states = (waves @ self.terms).reshape(-1, *self.shape)
-        factors = np.array([1j * self.orders, -(self.orders**2)])
-        # Indexed by the order of the derivative, the box, the angle and the state.
-        slopes = (factors[:, None] * waves[:, None]) @ self.terms
-        slopes = slopes.reshape(2, *radii.shape, *self.shape)
-        trace_drift, drift = np.einsum("bj,njkis->nkbis", radii, self.drift)
+    def _absolute(self, boxes: np.ndarray) -> np.ndarray:
+        if self.power:
+            return self.power.trace_norms(boxes) @ self.weights / 2
+        return self._of_copies(*self.single.trace_norms(boxes)) @ self.weights / 2
 
-        norms = abs(_eigenvalues(slopes)).sum(axis=-1) + trace_drift
-        first, second = np.minimum(norms, self.everywhere[0, :, None])
-        absolute = np.array([n * first, n * second + n * (n - 1) * first**2]) @ self.weights / 2
-
-        values, vectors = np.linalg.eigh(states)
-        is_invertible, values = values[..., 0] > 1e-12, np.maximum(values, 1e-12)
+    def _relative(self, boxes: np.ndarray) -> np.ndarray:
+        centres, radii, n = boxes.mean(axis=1), (boxes[:, 1] - boxes[:, 0]) / 2, self.copies
+        values, vectors = np.linalg.eigh(self.single.values(centres))
+        is_invertible, values = values[..., 0] > _SINGULAR, np.maximum(values, _SINGULAR)
         whitening = (vectors / np.sqrt(values)[..., None, :])[:, None]
-        norms = abs(_eigenvalues(dagger(whitening) @ slopes @ whitening)).max(axis=-1)
-        first, second = norms + drift / values[:, None, :, 0]
+        norms = abs(eigenvalues(dagger(whitening) @ self.single.slopes(centres) @ whitening))
+        first, second = norms.max(axis=-1) + self.single.drift(radii) / values[:, None, :, 0]
         # On the box, ρ lies between 1 − η and 1 + η times its value at the centre.
         eta = np.einsum("bi,bis->bs", radii, first)
         is_bounded, eta = is_invertible & (eta < 0.99), np.minimum(eta, 0.99)
         exponent = (n - 1) * np.log1p(eta) - n * np.log1p(-eta)
-        growth = np.exp(np.minimum(exponent, 100))[:, None]
-        relative = growth * np.array([n * first, n * second + n * (n - 1) * first**2])
-        is_bounded &= exponent < 100
-        return Rates(absolute, np.where(is_bounded[:, None], relative, UNBOUNDED).max(axis=-1))
+        relative = np.exp(np.minimum(exponent, 100))[:, None] * self._of_copies(first, second)
+        return np.where((is_bounded & (exponent < 100))[:, None], relative, UNBOUNDED).max(axis=-1)
+
+    def _of_copies(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The product rule, for bounds on the derivatives of one copy."""
+        n = self.copies
+        return np.array([n * first, n * second + n * (n - 1) * first**2])
 
 
-def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
-    """Those of Hermitian matrices. For a qubit, the closed form is many times faster."""
-    if matrices.shape[-1] != 2:
-        return np.linalg.eigvalsh(matrices)
-    top, bottom = matrices[..., 0, 0].real, matrices[..., 1, 1].real
-    spread = np.hypot((top - bottom) / 2, abs(matrices[..., 0, 1]))
-    return ((top + bottom) / 2)[..., None] + spread[..., None] * np.array([-1, 1])
+def _power(single: Series, degree: int, copies: int) -> Series | None:
+    """The series of σ, where that is small. Its blocks, each times its multiplicity, have the
+    same trace norms. The product rule overstates them, by a factor that grows with n."""
+    states, dim, _ = single.shape
+    if not 1 < copies <= _MOST_COPIES or dim > 4:
+        return None
+    counts = tuple(1 if count == 1 else 2 * degree * copies + 1 for count in single.counts)
+    size, terms = sum(map(dimension, partitions(dim, copies))), np.prod(counts)
+    if size > _LARGEST or terms > _MOST_TERMS or terms * states * size**2 > _ENTRIES:
+        return None
+    samples, start = np.zeros((terms * states, size, size), complex), 0
+    copy = single.values(grid(counts)).reshape(-1, dim, dim)
+    for diagram, blocks in irreducible_blocks(copy, copies).items():
+        part = slice(start, start := start + blocks.shape[-1])
+        samples[:, part, part] = multiplicity(diagram) * blocks
+    return Series(samples.reshape(*counts, states, size, size))

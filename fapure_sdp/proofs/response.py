@@ -11,6 +11,7 @@ from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.chart import PAULIS, Chart, rotation, with_unitaries
 from fapure_sdp.proofs.scope import Kinds, traits_of
+from fapure_sdp.proofs.series import grid
 
 # Equally spaced angles that fix a trigonometric polynomial of degree 2.
 NODES = 5
@@ -68,9 +69,10 @@ class Response:
         return np.diag([passes, 1 - passes])[None]
 
     def samples(self, chart: Chart) -> np.ndarray:
-        """The states on the grid of `nodes`, shape (NODES, ..., states, d, d)."""
-        states = np.array([self.states(chart.unitaries(angles)) for angles in nodes(chart.size)])
-        return states.reshape((NODES,) * chart.size + states.shape[1:])
+        """The states on a `grid`, shape (NODES, ..., states, d, d)."""
+        counts = (NODES,) * chart.size
+        states = np.array([self.states(chart.unitaries(angles)) for angles in grid(counts)])
+        return states.reshape(counts + states.shape[1:])
 
     def symmetries(self, samples: np.ndarray, rounding: float) -> list[Symmetry]:
         """Those of each angle, where every earlier one that is flat is held at 0."""
@@ -145,11 +147,6 @@ class Response:
 
 
 _Y, _Z = np.eye(3)[1:]
-
-
-def nodes(size: int) -> np.ndarray:
-    """The grid on which states are sampled, shape (NODES^size, size)."""
-    return np.indices((NODES,) * size).reshape(size, -1).T * (2 * np.pi / NODES)
 
 
 def _columns(arrays: np.ndarray) -> np.ndarray:

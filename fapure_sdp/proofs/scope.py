@@ -42,7 +42,7 @@ _TRAITS = {
         for name in ("ppt", "ns", "ppt-ns")
     },
     (False, "prep"): Traits(encodes=True),
-    (True, "dejmps"): Traits(),
+    **{(True, name): Traits() for name in ("dejmps", "bbpssw", "recurrence", "epl")},
 }
 
 

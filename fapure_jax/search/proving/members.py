@@ -16,7 +16,7 @@ from fapure_jax.search.multistart import map_trainable
 from fapure_jax.search.solve import evaluate
 from fapure_jax.solvers.backends import backend
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.errors import LimitError
+from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.families.interface import ClosedForm
 from fapure_sdp.proofs.scope import Kinds
 
@@ -68,9 +68,18 @@ class Members:
             start += len(rows)
             for row, found in zip(rows, self._together(rows), strict=True):
                 if found is None or not programs.is_certified(self.problem, found):
-                    pre = member(self.problem.pre, row)
-                    found = evaluate(dataclasses.replace(self.problem, pre=pre))
+                    found = self._alone(row)
                 yield found
+
+    def _alone(self, row: np.ndarray) -> Evaluation:
+        problem = dataclasses.replace(self.problem, pre=member(self.problem.pre, row))
+        try:
+            return evaluate(problem)
+        except InputError:
+            if not problem.family.sets_success:
+                raise
+            # A fixed circuit that never succeeds after this member has no fidelity there.
+            return Evaluation(np.nan, 1.0, {}, problem.state().program, "exact")
 
     def _together(self, rows: np.ndarray) -> list[Evaluation] | list[None]:
         try:
