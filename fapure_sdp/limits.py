@@ -8,6 +8,7 @@ from fapure_sdp.machine_memory import process_room, shared_memory
 
 MAX_COPIES = 1_000_000
 MAX_INPUTS = 1000
+MAX_OUTPUTS = 100
 MAX_DIMENSION = 32
 MAX_STATES = 100_000
 MAX_STARTS = 10_000

@@ -17,7 +17,8 @@ MOST_ROWS = 512
 
 def assert_attained(result):
     """The returned protocol is in its class, and has the fidelity and success that are claimed."""
-    instance = result.task.instance(result.pre, max(result.copies, result.settings.inputs or 0) + 1)
+    copies = max(result.copies, result.settings.inputs or 0)
+    instance = result.task.instance(result.pre, copies + result.settings.outputs)
     if result.superchannel is not None:
         outputs = _through_superchannel(result, instance)
     elif result.encoder is not None:
@@ -107,15 +108,16 @@ def _through_post(result, instance):
     return np.array([np.einsum("ij,iajb->ab", tensor_power(s, copies), tensor) for s in states])
 
 
-def _on_every_copy(result):
+def on_every_copy(result):
     products = itertools.product(noise_kraus(result.task, result.pre), repeat=result.copies)
     return np.array([functools.reduce(np.kron, product) for product in products])
 
 
 def _through_encoder(result, instance):
     encoder, memory, decoder = result.encoder, result.memory, result.decoder
-    for channel in (encoder, decoder):
+    for channel in (encoder, decoder) if result.success == 1 else (encoder,):
         assert_cptp(channel.choi(), channel.dims)
+    assert_positive(np.eye(decoder.dims[0]) - sum(k.conj().T @ k for k in decoder.kraus()))
     encoding, link, shared = encoder.kraus(), [np.eye(1)], np.eye(1)
     if isinstance(memory, np.ndarray):
         assert_cptp(memory, (1, len(memory)))
@@ -127,7 +129,7 @@ def _through_encoder(result, instance):
         assert_positive(choi.reshape(memory.dims * 2).swapaxes(1, 3).reshape(choi.shape))
         if result.protocol != "fha":
             assert_allclose(choi, np.diag(choi.diagonal()), atol=0)
-    noise = [np.kron(n, m) for n in _on_every_copy(result) for m in link]
+    noise = [np.kron(n, m) for n in on_every_copy(result) for m in link]
     inputs = _exponent(encoding[0].shape[1] // len(shared), result.task.dim)
     outputs = []
     for ket in np.asarray(instance.targets):
@@ -156,7 +158,7 @@ def _through_superchannel(result, instance):
     if _is_distributed(result):
         gates = tensor_power(noisy_gate(result.task, result.pre), result.copies)
         return np.einsum("bcBC,abcdaBCD->dD", gates, tensor)[None]
-    noise = _on_every_copy(result)
+    noise = on_every_copy(result)
     channel = np.einsum("abcdABCD,kcb,kCB->adAD", tensor, noise, noise.conj(), optimize=True)
     count = _exponent(a, result.task.dim)
     inputs = np.array([tensor_power(ket, count) for ket in np.asarray(instance.targets)])

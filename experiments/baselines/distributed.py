@@ -42,7 +42,7 @@ def ppt_channel_fidelity(
     """The best average fidelity, given success, of a PPT map on copies of a noisy state.
 
     Args:
-        targets: Normalised kets, of shape (states, 4).
+        targets: Normalised kets on the m output pairs, of shape (states, 4^m).
         weights: Their probabilities.
         states: The noisy states, of shape (states, 4, 4).
         ppt_failure: Whether the branch of failure must be PPT too.
@@ -51,9 +51,10 @@ def ppt_channel_fidelity(
     pairs = zip(inputs, targets, strict=True)
     operator = np.sum([np.kron(power, np.outer(ket, ket.conj())) for power, ket in pairs], axis=0)
     choi = _variable(operator)
-    accepted = _trace_last(choi, 4)
+    accepted = _trace_last(choi, targets.shape[1])
+    outputs = targets.shape[1].bit_length() // 2
     failure = np.eye(4**copies) - accepted
-    constraints = [choi >> 0, _transpose(choi, _bob(copies + 1)) >> 0]
+    constraints = [choi >> 0, _transpose(choi, _bob(copies + outputs)) >> 0]
     if success == 1:
         constraints.append(_vanishes(failure))
     else:

@@ -12,6 +12,7 @@ from fapure_jax.io.saved import save_result
 from fapure_jax.protocols.by_state import state_rows
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
+from fapure_jax.readers.encoder_file import parse_encoder
 from fapure_jax.readers.specs import FAMILIES, warn_unless_searched
 from fapure_jax.readers.task_spec import build_pre
 from fapure_jax.search.compare import compare, success_curve
@@ -56,6 +57,7 @@ def run_optimize(args: argparse.Namespace) -> None:
 def run_crossover(args: argparse.Namespace) -> None:
     task = task_from(args).task
     arguments = _arguments(args, task)
+    arguments["protocol"] = args.protocol
     found = crossover(task, max_copies=args.max_copies, progress=not args.quiet, **arguments)
     emit(args, found.summary(), found)
     rows = _rows([found.assisted, *found.curve], "protocol", "copies", "fidelity", "upper")
@@ -87,12 +89,20 @@ def run_compare(args: argparse.Namespace) -> None:
 
 def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
     """The keywords that the command's flags give to its function."""
+    given = {}
     if args.command in ("solve", "compare"):
         warn_unless_searched([args.pre, args.pre_b], "Use optimize")
-    elif args.pre is args.pre_b is None:
+    elif args.pre is args.pre_b is None and not _is_joint(args):
         raise InputError(f"{args.command} needs --pre: one of {', '.join(FAMILIES)}.")
     pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
-    return settings_from(args) | {"pre": pre}
+    if vars(args).get("encoder") is not None:
+        given = {"encoder": parse_encoder(args.encoder, options=file_options(args))}
+    return given | settings_from(args) | {"pre": pre}
+
+
+def _is_joint(args: argparse.Namespace) -> bool:
+    """Whether a crossover has a joint encoder to match, and so needs no `--pre`."""
+    return args.command == "crossover" and bool(args.protocol or args.encoder)
 
 
 def _successes(args: argparse.Namespace, several: bool = False) -> list[float]:

@@ -71,12 +71,16 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
     )
     add("--pre", action=Once, metavar="SPEC", help="what acts on each copy before the noise")
     add("--pre-b", action=Once, metavar="SPEC", help="Bob's pre-processing (default: like Alice's)")
+    if command != "compare":
+        add("--encoder", action=Once, metavar="FILE", help="a code or joint encoder, for postp")
     options.add_options(group, of_searches=True)
     if command in ("optimize", "crossover"):
         add("--prove", type=options.real, metavar="GAP", help="bound the whole family, to this gap")
         about = f"the most solves of that proof ({DEFAULT_PROOF_SOLVES:,})"
         add("--max-solves", type=options.whole, metavar="N", help=about)
     if command == "crossover":
+        add("--protocol", type=canonical, metavar="NAME", help="the class to match, such as ua")
+        add("--inputs", type=options.whole, metavar="N", help="its clean copies (--copies)")
         add("--max-copies", type=options.whole, metavar="N", help="where to give up (100,000)")
         return
     several = "; several give a curve" if command == "solve" else ""
@@ -92,7 +96,7 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
 
 
 def _run(args: argparse.Namespace) -> None:
-    specs = [args.states, args.measured, args.pre, args.pre_b]
+    specs = [args.states, args.measured, args.pre, args.pre_b, vars(args).get("encoder")]
     specs += [*(args.noise or ()), *(args.noise_b or ())]
     options.require_distinct(specs, [args.save, args.csv, args.plot])
 

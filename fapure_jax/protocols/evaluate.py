@@ -49,11 +49,25 @@ def _covariant(statement: Statement) -> Evaluation:
     return solve_covariant(statement)
 
 
+def _after_encoder(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.decoding import solve_after_encoder
+
+    return solve_after_encoder(statement)
+
+
+def _other_inputs(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.decoding import solve_on_inputs
+
+    return solve_on_inputs(statement)
+
+
 # By `Program.method`. Each is imported when it is first used.
 FACES: dict[str, Face] = {
     "closed form": _closed_form,
     "conic": _conic,
     "channels": _channels,
+    "after encoder": _after_encoder,
+    "other inputs": _other_inputs,
     "covariant": _covariant,
 }
 

@@ -1,7 +1,7 @@
 """The arguments of `solve`, checked, and what solving them finds."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import equinox as eqx
@@ -32,6 +32,7 @@ class Problem(Pytree):
         threshold: If given, a solver may stop once both its bounds lie on one side of this.
         rough: Whether only the value and its gradient are wanted, as in a search. A solver may
             then leave out fall-backs that are slow to compile and seldom move the value.
+        encoder: The Kraus operators of a given encoder, before `pre`.
     """
 
     task: Task
@@ -40,6 +41,7 @@ class Problem(Pytree):
     settings: Settings = eqx.field(static=True)
     threshold: Tensor = None
     rough: bool = eqx.field(static=True, default=False)
+    encoder: Tensor = None
 
     @property
     def protocol(self) -> Protocol:
@@ -118,6 +120,7 @@ def pose(
     success: Any = 1.0,
     tol: float = 1e-8,
     solver: str = "auto",
+    encoder: Any = None,
     **options: Any,
 ) -> Problem:
     """Check the arguments of `solve`."""
@@ -130,11 +133,30 @@ def pose(
     settings = Settings(
         protocol, only or copies, as_tolerance(tol), as_solver(solver), **as_options(options)
     )
+    if encoder is not None or entry.takes("encoder"):
+        encoder, settings = _with_encoder(encoder, task, entry, settings)
     success = as_success(success)
     entry.require_applies(settings, success is not None)
     if not is_traced(task.targets) and (caution := entry.family.caution(task.targets)):
         warnings.warn(caution, stacklevel=1)
-    return Problem(task, task.check_pre(pre), success, settings)
+    return Problem(task, task.check_pre(pre), success, settings, encoder=encoder)
+
+
+def _with_encoder(
+    encoder: Any, task: Task, entry: Protocol, settings: Settings
+) -> tuple[Tensor, Settings]:
+    """The Kraus operators of a given encoder, if any, and the copies that it takes and gives."""
+    if encoder is None:
+        if settings.inputs is not None:
+            raise InputError(f"inputs does not apply to {entry.name!r} without an encoder.")
+        return None, settings
+    if not entry.takes("encoder"):
+        raise InputError("A given encoder applies only to 'postp' in a GlobalTask.")
+    from fapure_jax.protocols.encoder import as_encoder, copies_of
+
+    kraus = as_encoder(encoder)
+    copies, inputs = copies_of(kraus, task, settings.copies, settings.inputs)
+    return kraus, replace(settings, copies=copies, inputs=inputs)
 
 
 def as_success(success: Any) -> Tensor:

@@ -11,6 +11,7 @@ from typing import Any
 from fapure_jax.conventions import canonical
 from fapure_jax.protocols.task import Task
 from fapure_jax.readers.decode import decode, read_bytes, reading
+from fapure_jax.readers.encoder_file import parse_encoder
 from fapure_jax.readers.numbers import parse_flag
 from fapure_jax.readers.specs import warn_unless_searched, with_strength
 from fapure_jax.readers.study_axes import as_number, as_whole, by_key, read_axes
@@ -49,7 +50,7 @@ def _as_weights(value: Any, name: str) -> list[float]:
 
 _TASK_OPTIONS = {"weights": _as_weights, "distributed": parse_flag, "placement": _as_name}
 _READERS: dict[str, Callable[[Any, str], Any]] = {
-    **dict.fromkeys(("title", *_TASK_SPECS, *_PRE_SPECS), _as_text),
+    **dict.fromkeys(("title", "encoder", *_TASK_SPECS, *_PRE_SPECS), _as_text),
     **dict.fromkeys(("protocol", "baseline"), _as_name),
     **dict.fromkeys(("format_version", "copies"), as_whole),
     **dict.fromkeys(("success", "tol"), as_number),
@@ -88,6 +89,8 @@ def read_study(path: Any) -> dict[str, Any]:
 def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> dict[str, Any]:
     specs = {name: settings.pop(name) for name in _TASK_SPECS + _PRE_SPECS if name in settings}
     options = {name: settings.pop(name) for name in _TASK_OPTIONS if name in settings}
+    if "encoder" in settings:
+        settings["encoder"] = parse_encoder(settings["encoder"], base=base)
     given = specs.keys() | axes.keys()
     if "states" not in given:
         raise InputError('The file needs states, such as states = "bb84".')

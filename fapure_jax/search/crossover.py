@@ -20,10 +20,12 @@ from fapure_jax.search.solve import evaluate, solve
 from fapure_jax.text import html_table
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, LimitError, SolveError
+from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.limits import MAX_COPIES, count_copies
 from fapure_sdp.tolerances import BOUND_RESOLUTION
 
 _DEFAULT_LIMIT = 100_000
+_UNAIDED = ("none", "postp")
 # A solve of more seconds than this stops once it is on one side of an exact assisted value.
 _SLOW = 120.0
 
@@ -86,7 +88,8 @@ class Crossover:
             for name, r in rows
             if r is not None
         ]
-        lines[0] += f" after {self.assisted.pre}"
+        lines[0] += f" by {self.assisted.protocol!r}" * (self.assisted.protocol not in _UNAIDED)
+        lines[0] += f" after {self.assisted.pre}" * (self.assisted.pre is not None)
         lines[0] += " (best found)" if self.assisted.status == "best found" else ""
         if self.assisted.proof is not None:
             lines.insert(
@@ -109,7 +112,7 @@ class Crossover:
 def crossover(
     task: Task,
     *,
-    pre: Any,
+    pre: Any = None,
     copies: int = 1,
     max_copies: int | None = None,
     starts: int = 8,
@@ -119,6 +122,9 @@ def crossover(
     progress: bool = False,
     prove: float | None = None,
     max_solves: int | None = None,
+    protocol: str | None = None,
+    inputs: int | None = None,
+    encoder: Any = None,
 ) -> Crossover:
     """The fewest copies at which "postp" alone reaches `copies` pre-processed ones.
 
@@ -128,6 +134,8 @@ def crossover(
     Args:
         max_copies: Where to give up; by default at 100,000, or where memory runs out.
         prove: Bound the whole family of `pre` to this gap, and compare with that bound.
+        protocol: Another class to match, such as "ua" for the best joint encoder found. With
+            that, or with a given `encoder`, `pre` may be left out. `inputs` is as in `solve`.
 
     The other arguments are those of `optimize`.
 
@@ -143,16 +151,20 @@ def crossover(
     """
     limit = _DEFAULT_LIMIT if max_copies is None else max_copies
     limit = as_count(limit, "max_copies", most=MAX_COPIES)
-    if pre is None:
-        raise InputError("crossover needs a pre-processing to compare with, such as RotationY().")
+    if pre is protocol is encoder is None:
+        raise InputError(
+            'crossover needs a pre-processing to compare with: say, RotationY() or protocol="ua".'
+        )
     shared: dict[str, Any] = {"tol": tol, "solver": solver, "starts": starts, "seed": seed}
     pre = pose(task, "postp", copies=copies, pre=pre, **shared).pre
-    protocol = "postp" if isinstance(task, GlobalTask) or copies > 1 else "none"
+    if protocol is None:
+        protocol = "postp" if isinstance(task, GlobalTask) or copies > 1 else "none"
+    own: dict[str, Any] = {"pre": pre, "copies": copies, "inputs": inputs, "encoder": encoder}
     if as_request(prove, max_solves) or has_trainable(pre):
         search: dict[str, Any] = {"progress": progress, "prove": prove, "max_solves": max_solves}
-        assisted = optimize(task, protocol, pre=pre, copies=copies, **search, **shared)
+        assisted = optimize(task, protocol, **own, **search, **shared)
     else:
-        assisted = solve(task, protocol, pre=pre, copies=copies, **shared)
+        assisted = solve(task, protocol, **own, **shared)
 
     with progress_bar("bracketing", None, progress, "solve") as bar:
 
@@ -160,8 +172,11 @@ def crossover(
             bar.set_postfix(copies=count, refresh=False)
             bar.update()
 
-        bracket = _Bracket(pose(task, "postp", **shared), assisted, announce)
-        return bracket.close(limit)
+        # A see-saw's `upper` is of its whole class. What is matched is the protocol that it found.
+        is_convex = find_protocol(protocol, task.distributed).family.convex
+        level = assisted if is_convex else dataclasses.replace(assisted, upper=assisted.fidelity)
+        bracket = _Bracket(pose(task, "postp", **shared), level, announce)
+        return dataclasses.replace(bracket.close(limit), assisted=assisted)
 
 
 class _Bracket:

@@ -67,6 +67,10 @@ def solve(
         **options: `memory` (its dimension, 2), `starts` (8) and `seed` (0) for the see-saw
             classes. In a distributed task, `ppt_failure=True` makes the failure branch PPT too,
             and `as_written=True` drops PPT between Alice and Bob from the superchannel classes.
+            `inputs=k` gives an encoder k clean copies for the `copies` uses of the noise, so that
+            `inputs=1` is a code. With "postp", `outputs=m` returns m copies, which are judged
+            jointly, and `encoder` finds the best recovery after given codewords, an isometry,
+            Kraus operators or a channel.
 
     Returns:
         The protocol, the fidelity that it attains, and a bound on its whole class.

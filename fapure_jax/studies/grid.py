@@ -87,7 +87,11 @@ class Grid:
         arguments = self._arguments(points)
         pre = None if example.pre is None else arguments["pre"]
         success, threshold = arguments.get("success"), arguments.get("threshold")
-        return Problem(arguments["task"], pre, success, example.settings, threshold)
+        problem = Problem(arguments["task"], pre, success, example.settings, threshold)
+        if example.encoder is None:
+            return problem
+        encoders = np.broadcast_to(example.encoder, (*points.shape, *example.encoder.shape))
+        return dataclasses.replace(problem, encoder=encoders)
 
     def _arguments(self, points: np.ndarray) -> dict[str, Any]:
         indices = np.unravel_index(points, tuple(self.sizes.values())) if self.sizes else ()

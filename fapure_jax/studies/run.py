@@ -16,6 +16,7 @@ from fapure_jax.progress import progress_bar
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.studies.backlog import Backlog
 from fapure_jax.studies.grid import Grid
+from fapure_jax.studies.ingredient import Ingredient
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_jax.studies.plan import BASELINES, Plan
 from fapure_jax.writing import as_path
@@ -62,6 +63,8 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
     for example in examples:
         options |= example.settings.asked()
     settings = options | settings
+    for encoder in (example.encoder for example in examples if example.encoder is not None):
+        settings["encoder"] = Ingredient.build({}, lambda kraus=encoder: kraus).describe()
     settings |= {"optimize": bool(grid.starts), **further.pop("settings", {})}
     baseline_axes = list(baseline_grid(grid, baseline).sizes)
     return Plan(labels, baseline, baseline_axes, dict(sorted(settings.items())), **further)

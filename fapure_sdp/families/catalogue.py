@@ -9,16 +9,18 @@ from typing import Any
 
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.assisted import Assisted
+from fapure_sdp.families.decoding import Decoding, Encoding
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AroundGate, PptDistillation
 from fapure_sdp.families.interface import Family
 from fapure_sdp.families.local import Textbook
 from fapure_sdp.families.options import OPTIONS, Settings
-from fapure_sdp.families.recovery import PostProcessing, PreProcessing
 from fapure_sdp.families.superchannel import Superchannels
 from fapure_sdp.families.unpurified import Unpurified
 
 GLOBAL, DISTRIBUTED = False, True
+# The arguments that are no options, but apply only to some classes.
+_DATA = ("success", "encoder")
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Protocol:
     def takes(self, argument: str) -> bool:
         """Whether an argument of `solve` applies to this class."""
         is_of_classes = argument in OPTIONS and not OPTIONS[argument].of_searches
-        return argument in self.family.options or not (is_of_classes or argument == "success")
+        return argument in self.family.options or not (is_of_classes or argument in _DATA)
 
     def applicable(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """Those that apply, of arguments that were given for several classes at once."""
@@ -42,7 +44,8 @@ class Protocol:
     def require_applies(self, settings: Settings, probabilistic: bool) -> None:
         """Refuse to be asked for what this class cannot do. A default asks for nothing."""
         for name in [*["success"] * probabilistic, *settings.asked()]:
-            if not self.takes(name):
+            # A given encoder sets the inputs.
+            if not (self.takes(name) or (name == "inputs" and self.takes("encoder"))):
                 kind = "DistributedTask" if self.distributed else "GlobalTask"
                 raise InputError(f"{name} does not apply to {self.name!r} in a {kind}.")
 
@@ -59,8 +62,8 @@ def status(gap: float, tol: float, searched: bool = False) -> str:
 # For each kind of task, the weakest first.
 PROTOCOLS = (
     Protocol("none", GLOBAL, Unpurified(), "keep one copy"),
-    Protocol("prep", GLOBAL, PreProcessing(), "the best joint channel before the noise"),
-    Protocol("postp", GLOBAL, PostProcessing(), "the best joint channel after the noise"),
+    Protocol("prep", GLOBAL, Encoding(), "the best joint channel before the noise"),
+    Protocol("postp", GLOBAL, Decoding(), "the best joint channel after the noise"),
     Protocol("ua", GLOBAL, Assisted("ppt-ns", memory=False), "a joint channel on each side"),
     Protocol("ea", GLOBAL, Assisted("ns"), "like ua, with shared entanglement"),
     Protocol("fca", GLOBAL, Assisted("ppt"), "like ua, with a classical message"),

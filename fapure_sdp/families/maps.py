@@ -143,6 +143,11 @@ class Maps(NamedTuple):
     superchannel: Superchannel | None = None
 
 
+def require_output_room(dim: int, outputs: int) -> None:
+    """Refuse a density matrix on so many outputs that it cannot fit."""
+    require_memory("The output state", outputs, lambda m: _BYTES_PER_ENTRY * float(dim) ** (2 * m))
+
+
 def given_success(recovered: np.ndarray, accepted: np.ndarray) -> np.ndarray:
     """Each state's fidelity given success; 0 for a state on which the protocol never succeeds."""
     return recovered / np.where(accepted > 1e-14, accepted, np.inf)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
-from fapure_sdp.limits import MAX_DIMENSION, MAX_INPUTS, MAX_STARTS
+from fapure_sdp.limits import MAX_DIMENSION, MAX_INPUTS, MAX_OUTPUTS, MAX_STARTS
 
 
 class Option(NamedTuple):
@@ -52,6 +52,7 @@ class Settings:
     as_written: bool = _option(False, "superchannels need not be PPT across parties")
     memory: int = _option(2, "its dimension in ea, fca and fha", (1, MAX_DIMENSION))
     inputs: int | None = _option(None, "the encoder's clean copies (--copies)", (1, MAX_INPUTS))
+    outputs: int = _option(1, "copies that postp returns, judged jointly", (1, MAX_OUTPUTS))
     starts: int = _option(8, "starting points of a search", (1, MAX_STARTS), of_searches=True)
     seed: int = _option(0, "fixes the random starts", (0, 2**63 - 1), of_searches=True)
 
@@ -82,5 +83,7 @@ def as_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Keywords that must be options, each checked."""
     for name in options:
         if name not in OPTIONS:
-            raise unknown_name("argument", name, ["copies", "pre", "success", "tol", *OPTIONS])
+            raise unknown_name(
+                "argument", name, ["copies", "pre", "encoder", "success", "tol", *OPTIONS]
+            )
     return {name: OPTIONS[name].check(name, value) for name, value in options.items()}

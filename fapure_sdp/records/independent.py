@@ -1,5 +1,6 @@
 """Expand a small result to full matrices, and hand them to the check that trusts no reduction."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -39,6 +40,7 @@ def independent_bounds(
         return ()
     claim = claim_of(setup, settings, success)
     rows = claim.received**claim.copies * claim.returned
+    rows = max(rows, claim.dim**claim.inputs * claim.returned * (settings.inputs is not None))
     if claim.ensemble is None:
         rows = max(rows, claim.dim**claim.copies * claim.returned)
     states = 1 if claim.ensemble is None else len(claim.ensemble.weights)
@@ -49,6 +51,8 @@ def independent_bounds(
     if parts is None:
         return ()
 
+    if settings.protocol == "postp" and settings.inputs is not None:
+        claim = dataclasses.replace(claim, encoder=parts.encoder)
     fidelity, upper = bounds
     recovered, accepted = CLASSES[claim.protocol](claim, parts)
     # A truncated program understates its protocol, and moves its success, by a part of `tol`.

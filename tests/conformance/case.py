@@ -37,7 +37,7 @@ class Case:
     quick: str = "value"
 
     def __str__(self):
-        options = (f"{name}={value}" for name, value in self.options.items())
+        options = (f"{name}={getattr(v, 'shape', None) or v}" for name, v in self.options.items())
         return "-".join([self.protocol, self.setting.__name__, *options])
 
     def call(self, function, x):

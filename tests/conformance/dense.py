@@ -7,7 +7,8 @@ import numpy as np
 
 from experiments.baselines import distributed, postp, superchannel
 from tests.families.local import simulation as local_simulation
-from tests.simulation import noise_kraus, noisy_gate
+from tests.simulation import noise_kraus, noisy_gate, on_every_copy
+from tests.support import apply_kraus, tensor_power
 
 ENCLOSING = {"ua": "ppt-ns", "ea": "ns", "fca": "ppt", "fha": "ppt"}
 
@@ -15,12 +16,13 @@ ENCLOSING = {"ua": "ppt-ns", "ea": "ns", "fca": "ppt", "fha": "ppt"}
 def ensemble(result):
     """The targets, their weights and the noisy states."""
     instance = result.task.instance(result.pre, result.copies + _further(result))
-    return map(np.asarray, (instance.targets, instance.weights, instance.noisy))
+    targets = [tensor_power(ket, result.settings.outputs) for ket in np.asarray(instance.targets)]
+    return map(np.asarray, (targets, instance.weights, instance.noisy))
 
 
 def _further(result):
     """The further copies for which the quadrature of the Haar ensemble must be exact."""
-    return max((result.settings.inputs or 0) - result.copies, 0)
+    return max((result.settings.inputs or 0) - result.copies, result.settings.outputs - 1)
 
 
 def _solver(result, accuracy):
@@ -38,6 +40,16 @@ def best_decoder(result, accuracy):
     targets, weights, noisy = ensemble(result)
     options = {"success": result.success} | _solver(result, accuracy)
     return postp.dense_postp(noisy, targets, weights, result.copies, **options)
+
+
+def best_recovery(result, accuracy):
+    """The states after the encoder and the noise, as one large copy each."""
+    targets, weights, _ = ensemble(result)
+    clean = (tensor_power(np.outer(ket, ket.conj()), result.settings.inputs) for ket in targets)
+    sent = (apply_kraus(result.encoder.kraus(), state) for state in clean)
+    noisy = np.array([apply_kraus(on_every_copy(result), state) for state in sent])
+    options = {"success": result.success, "solver": "scs", "accuracy": accuracy}
+    return postp.dense_postp(noisy, targets, weights, 1, **options)
 
 
 def best_encoder(result, accuracy):

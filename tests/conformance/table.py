@@ -39,6 +39,7 @@ def channels(output_paulis=BELL_PAULIS, **layout):
 
 none = rows("none", dense.one_copy)
 postp = rows("postp", dense.best_decoder, independent=BOTH)
+recovery = rows("postp", dense.best_recovery, independent=BOTH)
 prep = rows("prep", dense.best_encoder, independent=BOTH)
 ppt_ns, ppt, ns = (rows(name, dense.best_superchannel) for name in ("ppt-ns", "ppt", "ns"))
 ua, ea, fca, fha = (
@@ -65,7 +66,16 @@ GLOBAL = [
     postp(tasks.haar_qutrits, copies=2, success=0.7, layout=UNITARY, quick="value gradient"),
     postp(tasks.qutrits, copies=2, accuracy=1e-6, layout={"reduction": "full"}),
     postp(tasks.qutrits, success=0.4),
+    postp(tasks.generic, copies=2, outputs=2, layout={"program": "outputs", "reduction": "spin"}),
+    postp(tasks.generic, copies=2, outputs=3, success=0.4, accuracy=1e-7, quick=""),
+    postp(tasks.haar, outputs=2, success=0.6),
+    postp(tasks.qutrits, outputs=2, accuracy=1e-7, quick=""),
+    recovery(tasks.generic, encoder=tasks.ENCODER, layout={"program": "after-encoder"}),
+    recovery(tasks.generic, encoder=tasks.ENCODER, success=0.01, quick=""),
+    recovery(tasks.haar, encoder=tasks.ISOMETRY, accuracy=1e-7, quick=""),
     prep(tasks.generic, copies=2, quick="value gradient"),
+    prep(tasks.generic, copies=2, inputs=3),
+    prep(tasks.haar, copies=2, inputs=1, quick=""),
     prep(tasks.weakly_damped, copies=2),
     prep(tasks.haar, copies=2),
     prep(tasks.qutrits),
@@ -130,6 +140,10 @@ DISTRIBUTED = [
     ppt_map(tasks.unequally_damped_pair, success=0.4, ppt_failure=True),
     ppt_map(tasks.three_weights, success=0.4, ppt_failure=True, quick=""),
     ppt_map(tasks.isotropic, success=0.01),
+    ppt_map(tasks.unequally_damped_pair, copies=1, outputs=2),
+    ppt_map(tasks.two_weights, outputs=2, success=0.6, ppt_failure=True, quick=""),
+    ppt_map(tasks.weighted_bell_pauli, copies=1, outputs=2, success=0.6, quick=""),
+    ppt_map(tasks.any_kets, copies=1, outputs=2, quick=""),
     ppt_map(tasks.isotropic, success=0.4, ppt_failure=True, quick=""),
     ppt_map(tasks.two_weights, success=0.8),
     ppt_map(tasks.two_weights, success=0.8, ppt_failure=True),

@@ -15,6 +15,9 @@ DRIFT = {dim: gaussian(_RNG, 3, dim) / 4 for dim in (2, 3, 4)}
 NOISE = {dim: fp.Channel(random_kraus(_RNG, dim, rank=3)) for dim in (2, 3)}
 AXIS = {dim: _RNG.standard_normal(dim**2 - 1) for dim in (2, 3)}
 FACTORS = gaussian(_RNG, 3, 4, 4) + 3 * np.outer([1, 0, 0, 1], [1, 0, 0, 0])
+# Encoders: a noisy one from one qubit to two, and an isometry from two to three.
+ENCODER = np.linalg.qr(gaussian(_RNG, 8, 2))[0].reshape(2, 4, 2)
+ISOMETRY = np.linalg.qr(gaussian(_RNG, 8, 4))[0]
 
 
 def damping(survival):

@@ -2,12 +2,14 @@
 
 import dataclasses
 import itertools
+import json
 
 import jax
 import numpy as np
 import pytest
 
 import fapure_jax as fp
+from fapure_jax.cli.main import main
 from fapure_jax.search.seesaw import evaluation
 from fapure_jax.search.seesaw.arena import Arena
 from fapure_sdp.families.assisted.links import transfer_matrix
@@ -139,6 +141,24 @@ def test_points_that_are_no_protocol_are_refused(name, change, message):
     certificate = dataclasses.replace(result.certificate, points=points)
     with pytest.raises(fp.InputError, match=message):
         recheck(QUBIT.setup(None), result.settings, certificate, 1.0)
+
+
+def test_a_time_limit_gives_the_best_so_far_and_spoils_no_later_search(no_bound):
+    task = random_task(5)
+    hurried = fp.solve(task, "ua", copies=2, time_limit=1e-9)
+    assert_attained(hurried)
+    assert hurried.fidelity < fp.solve(task, "ua", copies=2).fidelity - 1e-4
+
+
+def test_the_crossover_of_a_joint_encoder(tmp_path, capsys):
+    task = fp.GlobalTask(fp.bb84(), fp.amplitude_damping(survival=0.5))
+    found = fp.crossover(task, protocol="ua", copies=2)
+    assert (found.status, found.assisted.protocol) == ("certified", "ua")
+    assert found.below.upper < found.assisted.fidelity < found.above.fidelity < found.assisted.upper
+    flags = "--states bb84 --noise amplitude-damping:survival=0.5 --protocol ua --copies 2 --json"
+    assert main(["crossover", *flags.split(), "--save", str(tmp_path / "found.npz")]) == 0
+    assert json.loads(capsys.readouterr().out)["copies"] == found.copies
+    assert fp.verify(tmp_path / "found.npz")["assisted"].protocol == "ua"
 
 
 def test_a_protocol_may_not_use_more_copies_than_are_claimed():

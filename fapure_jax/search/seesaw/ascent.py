@@ -12,6 +12,7 @@ import numpy as np
 
 from fapure_sdp.arrays import inner
 from fapure_sdp.families.assisted.network import Network
+from fapure_sdp.watch import current_watch
 
 _ROUNDS_PER_CHECK = 20
 
@@ -104,6 +105,11 @@ def responding(network: Network, encoders: np.ndarray, steps: int) -> np.ndarray
     return factors.reshape(*factors.shape[:2], shape[1], -1)
 
 
+def is_out_of_time() -> bool:
+    """Whether the caller's time limit has passed, after which each climb takes one more round."""
+    return current_watch().seconds_left() == 0
+
+
 def climb(
     space: Encoders, climbs: Climbs, rounds: int, enough: float, moves_decoder: bool = True
 ) -> Climbs:
@@ -113,6 +119,8 @@ def climb(
         before = climbs.values
         for _ in range(min(_ROUNDS_PER_CHECK, rounds - done)):
             climbs = _round(space, climbs, moves_decoder)
+            if is_out_of_time():
+                return joined([*finished, climbs])
         is_active = climbs.values - before > enough
         finished.append(climbs.take(~is_active))
         climbs = climbs.take(is_active)

@@ -10,6 +10,7 @@ import numpy as np
 from fapure_jax.protocols.evaluate import evaluate
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.runtime import is_abstract, is_traced
+from fapure_jax.search.seesaw.ascent import is_out_of_time
 from fapure_jax.search.seesaw.ladder import Ladder
 from fapure_jax.search.seesaw.memories import MemorySearch
 from fapure_jax.solvers.conic.maximise import memory_estimate
@@ -117,7 +118,7 @@ def _ladder(key: _Key) -> Ladder:
 
 def _bound(problem: Problem, enclosing: str, found: float) -> Evaluation | None:
     question, bound, known = problem.question(), None, None
-    while settings := next_bounding(question, enclosing, found, known):
+    while not is_out_of_time() and (settings := next_bounding(question, enclosing, found, known)):
         try:
             solved = evaluate(Problem(problem.task, problem.pre, None, settings))
         except LimitError:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_jax.search.seesaw.arena import Arena
+from fapure_jax.search.seesaw.ascent import is_out_of_time
 from fapure_jax.search.seesaw.candidates import Candidate, as_dense, with_one_more
 from fapure_sdp.families.assisted import reach
 from fapure_sdp.families.assisted.links import DenseLink, transfer_matrix
@@ -42,7 +43,11 @@ class Ladder:
             if used not in self.rungs:
                 if reach.is_of_qubits(self.setup):
                     link = SpinLink(self.noise, used, link)
-                self.rungs[used] = self._search(used, link, self.rungs.get(used - 1))
+                rung = self._search(used, link, self.rungs.get(used - 1))
+                # A search that was cut short is not kept for later calls.
+                if is_out_of_time():
+                    return rung.best
+                self.rungs[used] = rung
             if 1 - self.rungs[used].best.value <= self.settings.tol / 2:
                 return self.rungs[used].best
         return self.rungs[copies].best

@@ -56,7 +56,7 @@ class DenseLink(Link):
     """
 
     def __init__(self, noise: np.ndarray, copies: int, memory: np.ndarray) -> None:
-        self.factors = [*[noise.astype(complex)] * copies, memory.astype(complex)]
+        self.factors = [*[noise + 0j] * copies, memory + 0j]
         self.sent, self.received = (
             (math.prod(math.isqrt(factor.shape[side]) for factor in self.factors),)
             for side in (1, 0)

@@ -10,7 +10,7 @@ class PptDistillation(Family):
     """PPT post-processing: the paper's protocol c, and its Bell protocols b and c."""
 
     form = "distributed"
-    options = frozenset({"success", "ppt_failure"})
+    options = frozenset({"success", "ppt_failure", "outputs"})
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.distillation.choice import PROGRAMS
@@ -24,6 +24,7 @@ class PptDistillation(Family):
             "copies": settings.copies,
             "probabilistic": probabilistic,
             "ppt_failure": ppt_failure,
+            "outputs": settings.outputs,
         }
 
     def choose(self, question: Question) -> Program:
@@ -33,7 +34,9 @@ class PptDistillation(Family):
 
     def batch(self, question: Question) -> Batch:
         # The conic solvers take a batch in turn, so a wide one gains nothing.
-        return Batch(4 ** min(question.settings.copies + 1, 8), 4, needs_models=True)
+        return Batch(
+            4 ** min(question.settings.copies + question.settings.outputs, 8), 4, needs_models=True
+        )
 
 
 class AroundGate(Family):

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal, namespace, projector
+from fapure_sdp.arrays import Tensor, equal, namespace
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.families.conic_program import ConicProgram
-from fapure_sdp.families.distillation.ppt_map import PostProcessing
+from fapure_sdp.families.distillation.ppt_map import Twirled
 from fapure_sdp.families.distillation.rebase import rebased
 from fapure_sdp.families.distillation.repetition import (
     bell_operator,
@@ -26,6 +26,7 @@ from fapure_sdp.families.distillation.repetition import (
     separable_dual,
 )
 from fapure_sdp.families.distillation.twirl import (
+    joint_target,
     rains_cone_count,
     rains_dual,
     rains_goal,
@@ -54,7 +55,7 @@ def equal_weights(instance: Instance) -> tuple[tuple[int, ...], ...]:
 
 
 @dataclass(frozen=True)
-class BellDiagonal(PostProcessing, ConicProgram):
+class BellDiagonal(Twirled, ConicProgram):
     """The linear program on the types of `groups`, a partition of the four Bell states."""
 
     probabilistic: Fixed[bool]
@@ -108,7 +109,7 @@ class BellDiagonal(PostProcessing, ConicProgram):
         )
         identity = np.ones(len(direct))
         options = self.probabilistic, self.ppt_failure or self._is_narrowed
-        return rains_set(direct, transposed, identity, len(direct) ** 0.5, *options)
+        return rains_set(direct, transposed, identity, len(direct) ** 0.5, *options, self.outputs)
 
     @property
     def _is_narrowed(self) -> bool:
@@ -144,7 +145,9 @@ class BellDiagonal(PostProcessing, ConicProgram):
         numbers = _numbers(len(self.groups), self.copies)
         return [numbers[tuple(count)] for count in counts.T]
 
-    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
+    def dual(self, instance: Instance, points: Points, success: float | None) -> Dual | None:
+        if not self.is_optimal and self.outputs > 1:
+            return None
         if not self.is_optimal:
             # At so few copies, this is two pairs of equal weights, which is a separable state.
             power = functools.reduce(np.kron, [instance.noisy[0].T] * self.copies)
@@ -154,16 +157,17 @@ class BellDiagonal(PostProcessing, ConicProgram):
         def dense(slope: np.ndarray) -> np.ndarray:
             return bell_operator((slope / np.bincount(types))[types], self.copies)
 
-        target = projector(instance.targets[0])
+        target = joint_target(instance, self.outputs)
         return rains_dual(target, self.multipliers(instance, points), self.probabilistic, dense)
 
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
         types = self._string_types(instance)
         spectra = (self._operators(primal) @ self._spectra[0].T)[:, types]
-        return twirled(instance, *(bell_operator(spectrum, self.copies) for spectrum in spectra))
+        dense = (bell_operator(spectrum, self.copies) for spectrum in spectra)
+        return twirled(instance, *dense, outputs=self.outputs)
 
-    def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
-        return twirled(instance, *self._operators(primal) @ self._power(instance, resource))
+    def chances(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
+        return self._operators(primal) @ self._power(instance, resource)
 
 
 @dataclass(frozen=True)

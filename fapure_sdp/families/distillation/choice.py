@@ -1,5 +1,7 @@
 """Choose the smallest program of PPT post-processing for an instance."""
 
+import dataclasses
+
 from fapure_sdp.families.distillation.bell_diagonal import (
     MOST_COPIES,
     BellDiagonal,
@@ -17,17 +19,20 @@ PROGRAMS: list[type[Program]] = [Repetition, Isotropic, BellDiagonal, Rains, Ppt
 
 
 def smallest_program(
-    instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool
+    instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool, outputs: int = 1
 ) -> Program:
     """The program with every symmetry of a concrete instance."""
     options = probabilistic, ppt_failure
     if not can_twirl(instance):
-        return PptChannels.smallest(instance, copies, *options)
+        return PptChannels.smallest(instance, copies, *options, outputs)
     if not is_bell_diagonal(instance):
-        return Rains.smallest(instance, copies, *options)
-    if Repetition(copies).holds(instance):
+        return dataclasses.replace(Rains.smallest(instance, copies, *options), outputs=outputs)
+    if Repetition(copies, outputs=outputs).holds(instance):
         return Repetition(copies)
     groups = equal_weights(instance)
-    if len(groups) > 2 and copies <= MOST_COPIES[len(groups)]:
-        return BellDiagonal(copies, *options, groups)
-    return Isotropic(copies, *options, three_equal=max(map(len, groups)) >= 3)
+    three_equal = max(map(len, groups)) >= 3
+    # Two pairs of equal weights are separable, which settles one output but not several.
+    is_open = len(groups) > 2 or (outputs > 1 and not three_equal)
+    if is_open and copies <= MOST_COPIES[len(groups)]:
+        return BellDiagonal(copies, *options, groups, outputs=outputs)
+    return Isotropic(copies, *options, three_equal=three_equal, outputs=outputs)

@@ -12,9 +12,11 @@ from fapure_sdp.arrays import Tensor, equal, projector, trace_output
 from fapure_sdp.conic.feasible import Cone, FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, real_equalities, to_variables
 from fapure_sdp.conic.sparse_blocks import SparseMatrix
+from fapure_sdp.errors import LimitError
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import cones, distinct_blocks
 from fapure_sdp.families.distillation.ppt_map import PostProcessing
+from fapure_sdp.families.distillation.twirl import joint_kets
 from fapure_sdp.families.interface import Fixed, Points
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.bell_gate import PAULIS
@@ -24,9 +26,9 @@ from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.tolerances import ROUNDING
 
+_MOST_OUTPUTS = 3
 _ONE = np.ones((1, 1))
 _PAIR = {"Alice": 2, "Bob": 2}
-_OUTPUT = {"Alice's output": 2, "Bob's output": 2}
 # Y stands for the real matrix ZX, which conjugates alike.
 _PAULI_PAIRS = {
     a + b: np.kron(PAULIS["IZXY".index(a)], PAULIS["IZXY".index(b)])
@@ -44,7 +46,7 @@ class PptChannels(PostProcessing, ConicProgram):
         real: Whether the performance operator is real.
         paulis: The Pauli operators, such as "ZI", that permute the ensemble. J commutes with each,
             acting on all copies and the output at once.
-        output_paulis: Those that fix every target. J commutes with each on the output alone, so
+        output_paulis: Those that fix every target. J commutes with each on one output alone, so
             for Bell targets it is a sum of four operators, one for each Bell state that it outputs.
     """
 
@@ -60,29 +62,35 @@ class PptChannels(PostProcessing, ConicProgram):
 
     @staticmethod
     def smallest(
-        instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool
+        instance: Instance, copies: int, probabilistic: bool, ppt_failure: bool, outputs: int = 1
     ) -> "PptChannels":
         """The program with every symmetry of a concrete instance."""
         PptChannels.require_copies(copies)
+        if outputs > _MOST_OUTPUTS:
+            raise LimitError(f"{PptChannels.description} has at most {_MOST_OUTPUTS} outputs.")
         states = len(instance.targets)
         require_memory(
             f"An ensemble of {states:,} states",
             copies,
-            lambda n: 32.0 * states * n * _space(n).basis.size,
+            lambda n: 32.0 * states * n * _space(n, 1).basis.size + 1e3 * _space(n, outputs).size,
         )
-        space = _space(copies)
+        space = _space(copies, outputs)
         operator = _performance(space, instance)
-        images = (_conjugations(copies) @ operator).reshape(len(_PAULI_PAIRS), -1)
+        images = (_conjugations(copies, outputs) @ operator).reshape(len(_PAULI_PAIRS), -1)
         is_symmetry = abs(images - operator).max(axis=1) <= ROUNDING
         paulis = tuple(itertools.compress(_PAULI_PAIRS, is_symmetry))
         targets, pairs = projector(instance.targets), _STACKED_PAIRS[:, None]
         is_fixing = abs(pairs @ targets - targets @ pairs).max(axis=(1, 2, 3)) <= ROUNDING
         fixing = tuple(itertools.compress(_PAULI_PAIRS, is_fixing))
         real = equal(operator.imag, 0)
-        return PptChannels(copies, probabilistic, ppt_failure, real, paulis, fixing)
+        return PptChannels(
+            copies, probabilistic, ppt_failure, real, paulis, fixing, outputs=outputs
+        )
 
     def holds(self, instance: Instance) -> bool:
-        found = self.smallest(instance, self.copies, self.probabilistic, self.ppt_failure)
+        found = self.smallest(
+            instance, self.copies, self.probabilistic, self.ppt_failure, self.outputs
+        )
         return (
             found.real >= self.real
             and set(found.paulis) >= set(self.paulis)
@@ -90,26 +98,31 @@ class PptChannels(PostProcessing, ConicProgram):
         )
 
     def size(self) -> Size:
-        order = (1 + len(self.paulis)) * (1 + len(self.output_paulis))
-        entries = float(_space(self.copies).size) / order
-        largest = 4 * math.comb(self.copies + 3, 3) / order**0.5
+        order = (1 + len(self.paulis)) * (1 + len(self.output_paulis)) ** self.outputs
+        entries = float(_space(self.copies, self.outputs).size) / order
+        largest = 4**self.outputs * math.comb(self.copies + 3, 3) / order**0.5
         return Size(entries * 0.53**self.real, 2.2 * entries, largest, entries * largest / 4)
 
     @property
     def _symmetries(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each symmetry as a unitary on the output, and one on every copy."""
-        on_output = [(_PAULI_PAIRS[name], np.eye(4)) for name in self.output_paulis]
-        return on_output + [(_PAULI_PAIRS[name],) * 2 for name in self.paulis]
+        on_output = [
+            (np.kron(np.kron(np.eye(4**k), _PAULI_PAIRS[name]), np.eye(4 ** (rest - 1))), np.eye(4))
+            for k, rest in enumerate(range(self.outputs, 0, -1))
+            for name in self.output_paulis
+        ]
+        pairs = (_PAULI_PAIRS[name] for name in self.paulis)
+        return on_output + [(_on_each(pair, self.outputs), pair) for pair in pairs]
 
     @functools.cached_property
     def _embedding(self) -> SparseMatrix:
-        space = _space(self.copies)
+        space = _space(self.copies, self.outputs)
         symmetries = list(itertools.starmap(space.conjugation, self._symmetries))
         return hermitian_variables(space, real=self.real, symmetries=symmetries)
 
     def _build(self) -> FeasibleSet:
-        space, embedding = _space(self.copies), self._embedding
-        inputs, tracing = space.partial_trace(*_OUTPUT)
+        space, embedding = _space(self.copies, self.outputs), self._embedding
+        inputs, tracing = space.partial_trace(*dict(space.fixed))
         marginal = without_rounding(tracing @ embedding)
         every = self._cones(space, embedding, 0.0, ("J", "J^Γ"))
         equalities, rhs = sparse.csr_array((0, embedding.shape[1])), np.zeros(0)
@@ -117,9 +130,10 @@ class PptChannels(PostProcessing, ConicProgram):
             every += self._cones(inputs, -marginal, 1.0, ("F", "F^Γ")[: 1 + self.ppt_failure])
         else:
             equalities, rhs = real_equalities([(inputs, marginal, inputs.identity())])
-        interior = to_variables(embedding, space.identity()) / 4
+        interior = to_variables(embedding, space.identity()) / space.fixed_dim
         # Tr J ≤ 4^n, and no eigenvalue of J exceeds the output dimension.
-        return FeasibleSet(tuple(every), equalities, rhs, interior, 2.0 ** (self.copies + 1))
+        radius = 2.0 ** (self.copies + self.outputs)
+        return FeasibleSet(tuple(every), equalities, rhs, interior, radius)
 
     def _cones(
         self, space: OperatorSpace, linear: SparseMatrix, identity: float, names: tuple[str, ...]
@@ -135,7 +149,7 @@ class PptChannels(PostProcessing, ConicProgram):
                 symmetries.append(1j * coordinates)
         maps = [linear]
         if len(names) > 1:
-            maps.append(space.partial_transpose("Bob", "Bob's output")[1] @ linear)
+            maps.append(space.partial_transpose("Bob", *list(dict(space.fixed))[1::2])[1] @ linear)
         return [
             cone
             for name, each in zip(names, maps, strict=True)
@@ -143,23 +157,24 @@ class PptChannels(PostProcessing, ConicProgram):
         ]
 
     def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
-        space = _space(self.copies)
+        space = _space(self.copies, self.outputs)
         objective = to_variables(self._embedding, _performance(space, instance))
         if not self.probabilistic:
             return objective, None
         average = instance.weights @ space.basis.power(instance.noisy.mT)
-        acceptance = (np.eye(4).reshape(16, 1) * average).reshape(-1)
+        acceptance = (np.eye(space.fixed_dim).reshape(-1, 1) * average).reshape(-1)
         return objective, to_variables(self._embedding, acceptance)
 
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
-        dense = _space(self.copies).dense(self._embedding @ primal)
-        return dense.reshape((4, 4**self.copies) * 2).transpose(1, 0, 3, 2).reshape(dense.shape)
+        dense = _space(self.copies, self.outputs).dense(self._embedding @ primal)
+        tensor = dense.reshape((4**self.outputs, 4**self.copies) * 2)
+        return tensor.transpose(1, 0, 3, 2).reshape(dense.shape)
 
     def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
         slopes, multiplier = self.multipliers(instance, points)
 
         def on_inputs(slope: np.ndarray) -> np.ndarray:
-            return trace_output(self.choi(instance, slope), 4) / 4
+            return trace_output(self.choi(instance, slope), 4**self.outputs) / 4**self.outputs
 
         ppt = self.choi(instance, slopes["J^Γ"])
         if not self.probabilistic:
@@ -168,22 +183,31 @@ class PptChannels(PostProcessing, ConicProgram):
         return Dual(on_inputs(-slopes["F"]) + failure, multiplier, ppt, failure)
 
     def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
-        power = _space(self.copies).basis.power(resource)
-        return (self._embedding @ primal).reshape(4, 4, -1) @ power
+        power = _space(self.copies, self.outputs).basis.power(resource)
+        return (self._embedding @ primal).reshape(4**self.outputs, 4**self.outputs, -1) @ power
 
 
 @functools.cache
-def _space(copies: int) -> OperatorSpace:
-    return OperatorSpace.of(_OUTPUT, _PAIR, copies)
+def _space(copies: int, outputs: int) -> OperatorSpace:
+    returned = {f"{party}'s output {k}": 2 for k in range(outputs) for party in _PAIR}
+    return OperatorSpace.of(returned, _PAIR, copies)
+
+
+def _on_each(pair: np.ndarray, outputs: int) -> np.ndarray:
+    return functools.reduce(np.kron, [pair] * outputs)
 
 
 @functools.cache
-def _conjugations(copies: int) -> SparseMatrix:
-    each = [_space(copies).conjugation(pair, pair) for pair in _STACKED_PAIRS]
+def _conjugations(copies: int, outputs: int) -> SparseMatrix:
+    each = [
+        _space(copies, outputs).conjugation(_on_each(pair, outputs), pair)
+        for pair in _STACKED_PAIRS
+    ]
     return sparse.csr_array(sparse.vstack(each))
 
 
 def _performance(space: OperatorSpace, instance: Instance) -> Tensor:
-    """The coordinates of Σ w ψ ⊗ (ρᵀ)^⊗n."""
-    targets = projector(instance.targets).reshape(-1, 16) * instance.weights[:, None]
+    """The coordinates of Σ w ψ^⊗m ⊗ (ρᵀ)^⊗n."""
+    targets = projector(joint_kets(instance, len(space.fixed) // 2))
+    targets = targets.reshape(len(targets), -1) * instance.weights[:, None]
     return (targets.T @ space.basis.power(instance.noisy.mT)).reshape(-1)

@@ -1,19 +1,22 @@
 """The map that a point of any program of PPT post-processing stands for."""
 
 import abc
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fapure_sdp.arrays import trace
-from fapure_sdp.families.interface import Points, Program
+from fapure_sdp.families.distillation.twirl import joint_kets, twirled
+from fapure_sdp.families.interface import Fixed, Points, Program
 from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
 from fapure_sdp.physics.instance import Instance
 
 
 @dataclass(frozen=True)
 class PostProcessing(Program):
-    """A program whose primal point is a PPT map from A1 B1 A2 B2 ... to A B."""
+    """A program whose primal point is a PPT map from A1 B1 A2 B2 ... to `outputs` such pairs."""
+
+    outputs: Fixed[int] = field(default=1, kw_only=True)
 
     @abc.abstractmethod
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
@@ -24,13 +27,29 @@ class PostProcessing(Program):
         """The protocol's unnormalised output on copies of a state."""
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
-        post = PptMap(self.copies, (4, 4), self, instance, points["primal"])
+        post = PptMap(self.copies, (4, 4**self.outputs), self, instance, points["primal"])
+        return Maps(lambda: self._by_state(instance, points["primal"]), post=post)
 
-        def by_state() -> np.ndarray:
-            outputs = np.array([post.on_copies(state) for state in instance.noisy])
-            return given_success(instance._replace(noisy=outputs).unpurified(), trace(outputs))
+    def _by_state(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
+        images = np.array([self.output(instance, primal, state) for state in instance.noisy])
+        joint = instance._replace(targets=joint_kets(instance, self.outputs), noisy=images)
+        return given_success(joint.unpurified(), trace(images))
 
-        return Maps(by_state, post=post)
+
+@dataclass(frozen=True)
+class Twirled(PostProcessing):
+    """Such a map for one target, given by its operators W and S."""
+
+    @abc.abstractmethod
+    def chances(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
+        """The expectations of W and of S on copies of a state."""
+
+    def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
+        recovered, accepted = self.chances(instance, primal, resource)
+        return twirled(instance, recovered, accepted, self.outputs)
+
+    def _by_state(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
+        return given_success(*self.chances(instance, primal, instance.noisy[0]).real[:, None])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal, projector
+from fapure_sdp.arrays import Tensor, equal
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, to_variables
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import distinct_blocks
-from fapure_sdp.families.distillation.ppt_map import PostProcessing
+from fapure_sdp.families.distillation.ppt_map import Twirled
 from fapure_sdp.families.distillation.twirl import (
     can_twirl,
+    joint_target,
     rains_cone_count,
     rains_dual,
     rains_goal,
@@ -32,7 +33,7 @@ _ONE = np.ones((1, 1))
 
 
 @dataclass(frozen=True)
-class Rains(PostProcessing, ConicProgram):
+class Rains(Twirled, ConicProgram):
     """PPT post-processing towards one maximally entangled target.
 
     Attributes:
@@ -100,7 +101,7 @@ class Rains(PostProcessing, ConicProgram):
         )
         identity = self._power(np.eye(4))
         options = self.probabilistic, self.ppt_failure
-        return rains_set(direct, transposed, identity, 2.0**self.copies, *options)
+        return rains_set(direct, transposed, identity, 2.0**self.copies, *options, self.outputs)
 
     def _power(self, state: Tensor) -> Tensor:
         """The variables of (ρᵀ)^⊗n, which the link product pairs with W and S."""
@@ -114,14 +115,14 @@ class Rains(PostProcessing, ConicProgram):
 
     def choi(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
         dense = (self._space.dense(self._embedding @ x) for x in self._operators(primal))
-        return twirled(instance, *dense)
+        return twirled(instance, *dense, outputs=self.outputs)
 
     def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
         def dense(slope: np.ndarray) -> np.ndarray:
             return self._space.dense(self._embedding @ slope)
 
-        target = projector(instance.targets[0])
+        target = joint_target(instance, self.outputs)
         return rains_dual(target, self.multipliers(instance, points), self.probabilistic, dense)
 
-    def output(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
-        return twirled(instance, *self._operators(primal) @ self._power(resource))
+    def chances(self, instance: Instance, primal: np.ndarray, resource: np.ndarray) -> np.ndarray:
+        return self._operators(primal) @ self._power(resource)

@@ -76,7 +76,7 @@ class Repetition(PostProcessing, ClosedForm):
 
     def holds(self, instance: Instance) -> bool:
         lightest = np.sort(bell_weights(instance.noisy[0]))[:2]
-        return is_bell_diagonal(instance) and equal(lightest, 0)
+        return self.outputs == 1 and is_bell_diagonal(instance) and equal(lightest, 0)
 
     def solve(self, instance: Instance, success: Tensor) -> Attained:
         state = instance.noisy[0]

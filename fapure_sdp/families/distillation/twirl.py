@@ -3,6 +3,7 @@
 Their Choi matrix is J = W ⊗ ψ + (S − W) ⊗ (1 − ψ)/3. Here S = Tr_out J is the operator of success,
 and W that of success with the target. Then J ⪰ 0 reads 0 ⪯ W ⪯ S, and its partial transpose Γ
 between Alice and Bob is positive where −S^Γ/2 ⪯ W^Γ ⪯ S^Γ/2. With S = 1 this is Rains' program.
+For m outputs the target is ψ^⊗m, 3 becomes 4^m − 1, and each half becomes 2^(−m).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,17 +12,24 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, dagger, equal, namespace, projector
+from fapure_sdp.arrays import Tensor, dagger, equal, kron, namespace, projector
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
 from fapure_sdp.conic.multipliers import Multipliers
 from fapure_sdp.families.distillation.blocks import cones
+from fapure_sdp.families.maps import require_output_room
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import Block
 
 # Each constraint a S + b W ⪰ 0, as (a, b).
 POSITIVE = ((0.0, 1.0), (1.0, -1.0))
-PPT = ((0.5, -1.0), (0.5, 1.0))
+
+
+def ppt_terms(outputs: int) -> tuple[tuple[float, float], ...]:
+    return (0.5**outputs, -1.0), (0.5**outputs, 1.0)
+
+
+PPT = ppt_terms(1)
 
 
 class Term(NamedTuple):
@@ -40,10 +48,27 @@ def can_twirl(instance: Instance) -> bool:
     return equal(amplitudes @ dagger(amplitudes), np.eye(2) / 2)
 
 
-def twirled(instance: Instance, recovered: np.ndarray, accepted: np.ndarray) -> np.ndarray:
+def joint_kets(instance: Instance, outputs: int) -> Tensor:
+    """ψ^⊗m for each target."""
+    kets = one = instance.targets[:, :, None]
+    for _ in range(outputs - 1):
+        kets = kron(kets, one)
+    return kets[..., 0]
+
+
+def joint_target(instance: Instance, outputs: int) -> np.ndarray:
+    """The projector on ψ^⊗m."""
+    require_output_room(4, outputs)
+    return projector(joint_kets(instance, outputs)[0])
+
+
+def twirled(
+    instance: Instance, recovered: np.ndarray, accepted: np.ndarray, outputs: int = 1
+) -> np.ndarray:
     """J from the matrices W and S, or the output from their expectations."""
-    target = projector(instance.targets[0])
-    return np.kron(recovered, target) + np.kron(accepted - recovered, (np.eye(4) - target) / 3)
+    target = joint_target(instance, outputs)
+    others = (np.eye(len(target)) - target) / (len(target) - 1)
+    return np.kron(recovered, target) + np.kron(accepted - recovered, others)
 
 
 def constraints(
@@ -69,6 +94,7 @@ def rains_set(
     radius: float,
     probabilistic: bool,
     ppt_failure: bool,
+    outputs: int = 1,
 ) -> FeasibleSet:
     """The PPT post-processing maps. The variables are those of W, and then those of S if any.
 
@@ -81,7 +107,7 @@ def rains_set(
     count = len(identity)
     variables = count * (1 + probabilistic)
     recovered = sparse.csr_array(sparse.eye_array(count, variables))
-    accepted, interior = None, identity / 4
+    accepted, interior = None, identity / 2 ** (outputs + 1)
     failure: list[Cone] = []
     if probabilistic:
         accepted = sparse.csr_array(sparse.eye_array(count, variables, k=count))
@@ -90,7 +116,7 @@ def rains_set(
         failure += cones(transposed if ppt_failure else [], 1.0, -accepted, Term(-1.0, 0.0, True))
     every = (
         *constraints(direct, POSITIVE, recovered, accepted),
-        *constraints(transposed, PPT, recovered, accepted, transposed=True),
+        *constraints(transposed, ppt_terms(outputs), recovered, accepted, transposed=True),
         *failure,
     )
     return FeasibleSet(every, sparse.csr_array((0, variables)), np.zeros(0), interior, radius)

@@ -40,6 +40,7 @@ class Claim:
         received: That of a noisy copy.
         inputs: The clean copies that an encoder gets.
         outputs: The copies that are returned.
+        encoder: The Choi matrix of the encoder that "postp" is given, if any.
     """
 
     protocol: str
@@ -55,6 +56,7 @@ class Claim:
     memory: int
     ppt_failure: bool
     as_written: bool
+    encoder: np.ndarray | None = None
 
     @property
     def error(self) -> float:
@@ -83,6 +85,10 @@ class Claim:
     @functools.cached_property
     def after_noise(self) -> np.ndarray:
         """Σ w (ρᵀ)^⊗copies ⊗ ψ^⊗outputs, which scores a map on the noisy copies."""
+        if self.encoder is not None:
+            encoder = self.encoder.reshape((self.dim**self.inputs, self.dim**self.copies) * 2)
+            sent = through(self.moment(self.inputs), encoder.conj(), 1)
+            return through(sent, self.noise.conj(), 1, self.copies)
         if self.ensemble is None:
             return through(self.moment(self.copies), self.noise.conj(), 1, self.copies)
         _, weights, noisy = self.ensemble

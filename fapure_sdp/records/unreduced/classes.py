@@ -31,6 +31,8 @@ class Run(NamedTuple):
 def post_processing(claim: Claim, parts: Expanded) -> Run:
     """Any map on the noisy copies; in a distributed task, any that is PPT between the parties."""
     inputs = claim.received**claim.copies
+    if claim.encoder is not None:
+        _channel(claim.encoder, claim.dim**claim.inputs, claim.dim**claim.copies, claim, "encoder")
     choi = _sized(parts.post, inputs * claim.returned, "map")
     require_positive(choi, claim.error, "its map is not completely positive")
     success = without_last(choi, claim.returned)

@@ -1,0 +1,71 @@
+"""An encoder that the user gives, such as an error-correcting code."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fapure_jax.protocols.task import Task
+from fapure_jax.quantum import foreign
+from fapure_jax.quantum.array_like import as_tensor
+from fapure_jax.quantum.channel import Channel, Operation
+from fapure_jax.runtime import is_traced, require
+from fapure_sdp.arrays import Tensor
+from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.families.assisted.reach import MOST_LEVELS
+from fapure_sdp.families.decoding.after_encoder import excess
+from fapure_sdp.tolerances import CPTP_TOLERANCE
+
+
+def as_encoder(encoder: Any, tolerance: float = CPTP_TOLERANCE) -> Tensor:
+    """Kraus operators (count, out, in), from those, an isometry, codewords in rows, or a map."""
+    if foreign.package_of(encoder) and foreign.is_map(encoder):
+        encoder = Channel(encoder)
+    if isinstance(encoder, Operation):
+        if is_traced(encoder):
+            raise InputError("Under jit, vmap or grad, give the encoder as an array.")
+        _require_levels(encoder.dims)
+        encoder = encoder.kraus()
+    kraus = as_tensor(encoder, "encoder")
+    if kraus.ndim == 3 and kraus.shape[-1] == 1:  # codewords as columns
+        kraus = kraus[..., 0]
+    if kraus.ndim == 2:
+        # No isometry has fewer rows than columns, so those are codewords.
+        kraus = (kraus.T if len(kraus) < kraus.shape[1] else kraus)[None]
+    if kraus.ndim != 3 or 0 in kraus.shape:
+        raise InputError(
+            "encoder must be codewords, an isometry, or Kraus operators of shape (count, output "
+            f"dimension, input dimension), got shape {kraus.shape}."
+        )
+    _require_levels(kraus.shape[1:])
+    error = excess(kraus)
+    size = "" if is_traced(error) else f", by {abs(error).max():.3g}"
+    message = f"encoder does not preserve the trace{size}. Codewords must be orthonormal."
+    kraus = require(kraus, abs(error).max() <= tolerance, message)
+    # Each Newton step squares what the tolerance lets through.
+    for _ in range(1 if tolerance <= CPTP_TOLERANCE else 4):
+        kraus = kraus @ (np.eye(len(error)) - excess(kraus) / 2)
+    return kraus
+
+
+def copies_of(kraus: Tensor, task: Task, copies: int, inputs: int | None) -> tuple[int, int]:
+    """The uses of the noise and the clean copies of an encoder. Any that are given must agree."""
+    counts = [round(math.log(size, task.dim)) for size in kraus.shape[1:]]
+    if [task.dim**count for count in counts] != list(kraus.shape[1:]) or 0 in counts:
+        raise InputError(
+            f"encoder must map copies of dimension {task.dim} to such copies, but takes dimension "
+            f"{kraus.shape[2]} to {kraus.shape[1]}."
+        )
+    if copies not in (1, counts[0]) or inputs not in (None, counts[1]):
+        raise InputError(
+            f"This encoder has inputs={counts[1]} and copies={counts[0]}. Leave those out, or "
+            "make them agree."
+        )
+    return counts[0], counts[1]
+
+
+def _require_levels(dims: tuple[int, ...]) -> None:
+    if max(dims) > MOST_LEVELS:
+        raise LimitError(
+            f"encoder may have at most {MOST_LEVELS} levels, which is 9 qubits, got {max(dims):,}."
+        )
