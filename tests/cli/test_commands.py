@@ -241,6 +241,7 @@ def test_help_and_verify_import_no_jax_and_no_solver(arguments):
     assert not modules & {"jax", "cvxpy", "scs", "clarabel", "matplotlib"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux")
 @pytest.mark.parametrize("writable", [True, False])
 def test_compilation_cache(tmp_path, writable):

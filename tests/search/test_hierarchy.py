@@ -44,6 +44,7 @@ def test_hierarchy_on_random_tasks(seed):
         assert bounds == pytest.approx((result.fidelity, result.upper), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_resources_under_total_noise():
     """Only the memory gets through: entanglement signals nothing, and a bit names the state."""
     task = fp.GlobalTask(np.eye(2), fp.depolarizing(survival=0))

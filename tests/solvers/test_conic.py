@@ -82,6 +82,7 @@ def test_first_order_method():
     assert_brackets(*found[:2], optimum, 1e-9)
 
 
+@pytest.mark.slow
 def test_interior_point_method_takes_over_from_too_few_first_order_steps():
     feasible, (objective, optimum) = sets.ppt_states(float), sets.overlap_program(3, float)
 

@@ -90,6 +90,7 @@ def test_monte_carlo_and_plot(tmp_path, capsys):
     assert sum(bar.get_height() for bar in panel.patches if bar.get_x() >= 0) == (gain > 0).sum()
 
 
+@pytest.mark.slow
 def test_the_heat_map_is_centred_on_zero_and_blank_where_unfinished(tmp_path):
     study = fp.sweep(damped(), over=OVER, out=tmp_path, chunk_size=100)
     chunk_files(tmp_path)[0].unlink()
