@@ -13,6 +13,8 @@ Tensor: TypeAlias = Any
 def namespace(*arrays: Tensor) -> Any:
     """`jax.numpy` if any argument is a JAX array or tracer, and NumPy otherwise."""
     for array in arrays:
+        if type(array) is np.ndarray:
+            continue
         if hasattr(array, "__array_namespace__") and array.__array_namespace__() is not np:
             return array.__array_namespace__()
     return np

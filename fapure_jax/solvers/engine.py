@@ -102,18 +102,19 @@ class Eager:
     def upper_factor(self, matrix: Tensor) -> Tensor:
         """U with UᵀU equal to one real matrix, which is used up. Only `divide` may read it."""
         # LAPACK stores by columns, so these transposes save copies.
-        factor, failure = _routines().dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+        factor, failure = _routines().lapack.dpotrf(
+            matrix.T, lower=True, clean=False, overwrite_a=True
+        )
         return np.nan * factor.T if failure else factor.T
 
     def divide(self, upper: Tensor, vector: Tensor) -> Tensor:
         """(UᵀU)⁻¹ times a real vector."""
-        from scipy.linalg.blas import dtrsv
-
-        return dtrsv(upper.T, dtrsv(upper.T, vector, lower=True), lower=True, trans=True)
+        solve, lower = _routines().blas.dtrsv, upper.T
+        return solve(lower, solve(lower, vector, lower=True), lower=True, trans=True)
 
     def lower_inverse(self, factors: Tensor) -> Tensor:
         """The inverses of lower triangular matrices."""
-        invert = _routines().ztrtri if factors.dtype.kind == "c" else _routines().dtrtri
+        invert = getattr(_routines().lapack, "ztrtri" if factors.dtype.kind == "c" else "dtrtri")
         return self.each(lambda factor: invert(factor, lower=True)[0], factors)
 
 
@@ -166,6 +167,10 @@ class Compiled(Eager):
         return self.each(lambda factor: solve(factor, identity), factors)
 
 
+# glibc hands each freed array of some size back to the system, and the next step must fault its
+# pages in again: a third of a small solve's time. Having once freed a larger one, it keeps them.
+np.empty(16_000_000, np.uint8)
+
 NUMPY, JAX = Eager(), Compiled()
 
 
@@ -177,6 +182,6 @@ def engine(array: Tensor) -> Eager:
 @functools.cache
 def _routines() -> Any:
     # Small programs over channels never need SciPy's linear algebra, which is slow to import.
-    from scipy.linalg import lapack
+    from scipy import linalg
 
-    return lapack
+    return linalg

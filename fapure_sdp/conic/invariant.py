@@ -41,6 +41,8 @@ def hermitian_variables(
 
 def to_variables(embedding: sparse.csr_array, coordinates: Tensor) -> Tensor:
     """`(E† @ coordinates).real` along the last axis, for NumPy or JAX coordinates."""
+    if isinstance(coordinates, np.ndarray) and coordinates.ndim == 1:
+        return (coordinates.conj() @ embedding).real
     columns = sparse.csc_array(embedding)
     lengths = np.diff(columns.indptr)
     offsets = np.arange(lengths.max())

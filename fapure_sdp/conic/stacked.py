@@ -63,8 +63,11 @@ class Stacked(NamedTuple):
     total_trace: Tensor
     eigvalsh: Callable[[Tensor], Tensor] = np.linalg.eigvalsh
 
-    def matrices(self, packed: Tensor) -> list[Tensor]:
-        """The Hermitian matrices in packed vectors, one array for each stack."""
+    def matrices(self, packed: Tensor, trusted: bool = False) -> list[Tensor]:
+        """The Hermitian matrices in packed vectors, one array for each stack.
+
+        Real ones that are `trusted` to be symmetric but for rounding are not made exactly so.
+        """
         found, start = [], 0
         for padding, _ in self.stacks:
             part = packed[..., start : start + padding.size]
@@ -72,7 +75,7 @@ class Stacked(NamedTuple):
             if padding.dtype.kind == "c":
                 matrix = (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.mT
             else:
-                matrix = square if padding.shape[-1] == 1 else (square + square.mT) / 2
+                matrix = square if trusted or padding.shape[-1] == 1 else (square + square.mT) / 2
             found.append(matrix)
             start += padding.size
         return found

@@ -124,7 +124,9 @@ class OrbitBasis:
             words = [parts[s][choices[s]] + starts[s] for s in range(len(parts))]
             orbits = _ranks(np.hstack(words), starts[-1])
             for label in itertools.product(*map(partitions, dims, shares)):
-                joint: Any = functools.reduce(kron_maps, map(_summand_map, label))
+                # A summand with one level, or with no copy, is a factor of 1.
+                factors = [part for part in label if len(part) > 1 and sum(part)] or label[:1]
+                joint: Any = functools.reduce(kron_maps, map(_summand_map, factors))
                 entries = joint.data / math.sqrt(placements), (joint.row, orbits[joint.col])
                 size = math.prod(map(dimension, label))
                 linear = sparse.csr_array(entries, shape=(size * size, self.size))
@@ -187,11 +189,14 @@ def word_norms(letters: int, length: int) -> np.ndarray:
 
 def kron_maps(left: Any, right: Any) -> sparse.coo_array:
     """The map x ⊗ y ↦ L(x) ⊗ R(y), for sparse L and R that give row-major square matrices."""
-    joint = sparse.coo_array(sparse.kron(left, right, format="coo"))
     outer, inner = (math.isqrt(factor.shape[0]) for factor in (left, right))
-    a, b, i, j = np.unravel_index(joint.row, (outer, outer, inner, inner))
-    rows = np.ravel_multi_index((a, i, b, j), (outer, inner, outer, inner))
-    return sparse.coo_array((joint.data, (rows, joint.col)), shape=joint.shape)
+    # Through `sparse.kron`, checking the many tiny matrices would take longer than solving.
+    left, right = left.tocoo(), right.tocoo()
+    (a, b), (i, j) = divmod(left.row.astype(int), outer), divmod(right.row.astype(int), inner)
+    rows = np.add.outer((a * outer * inner + b) * inner, i * outer * inner + j)
+    columns = np.add.outer(left.col.astype(int) * right.shape[1], right.col)
+    entries = np.outer(left.data, right.data).ravel(), (rows.ravel(), columns.ravel())
+    return sparse.coo_array(entries, shape=((outer * inner) ** 2, left.shape[1] * right.shape[1]))
 
 
 def without_rounding(matrix: Any) -> sparse.csr_array:

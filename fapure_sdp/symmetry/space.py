@@ -73,7 +73,9 @@ class OperatorSpace:
 
     def blocks(self) -> list[Block]:
         """The irreducible blocks, each on (fixed systems) ⊗ V."""
-        fixed = sparse.eye_array(self.fixed_dim**2)
+        if self.fixed_dim == 1:
+            return self.basis.blocks()
+        fixed = sparse.eye_array(self.fixed_dim**2, format="coo")
         return [
             Block(label, self.fixed_dim * size, count, sparse.csr_array(kron_maps(fixed, linear)))
             for label, size, count, linear in self.basis.blocks()

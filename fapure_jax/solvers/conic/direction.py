@@ -10,26 +10,31 @@ from fapure_sdp.arrays import Tensor
 from fapure_sdp.conic.certificate import Goal
 
 _MOST_REFINEMENTS = 300
+_NONE, _ONE = np.int64(0), np.float64(1)
+
+
+def in_free_variables(tables: Tables, goal: Goal) -> Goal:
+    """The slopes of the objective and of success along the equalities."""
+    return Goal(*(None if slope is None else tables.kernel_adjoint @ slope for slope in goal[:2]))
 
 
 def newton_directions(
-    system: System, tables: Tables, goal: Goal, x: Tensor, allowed: Tensor
+    system: System, goal: Goal, allowed: Tensor
 ) -> Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]:
     """A map from targets T to dy and the scaled dS, such that the scaled dual T − dS is feasible.
 
     The Newton matrix's inverse loses its digits near the optimum, so it only preconditions
     conjugate gradients, which run until the dual residual is at most `allowed`. The map also
-    gives their number.
+    gives their number. `goal` is in the free variables, and its success is what dy must add.
     """
-    run, (scaled, slope, inverse) = engine(x), system
-    objective = tables.kernel_adjoint @ goal.objective
-    normal = response = None
-    change, cones = run.xp.zeros(objective.size), run.xp.zeros(tables.rows.size)
-    if goal.acceptance is not None:
-        normal = tables.kernel_adjoint @ goal.acceptance
+    (objective, normal, shortfall), (scaled, slope, inverse) = goal, system
+    run, response = engine(objective), None
+    change = still = run.xp.zeros(objective.size)
+    cones = None
+    if normal is not None:
         response = inverse(normal)
         response = response / (normal @ response)
-        change = response * (goal.success - goal.acceptance @ x)
+        change = response * shortfall
         cones = scaled(change)
 
     def balanced(residual: Tensor) -> Tensor:
@@ -59,8 +64,9 @@ def newton_directions(
         return (residual @ residual > (count > 0) * allowed**2) & (count < _MOST_REFINEMENTS)
 
     def direction(targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        residual = balanced(objective + slope(targets - cones))
-        start = np.int64(0), residual, change, cones, 0 * change, np.float64(1)
+        begun = run.xp.zeros(targets.size) if cones is None else cones
+        residual = balanced(objective + slope(targets - begun))
+        start = _NONE, residual, change, begun, still, _ONE
         count, _, *found, _, _ = run.while_loop(is_unfinished, refine, start)
         return found[0], found[1], count
 

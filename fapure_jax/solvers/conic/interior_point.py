@@ -11,9 +11,9 @@ import numpy as np
 
 from fapure_jax.solvers.conic import newton
 from fapure_jax.solvers.conic.bracket import Bracket, Stop, widest
-from fapure_jax.solvers.conic.direction import newton_directions
+from fapure_jax.solvers.conic.direction import in_free_variables, newton_directions
 from fapure_jax.solvers.conic.small_matrices import least_eigenvalues, product
-from fapure_jax.solvers.engine import engine
+from fapure_jax.solvers.engine import NUMPY, engine
 from fapure_sdp.arrays import Tensor, dagger, hermitian_part
 from fapure_sdp.conic.certificate import Goal, centre, headroom, positive_bound, repair, upper_bound
 from fapure_sdp.conic.stacked import Stacked, pack
@@ -35,6 +35,7 @@ _FIRST_SHIFT = np.float64(2e-16)
 _SHIFT_GROWTH = 4
 # No step is longer than 1, so a boundary further off than this is not looked for.
 _FAR = 1.12
+_CEILING = np.full(2, -1 / _FAR)
 # A small program's bounds are not worked out while its complementarity is above this, and above
 # the tolerance: that would take a fifth of its time.
 _EARLY = 1e-5
@@ -56,14 +57,12 @@ class _Attempt(NamedTuple):
 
     Attributes:
         change: That of the free variables.
-        cones: The scaled change of the cones.
-        duals: The scaled change of their duals.
+        changes: The scaled changes of the cones and of their duals, as two rows.
         reach: The primal and dual step lengths, up to `_FAR`, that reach the boundary.
     """
 
     change: Tensor
-    cones: Tensor
-    duals: Tensor
+    changes: Tensor
     reach: Tensor
     level: Tensor
     targets: Tensor
@@ -73,7 +72,7 @@ class _Attempt(NamedTuple):
 def solve(form: Stacked, tables: newton.Tables, goal: Goal, stop: Stop) -> Bracket:
     """Iterate until the certified bounds meet `stop`, or have ceased to improve."""
     run = engine(form.offset)
-    xp, room = run.xp, headroom(form, goal)
+    xp, room, free = run.xp, headroom(form, goal), in_free_variables(tables, goal)
     may_skip = xp.isnan(stop.threshold) & (tables.dense is not None)
 
     def certified(best: Bracket, x: Tensor, factors: Matrices) -> Bracket:
@@ -84,7 +83,7 @@ def solve(form: Stacked, tables: newton.Tables, goal: Goal, stop: Stop) -> Brack
         return best.tightened(Bracket(lower, positive_bound(form, goal, dual), primal, dual))
 
     def advance(state: _State) -> _State:
-        x, factors, complementarity, refinements = _step(form, tables, goal, stop, state)
+        x, factors, complementarity, refinements = _step(form, tables, goal, free, stop, state)
         has_failed = ~xp.isfinite(x.sum() + sum(factor.sum() for factor in factors))
         x, factors, shift = run.either(
             has_failed,
@@ -127,12 +126,12 @@ def _start(form: Stacked, goal: Goal) -> tuple[Tensor, Matrices]:
 
 
 def _padded_cones(form: Stacked, x: Tensor) -> Matrices:
-    cones = form.matrices(form.cones(x))
+    cones = form.matrices(form.cones(x), trusted=True)
     return [cone + stack.padding for cone, stack in zip(cones, form.stacks, strict=True)]
 
 
 def _step(
-    form: Stacked, tables: newton.Tables, goal: Goal, stop: Stop, state: _State
+    form: Stacked, tables: newton.Tables, goal: Goal, free: Goal, stop: Stop, state: _State
 ) -> tuple[Tensor, Matrices, Tensor, Tensor]:
     """The next variables and dual factors, Σ Tr[S Z] there, and the refinements that it took."""
     run = engine(form.offset)
@@ -150,47 +149,56 @@ def _step(
     harmless = 0.02 * xp.maximum(0.01 * complementarity, stop.tol / goal.conditional(1.0))
     sharpen = state.most_refinements > _MANY_REFINEMENTS
     system = newton.system(form, tables, scalings, state.shift, sharpen)
-    direction = newton_directions(system, tables, goal, state.x, harmless / form.radius)
+    shortfall = None if goal.acceptance is None else goal.success - goal.acceptance @ state.x
+    direction = newton_directions(system, free._replace(success=shortfall), harmless / form.radius)
 
-    def left_after(attempt: _Attempt, primal: Tensor, dual: Tensor) -> Tensor:
-        return (diagonal + primal * attempt.cones) @ (diagonal + dual * attempt.duals)
+    attempts = 1 + sum(state.x.size > size for size in _CORRECTORS_FROM)
 
     def corrected(count: Tensor, last: _Attempt) -> tuple[Tensor, Tensor]:
-        share = left_after(last, *xp.minimum(last.reach, 1)) / complementarity
+        moved = diagonal + xp.minimum(last.reach, 1)[:, None] * last.changes
+        share = moved[0] @ moved[1] / complementarity
         level = xp.maximum(share, 0) ** 3 * complementarity / spectrum.size
         level = run.either(count == 1, level, last.level)
-        pairs = zip(form.matrices(last.cones), form.matrices(last.duals), strict=True)
-        second_order = pack([hermitian_part(product(ds, dz)) for ds, dz in pairs])
+        pairs = form.matrices(last.changes, trusted=True)
+        second_order = pack([hermitian_part(product(*pair)) for pair in pairs])
         targets = (level * identity - second_order) * (2 / (left + right))
-        return level, targets + _DAMPING * (count > 1) * (last.targets - targets)
+        if attempts > 2:
+            targets += _DAMPING * (count > 1) * (last.targets - targets)
+        return level, targets
 
     def improve(count: Tensor, last: _Attempt) -> _Attempt:
         level, targets = run.cond(
             count == 0, lambda: (last.level, last.targets), lambda: corrected(count, last)
         )
         change, cones, refinements = direction(targets)
-        duals = targets - cones - diagonal
-        reach = _reach(form, whitening * xp.array([cones, duals]))
-        is_worse = (count > 1) & (reach.sum() < last.reach.sum())
-        found = _Attempt(change, cones, duals, reach, level, targets, refinements)
-        return run.either(is_worse, last, found)
+        changes = xp.array([cones, targets - cones - diagonal])
+        reach = _reach(form, whitening * changes, is_predictor=run is NUMPY and count == 0)
+        found = _Attempt(change, changes, reach, level, targets, refinements)
+        if attempts == 2:
+            return found
+        return run.either((count > 1) & (reach.sum() < last.reach.sum()), last, found)
 
     # The predictor aims at zero. It is the same code as the correctors, and compiled once.
-    zeros, free = xp.zeros(diagonal.size), xp.zeros(tables.kernel.shape[1])
-    blank = _Attempt(free, zeros, zeros, xp.zeros(2), xp.zeros(()), zeros, _NONE)
-    attempts = 1 + sum(state.x.size > size for size in _CORRECTORS_FROM)
+    zeros, still = xp.zeros(diagonal.size), xp.zeros(free.objective.size)
+    blank = _Attempt(still, xp.zeros((2, zeros.size)), xp.zeros(2), xp.zeros(()), zeros, _NONE)
     taken = run.fori_loop(attempts, improve, blank)
     reach = taken.reach
-    primal, dual = xp.minimum((0.9 + 0.09 * xp.minimum(reach.min(), 1)) * reach, 1)
-    duals = form.matrices(diagonal + dual * taken.duals)
+    lengths = xp.minimum((0.9 + 0.09 * xp.minimum(reach.min(), 1)) * reach, 1)
+    moved = diagonal + lengths[:, None] * taken.changes
+    duals = form.matrices(moved[1])
     factors = [product(g, run.cholesky(z)) for g, z in zip(scalings, duals, strict=True)]
-    x = state.x + primal * (tables.kernel @ taken.change)
-    return x, factors, left_after(taken, primal, dual), taken.refinements
+    x = state.x + lengths[0] * (tables.kernel @ taken.change)
+    return x, factors, moved[0] @ moved[1], taken.refinements
 
 
-def _reach(form: Stacked, changes: Tensor) -> Tensor:
+def _reach(form: Stacked, changes: Tensor, is_predictor: bool) -> Tensor:
     """For two packed changes of the identity, the lengths at which each makes it singular."""
-    least = np.full(2, -1 / _FAR)
-    for stacks in form.matrices(changes):
+    if is_predictor:
+        # Its changes add up to −1, so one spectrum gives both.
+        stacks = form.matrices(changes[0], trusted=True)
+        values = np.concatenate([NUMPY.eigvalsh(stack).ravel() for stack in stacks])
+        return -1 / np.minimum([values.min(), -1 - values.max()], _CEILING)
+    least = _CEILING
+    for stacks in form.matrices(changes, trusted=True):
         least = least_eigenvalues(stacks, least)
     return -1 / least

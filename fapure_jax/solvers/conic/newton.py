@@ -14,13 +14,15 @@ from scipy import sparse
 from fapure_jax.solvers.conic import local_blocks, slots
 from fapure_jax.solvers.conic.small_matrices import product
 from fapure_jax.solvers.engine import engine
-from fapure_sdp.arrays import Tensor, dagger
+from fapure_sdp.arrays import Tensor, dagger, kron
 from fapure_sdp.conic.feasible import FeasibleSet
 from fapure_sdp.conic.sparse_blocks import null_basis
 from fapure_sdp.conic.stacked import Stacked, pack
 
 # A is held if AᵀA takes at most this many products.
-_DENSE_WORK = 3e7
+_DENSE_WORK, _COMPILED_DENSE_WORK = 3e7, 3e6
+# Up to this size, one product with G† ⊗ Gᵀ is quicker than many small ones.
+_LARGEST_KRONECKER = 6
 # A Cholesky pivot that is this small a share of its diagonal entry has lost most of its digits.
 _LOST_PIVOT = 1e-12
 
@@ -69,7 +71,9 @@ def prepare(feasible: FeasibleSet, form: Stacked, is_traced: bool) -> Tables:
         columns.append(np.tile(numbers, size).ravel())
         start += numbers.size
     dense = assembly = None
-    if linear.shape[0] * linear.shape[1] ** 2 <= _DENSE_WORK:
+    if linear.shape[0] * linear.shape[1] ** 2 <= (
+        _COMPILED_DENSE_WORK if is_traced else _DENSE_WORK
+    ):
         stacks = (np.moveaxis(m, 0, -1) for m in form.matrices(linear.T.toarray()))
         dense = [np.ascontiguousarray(m).reshape(*m.shape[:2], -1) for m in stacks]
     elif is_traced:
@@ -117,6 +121,8 @@ def _dense_system(dense: list[Tensor], scalings: list[Tensor]) -> System:
         count, size, _ = g.shape
         if size == 1:
             part = abs(g) ** 2 * terms
+        elif size <= _LARGEST_KRONECKER:
+            part = kron(dagger(g), g.mT) @ terms.reshape(count, size * size, -1)
         else:
             part = g.mT[:, None] @ (dagger(g) @ terms).reshape(count, size, size, -1)
         part = part.real + part.imag if part.dtype.kind == "c" else part
