@@ -17,6 +17,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from fapure_sdp.watch import watching
+
 # From this order on, a factorisation is long enough for its threads to repay the waits.
 _THREADED_ORDER = 4000
 
@@ -51,13 +53,16 @@ def in_parallel(work: Callable[[_Job], _Done], jobs: Sequence[_Job]) -> list[_Do
     with blas_threads(0):
         if threads < 2:
             return [work(job) for job in jobs]
-        pool = ThreadPoolExecutor(threads)
-        try:
-            # The context holds the caller's time limit, and NumPy's handling of errors.
-            futures = [pool.submit(contextvars.copy_context().run, work, job) for job in jobs]
-            return [future.result() for future in futures]
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+        with watching() as watch:
+            pool = ThreadPoolExecutor(threads)
+            try:
+                # The context holds the time limit, and NumPy's handling of errors.
+                futures = [pool.submit(contextvars.copy_context().run, work, job) for job in jobs]
+                return [future.result() for future in futures]
+            finally:
+                # After an error or an interrupt, the jobs that still run end at their next step.
+                watch.deadline = 0.0
+                pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _cores() -> int:

@@ -100,8 +100,13 @@ def dual_bound(block: Tensor, dual: Tensor) -> Tensor:
     inputs = dual.shape[-1]
     outputs = block.shape[-1] // inputs
     slack = namespace(block, dual).linalg.eigvalsh(kron(dual, np.eye(outputs)) - block)
-    filling = np.clip(inputs - outputs * np.arange(inputs * outputs), 0, outputs)
-    return trace(dual) - slack @ filling.astype(float)
+    return trace(dual) - least_overlap(slack, outputs)
+
+
+def least_overlap(eigenvalues: Tensor, outputs: int) -> Tensor:
+    """A bound from below on Tr[J S] over all channels, from the ascending eigenvalues of S."""
+    size = eigenvalues.shape[-1]
+    return eigenvalues @ np.clip(size // outputs - outputs * np.arange(size), 0.0, outputs)
 
 
 def _at_once(function: Callable[..., Tensor], *stacks: Tensor) -> Tensor:

@@ -45,11 +45,15 @@ def summed_blocks(
         powers[powers < _NEGLIGIBLE] = 0
         strengths = np.zeros((size, len(pairs), 1, len(part)))
         for index, tensors in enumerate(axial):
-            strengths[: len(tensors), index, 0] = heaviest[index] * (tensors.T @ powers[: len(tensors)])
+            strengths[: len(tensors), index, 0] = heaviest[index] * (
+                tensors.T @ powers[: len(tensors)]
+            )
         for rank, harmonics in enumerate(_harmonics(part, size)):
             has = degrees >= rank
             summed = (strengths[rank, has] * columns).reshape(-1, len(part)) @ harmonics.view(float)
-            moments[rank, has, :, : rank + 1] += summed.view(complex).reshape(-1, len(columns), rank + 1)
+            moments[rank, has, :, : rank + 1] += summed.view(complex).reshape(
+                -1, len(columns), rank + 1
+            )
     return [_assemble(moments[: degree + 1, index]) for index, degree in enumerate(degrees)]
 
 

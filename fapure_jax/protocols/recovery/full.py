@@ -92,7 +92,8 @@ def _solve_concrete(
     dim = recovery.states.shape[-1]
 
     def build(recovery: Recovery) -> list[np.ndarray]:
-        if dim == 2 and copies > _MOST_UNCOMPILED_COPIES and backend(solver).compiles:
+        is_long = dim == 2 and copies > _MOST_UNCOMPILED_COPIES and len(recovery.weights) <= CHUNK
+        if is_long and backend(solver).compiles:
             return unstack(stacked_blocks(recovery, copies), dim, copies)
         return full_blocks(recovery, copies)
 

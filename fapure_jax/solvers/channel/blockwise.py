@@ -11,6 +11,7 @@ from jaxtyping import Array
 
 from fapure_jax.compiling import compiled
 from fapure_jax.runtime import is_traced
+from fapure_jax.solvers.channel.accelerated import ascend_apart, gap
 from fapure_jax.solvers.channel.ascent import BlockPoint, ascend, ascend_qubit
 from fapure_jax.solvers.channel.interior_point import interior_point, newton_bytes
 from fapure_jax.solvers.engine import JAX, engine
@@ -29,6 +30,8 @@ from fapure_sdp.limits import memory_budget
 
 # Past this input dimension a Newton step costs more than thousands of first-order steps.
 _LARGEST_NEWTON = 64
+# Up to this input dimension the calls of a step cost more than its arithmetic.
+_LARGEST_PLAIN = 12
 
 
 def solve(
@@ -40,8 +43,7 @@ def solve(
     blocks, _, success = program = jax.tree.map(np.asarray, program)
     with np.errstate(all="ignore"), blas_threads(max(map(len, blocks))):
         if success is None:
-            # Equal shares of the gap ask little, in relative terms, of a light block.
-            found = [_solve_block(block, tol / len(blocks), None, outputs) for block in blocks]
+            found = _solve_apart(blocks, tol, outputs)
             points = ChannelPoints([p.factor for p in found], [p.dual for p in found], np.zeros(()))
         else:
             points = _solve_coupled(program, outputs, tol)
@@ -57,6 +59,25 @@ def stored_bytes(inputs: Sequence[int], levels: int, is_complex: bool) -> float:
 def coupled_bytes(inputs: Sequence[int], is_complex: bool) -> float:
     """The memory of a probabilistic program's Newton systems, which are all held at once."""
     return sum(newton_bytes(_padded(size), is_complex) for size in inputs)
+
+
+def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list[BlockPoint]:
+    # Equal shares of the gap ask little, in relative terms, of a light block.
+    share, indices = tol / len(blocks), range(len(blocks))
+    large = [k for k in indices if len(blocks[k]) > _LARGEST_PLAIN * outputs]
+    found = {k: _solve_block(blocks[k], share, None, outputs) for k in indices if k not in large}
+    if large:
+        left = max(tol - sum(map(gap, found.values())), share * len(large))
+        stacks = [blocks[k][None] for k in large]
+        points = ascend_apart(stacks, left, outputs, lambda stack: _patience(stack[0], outputs))
+        for k, (factor, dual, lower, upper) in zip(large, points, strict=True):
+            found[k] = BlockPoint(factor[0], dual[0], lower, upper)
+    # Newton systems are large, so they are solved one at a time, and the widest gap first.
+    for k in sorted(large, key=lambda k: -gap(found[k])):
+        is_open = not (sum(map(gap, found.values())) <= tol or gap(found[k]) <= share)
+        if is_open and _affords_newton(blocks[k], outputs):
+            found[k] = _newton(blocks[k], found[k], share, outputs)
+    return [found[k] for k in indices]
 
 
 def _solve_block(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, namespace, projector
+from fapure_sdp.arrays import Tensor, hermitian_part, namespace, projector
 from fapure_sdp.channel_sdp.program import ChannelProgram, without_last_level
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.instance import Instance
@@ -89,11 +89,9 @@ def reward_sum(blocks: Tensor, recovery: Recovery) -> Tensor:
 
 def full_blocks(recovery: Recovery, copies: int) -> list[Tensor]:
     """Every block of Ξ times its multiplicity, in the order of `partitions`."""
-    if (
-        len(recovery.weights) > CHUNK
-        and recovery.states.shape[-1] > 2
-        and namespace(*recovery) is np
-    ):
+    if len(recovery.weights) > CHUNK and namespace(*recovery) is np:
+        if recovery.states.shape[-1] == 2:
+            return multipole_blocks(recovery, copies, range(copies // 2 + 1))
         return _blocks_from_moments(recovery, copies)
     total: dict[tuple[int, ...], Tensor] = {}
     for start in range(0, len(recovery.weights), CHUNK):
@@ -102,6 +100,21 @@ def full_blocks(recovery: Recovery, copies: int) -> list[Tensor]:
             block = float(multiplicity(diagram)) * reward_sum(blocks, part)
             total[diagram] = total.get(diagram, 0) + block
     return list(total.values())
+
+
+def multipole_blocks(recovery: Recovery, copies: int, pairs: Sequence[int]) -> list[np.ndarray]:
+    """The blocks with these numbers of singlet pairs, at a low cost for each of many qubits."""
+    from fapure_sdp.symmetry.multipoles import summed_blocks
+
+    states, rewards, weights = recovery
+    # A Hermitian reward is the Hermitian part of (1 + i) times this real matrix.
+    scores = weights[:, None] * (rewards.real + rewards.imag).reshape(len(weights), -1)
+    blocks, outputs = [], recovery.outputs
+    for parts in summed_blocks(states.mT, scores, copies, pairs):
+        tensor = parts.reshape(outputs, outputs, *parts.shape[1:]).transpose(2, 0, 3, 1)
+        block = hermitian_part((1 + 1j) * tensor.reshape(len(tensor) * outputs, -1))
+        blocks.append(block if recovery.is_complex else block.real)
+    return blocks
 
 
 def _blocks_from_moments(recovery: Recovery, copies: int) -> list[np.ndarray]:

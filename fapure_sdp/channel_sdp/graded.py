@@ -1,0 +1,67 @@
+"""One block of `fapure_sdp.channel_sdp.program` that commutes with a cyclic group.
+
+The inputs fall into g classes of one size, and Ξ joins output a of class q + a only with output b
+of class q + b, modulo g. So Ξ and J are stacks of g matrices, of which the q-th holds those
+entries, and Y is a stack with one matrix for each class. For g = 1 this is the plain program.
+"""
+
+import numpy as np
+
+from fapure_sdp.arrays import inner, trace
+from fapure_sdp.channel_sdp.program import least_overlap
+
+
+def _classes(order: int, outputs: int, sign: int) -> np.ndarray:
+    return (np.arange(order)[:, None] + sign * np.arange(outputs)) % order
+
+
+def by_input(factors: np.ndarray, outputs: int) -> np.ndarray:
+    """The factors with one row for each input. These are orthonormal for a channel."""
+    order, size, width = factors.shape
+    tensor = factors.reshape(order, size // outputs, outputs, width)
+    if order > 1:
+        tensor = tensor[_classes(order, outputs, -1), :, np.arange(outputs)].swapaxes(1, 2)
+    return tensor.reshape(order, size // outputs, -1)
+
+
+def as_factors(rows: np.ndarray, outputs: int) -> np.ndarray:
+    """The inverse of `by_input`."""
+    order, inputs, _ = rows.shape
+    tensor = rows.reshape(order, inputs, outputs, -1)
+    if order > 1:
+        tensor = tensor[_classes(order, outputs, 1), :, np.arange(outputs)].swapaxes(1, 2)
+    return tensor.reshape(order, inputs * outputs, -1)
+
+
+def lift(matrices: np.ndarray, outputs: int) -> np.ndarray:
+    """M ⊗ 1, from one matrix M for each class."""
+    order, inputs, _ = matrices.shape
+    lifted = np.zeros((order, inputs * outputs, inputs * outputs), matrices.dtype)
+    for level, classes in enumerate(_classes(order, outputs, 1).T):
+        lifted[:, level::outputs, level::outputs] = matrices[classes]
+    return lifted
+
+
+def marginals(blocks: np.ndarray, outputs: int) -> np.ndarray:
+    """The trace over the output, with one matrix for each class."""
+    sources = enumerate(_classes(len(blocks), outputs, -1).T)
+    return np.sum([blocks[q, level::outputs, level::outputs] for level, q in sources], axis=0)
+
+
+def orthonormal(rows: np.ndarray) -> np.ndarray:
+    """The nearest orthonormal rows."""
+    left, _, right = np.linalg.svd(rows, full_matrices=False)
+    return left @ right
+
+
+def dual_bound(blocks: np.ndarray, duals: np.ndarray) -> float:
+    """A bound on Tr[J Ξ] over all channels, from any Hermitian Y."""
+    outputs = blocks.shape[-1] // duals.shape[-1]
+    slack = np.sort(np.linalg.eigvalsh(lift(duals, outputs) - blocks), axis=None)
+    return float(trace(duals).sum() - least_overlap(slack, outputs))
+
+
+def attained(blocks: np.ndarray, factors: np.ndarray, outputs: int) -> tuple[float, np.ndarray]:
+    """The score of the channel nearest to these factors, and its own factors."""
+    factors = as_factors(orthonormal(by_input(factors, outputs)), outputs)
+    return float(inner(factors, blocks @ factors).sum()), factors
