@@ -61,7 +61,7 @@ def main(arguments: Iterable[str] | None = None) -> int:
     """Print the report. The exit status is 1 if any task failed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=5000, help="the number of tasks")
-    parser.add_argument("--first", type=int, default=1_000_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=7_000_000, help="the first seed")
     parser.add_argument("--solver", default="auto")
     given = parser.parse_args(None if arguments is None else list(arguments))
     if given.count < 1 or given.first < 0:

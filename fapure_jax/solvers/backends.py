@@ -16,7 +16,14 @@ from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.channel import blockwise
 from fapure_jax.solvers.host import on_host, on_host_if
 from fapure_sdp.channel_sdp.program import ChannelBounds, ChannelPoints, ChannelProgram, certify
-from fapure_sdp.conic.outside_solvers import BUNDLED, OutsideSolver, installed, outside_solver
+from fapure_sdp.conic.outside_solvers import (
+    AUTO,
+    BUNDLED,
+    OWN,
+    OutsideSolver,
+    installed,
+    outside_solver,
+)
 from fapure_sdp.errors import unknown_name
 from fapure_sdp.limits import memory_budget
 from fapure_sdp.tolerances import BOUND_RESOLUTION
@@ -78,7 +85,7 @@ class Own(Backend):
     The interior-point method of `conic` runs only where it fits, so it never causes a refusal.
     """
 
-    name, compiles = "jax", True
+    name, compiles = OWN, True
 
     def conic(self, feasible: "FeasibleSet", goal: "Goal", stop: "Stop", rough: bool) -> "Bracket":
         from fapure_jax.solvers.conic import schedule
@@ -203,7 +210,7 @@ def _where_open(
     return on_host_if(is_open, again, found, data)
 
 
-_OURS = {"auto": FallingBack(ThroughCvxpy(outside_solver("clarabel"))), "jax": Own()}
+_OURS = {AUTO: FallingBack(ThroughCvxpy(outside_solver("clarabel"))), OWN: Own()}
 
 
 @functools.cache

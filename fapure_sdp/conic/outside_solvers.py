@@ -153,6 +153,13 @@ _KNOWN = (
 )
 # These are installed with fapure.
 BUNDLED = ("scs", "clarabel")
+# Our own methods, with and without a fall-back.
+AUTO, OWN = "auto", "jax"
+
+
+def is_outside(name: str) -> bool:
+    """Whether a value of `solver` names one of cvxpy's."""
+    return name not in (AUTO, OWN)
 
 
 def outside_solver(name: str) -> OutsideSolver:

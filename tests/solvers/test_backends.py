@@ -14,6 +14,7 @@ import fapure_jax as fp
 from fapure_jax import progress
 from fapure_jax.cli.main import main
 from fapure_jax.solvers.channel import blockwise
+from fapure_jax.solvers.channel.ascent import ascend
 from fapure_jax.solvers.conic import interior_point, schedule
 from fapure_jax.solvers.conic.maximise import maximise
 from fapure_sdp.watch import watching
@@ -185,3 +186,10 @@ def test_small_programs_compile_nothing_and_import_little():
     command = [sys.executable, "-c", SMALL]
     output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     assert output.strip() == "[] set()"
+
+
+def test_the_power_iteration_stops_at_rounding(clock):
+    block = sets.random_state(0, 12, complex)
+    point = ascend(block, -1.0, 10**6, 2)
+    assert point.upper - point.lower < 1e-13
+    assert len(clock) < 10**4

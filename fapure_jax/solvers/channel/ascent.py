@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Inexact
 
 from fapure_jax.solvers.engine import engine
@@ -19,6 +20,8 @@ from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner, kron, trace
 from fapure_sdp.channel_sdp.program import dual_bound, normalise
 
 _STEPS_PER_CHECK = 5
+# It stops once the gap has not narrowed for this many steps more than it took to reach it.
+_PATIENCE = 200
 _Product: TypeAlias = Callable[[Array, Array], Array]
 
 
@@ -37,7 +40,14 @@ class _Motion(NamedTuple):
     streak: Array
 
 
-_State: TypeAlias = tuple[_Motion, BlockPoint, Array]
+class _State(NamedTuple):
+    """`least` is the narrowest gap so far, which was reached at the step `improved`."""
+
+    motion: _Motion
+    point: BlockPoint
+    taken: Array
+    least: Array
+    improved: Array
 
 
 def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) -> Array:
@@ -61,20 +71,23 @@ def ascend(
     step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), xp.matmul)
 
     def gap(state: _State) -> Tensor:
-        return state[1].upper - state[1].lower
+        return state.point.upper - state.point.lower
 
     def is_unfinished(state: _State) -> Tensor:
-        return (gap(state) > tol) & (state[2] < steps)
+        is_improving = state.taken <= 2 * state.improved + _PATIENCE
+        return (gap(state) > tol) & (state.taken < steps) & is_improving
 
     def advance(state: _State) -> _State:
-        motion, _, taken = state
-        motion = run.fori_loop(_STEPS_PER_CHECK, lambda _, m: step(m), motion)
+        motion = run.fori_loop(_STEPS_PER_CHECK, lambda _, m: step(m), state.motion)
         dual = _implied_dual(block, motion.factor, outputs, xp.matmul)
         point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
-        return motion, point, taken + _STEPS_PER_CHECK
+        taken, reached = state.taken + _STEPS_PER_CHECK, point.upper - point.lower
+        record = run.either(reached < state.least, (reached, taken), (state.least, state.improved))
+        return _State(motion, point, taken, *record)
 
-    first = _Motion(start.factor, start.factor, xp.zeros(())), start, xp.zeros((), int)
-    return run.converge(is_unfinished, advance, first, gap)[1]
+    still, none = _Motion(start.factor, start.factor, np.float64(0)), np.int64(0)
+    first = _State(still, start, none, np.float64(np.inf), none)
+    return run.converge(is_unfinished, advance, first, gap).point
 
 
 def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> BlockPoint:

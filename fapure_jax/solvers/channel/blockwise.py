@@ -84,9 +84,9 @@ def _solve_block(
     block: Tensor, tol: Tensor, start: BlockPoint | None, outputs: int, rough: bool = False
 ) -> BlockPoint:
     point = ascend(block, tol, _patience(block, outputs), outputs, start)
-    if rough or not _affords_newton(block, outputs):
-        return point
     is_solved = point.upper - point.lower <= tol
+    if rough or is_solved is np.True_ or not _affords_newton(block, outputs):
+        return point
     return engine(block).cond(is_solved, lambda: point, lambda: _newton(block, point, tol, outputs))
 
 

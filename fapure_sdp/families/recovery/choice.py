@@ -1,12 +1,10 @@
 """Which program answers a question. Each is imported only if it may be needed."""
 
+from fapure_sdp.conic.outside_solvers import is_outside
 from fapure_sdp.families.interface import Program, Question
 from fapure_sdp.families.recovery.program import SchurBlocks
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.symmetry.covariance import depolarising_frames, phase_frames
-
-# An outside solver is given the program that it can state.
-_OWN_SOLVERS = ("auto", "jax")
 
 
 def programs(form: str) -> list[type[Program]]:
@@ -23,7 +21,8 @@ def choose(question: Question, form: str) -> Program:
     """The program with the most symmetry that the ensemble and the noise share."""
     setup, settings, _ = question
     copies = settings.copies
-    is_own = form == "postp" and settings.solver in _OWN_SOLVERS
+    # An outside solver is given the program that it can state.
+    is_own = form == "postp" and not is_outside(settings.solver)
     if is_own and setup.is_haar and (program := _covariant(setup, copies, form)):
         return program
     return SchurBlocks(copies, form, "full", copies)
