@@ -15,6 +15,19 @@ _OWN_SOLVERS = ("scs", "clarabel")
 
 def all_cases(smoke: bool = False) -> list[Case]:
     """The smoke preset keeps every name, and shrinks the sizes."""
+    cases = [
+        *released_cases(smoke),
+        _grid("grid-tenfold", [3, 3] if smoke else [100, 1000]),
+        _workers("workers", 1 if smoke else 2, 2 if smoke else 1000),
+        # One batch for each worker: the time to start them and to compile.
+        _workers("workers-start", 1 if smoke else 2, 2 if smoke else 8),
+        *small_questions(smoke),
+    ]
+    return [_without_repeats(case) for case in cases] if smoke else cases
+
+
+def released_cases(smoke: bool = False) -> list[Case]:
+    """The cases that the release solves too, and in which it must not be the faster."""
 
     def size(full: int, tiny: int) -> int:
         return tiny if smoke else full
@@ -38,14 +51,9 @@ def all_cases(smoke: bool = False) -> list[Case]:
         _against("bell-pauli", "bell-pauli", "postp", size(2, 1), 1e-7, "dense_bell", margin=30),
         _against("bell-basis", "bell-basis", "postp", size(2, 1), 1e-7, "dense_bell", margin=3),
         _grid("grid", [size(100, 3), size(100, 3)], sample=size(200, 4)),
-        _grid("grid-tenfold", [size(100, 3), size(1000, 3)]),
         _monte_carlo(size(2, 1), size(48, 2), sample=size(4, 1)),
-        _workers("workers", size(2, 1), size(1000, 2)),
-        # One batch for each worker: the time to start them and to compile.
-        _workers("workers-start", size(2, 1), size(8, 2)),
-        *small_questions(smoke),
     ]
-    return [_without_repeats(case) for case in cases] if smoke else cases
+    return [case.with_release() for case in cases]
 
 
 def _single(

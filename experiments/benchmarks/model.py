@@ -1,9 +1,11 @@
 """What a benchmark is made of."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 MEMORY_LIMIT = 16e9
+# The name, as a contender and as a peer, of the earlier fapure that `peers.py` installs.
+RELEASE = "release"
 
 
 @dataclass(frozen=True)
@@ -11,7 +13,8 @@ class Contender:
     """One way to solve a case.
 
     Attributes:
-        function: "module:function" in the package `contenders`.
+        function: "module:function" in the package `contenders`. The modules whose names start with
+            "fapure" call fapure.
         settings: The accuracies to ask for, loosest first, until the value is within the target.
         peer: The environment that it is installed in; `None` for our own.
         margin: A baseline runs until it is known to be this many times slower than fapure.
@@ -31,8 +34,13 @@ class Contender:
     repeat: bool = True
 
     @property
+    def is_fapure(self) -> bool:
+        """Whether it is some version of fapure, which certifies its own answer."""
+        return self.function.startswith("fapure")
+
+    @property
     def is_ours(self) -> bool:
-        return self.function.startswith("fapure:")
+        return self.is_fapure and self.peer is None
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,12 @@ class Case:
     sample: int = 1
 
     def scale(self, contender: Contender) -> float:
-        return 1 if contender.is_ours else self.instances / self.sample
+        return 1 if contender.is_fapure else self.instances / self.sample
+
+    def with_release(self, seconds: float = 300) -> "Case":
+        """This case, with the same calls made to the release too, which gets `seconds` for each."""
+        release = replace(self.contenders[0], name=RELEASE, peer=RELEASE, seconds=seconds)
+        return replace(self, contenders=[*self.contenders, release])
 
 
 @dataclass

@@ -7,11 +7,15 @@ import sys
 import venv
 from pathlib import Path
 
+from experiments.benchmarks.model import RELEASE
+
 ROOT = Path(__file__).resolve().parents[2]
+RELEASE_COMMIT = "87045e942c8f1c01a6e526875770b5debba5c7bf"
 REQUIREMENTS = {
     "sdpa": ["cvxpy>=1.9.2", "sdpa-python"],
     "qics": ["cvxpy>=1.9.2", "qics"],
     "cvxpylayers": ["cvxpylayers[jax]"],
+    RELEASE: [f"fapure @ git+{ROOT.as_uri()}@{RELEASE_COMMIT}"],
 }
 
 

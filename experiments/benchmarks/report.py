@@ -12,9 +12,10 @@ from typing import Any
 import psutil
 
 from experiments.benchmarks.cases import COST_COPIES
+from experiments.benchmarks.judging import seconds, speedup
 from experiments.benchmarks.model import Case, Contender, Measurement, Results
 from experiments.benchmarks.peers import REQUIREMENTS
-from experiments.benchmarks.targets import TARGETS, seconds, speedup
+from experiments.benchmarks.targets import TARGETS
 
 _FORMAT_VERSION = 1
 _PACKAGES = {"fapure", "jax", "cvxpy", "scs", "clarabel", "sdpa-python", "qics", "cvxpylayers"}

@@ -15,6 +15,7 @@ from experiments.benchmarks.process import measure
 # A baseline gets this much more than its margin asks, so that noise does not leave it undecided.
 _SPARE = 1.15
 _MOST_BASELINE_SECONDS = 120.0
+_MOST_REPEATED_SECONDS = 15.0
 
 
 @dataclasses.dataclass
@@ -25,7 +26,7 @@ class Runner:
         time_limit: For each call of a baseline, in place of the limits that the cases imply.
         redo: Which earlier measurements to take again: "none", "fapure" or "all".
         number: Which run this is. Later ones repeat all but the references, and the baselines
-            that never reached the accuracy.
+            that never reached the accuracy or that took over `_MOST_REPEATED_SECONDS`.
     """
 
     out: Path
@@ -38,9 +39,9 @@ class Runner:
     def run(self, case: Case) -> dict[str, Measurement]:
         (self.out / "measurements").mkdir(parents=True, exist_ok=True)
         found = {
-            contender.name: self._measure(case, contender, case.seconds)
-            for contender in case.contenders
-            if contender.is_ours
+            c.name: self._measure(case, c, case.seconds if c.is_ours else c.seconds)
+            for c in case.contenders
+            if c.is_fapure
         }
         if case.reference is None:
             return found
@@ -49,7 +50,7 @@ class Runner:
             data.with_suffix(".json").unlink(missing_ok=True)
         reference = self._measure(case, case.reference, case.seconds, data)
         ours = found[case.contenders[0].name].warm or 0
-        for rival in (contender for contender in case.contenders if not contender.is_ours):
+        for rival in (contender for contender in case.contenders if not contender.is_fapure):
             if reference.status != "ok":
                 note = f"It has no reference interval ({reference.status}). {reference.note}"
                 found[rival.name] = Measurement("failed", note=note)
@@ -70,7 +71,8 @@ class Runner:
         path = self._path(case, contender)
         if self.number and contender is not case.reference:
             first = Measurement(**json.loads(path.read_text()))
-            if first.status != "ok" and not contender.is_ours:
+            is_slow = first.status != "ok" or (first.warm or 0) > _MOST_REPEATED_SECONDS
+            if is_slow and not contender.is_ours:
                 return first
             path = path.with_suffix(f".{self.number}.json")
         if (kept := self._kept(path, contender, limit)) is not None:
@@ -101,7 +103,7 @@ class Runner:
         return None if is_stale and path not in self.taken else found
 
     def _path(self, case: Case, contender: Contender) -> Path:
-        parts = [contender] if contender.is_ours else [contender, case.reference or contender]
-        what = [case.tol, *((c.function, c.arguments, c.settings, c.cores) for c in parts)]
+        parts = [contender] if contender.is_fapure else [contender, case.reference or contender]
+        what = [case.tol, *((c.function, c.arguments, c.settings, c.cores, c.peer) for c in parts)]
         digest = hashlib.sha256(json.dumps(what, sort_keys=True).encode()).hexdigest()
         return self.out / "measurements" / f"{digest[:16]}.json"

@@ -22,7 +22,8 @@ def _weak(task: str, smoke: bool) -> Case:
     copies = 2 if smoke else copies
     arguments = {"task": task, "protocol": "postp", "copies": copies, "success": success}
     ours = Contender("fapure", "fapure:single", arguments, (_TOL,))
-    return Case(task, f"{task}, {copies} pairs at a success of {success}", _TOL, [ours])
+    title = f"{task}, {copies} pairs at a success of {success}"
+    return Case(task, title, _TOL, [ours]).with_release()
 
 
 def _crossover(survival: float) -> Case:

@@ -3,9 +3,10 @@
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 
+from experiments.benchmarks.judging import Figure, seconds, speedup
 from experiments.benchmarks.model import Case, Contender, Results
 from experiments.benchmarks.report import markdown_table
-from experiments.benchmarks.targets import TARGETS, Figure, seconds, speedup
+from experiments.benchmarks.targets import TARGETS
 
 
 def spread(figures: Iterable[Figure | None]) -> str:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.benchmarks.contenders import Call
-from experiments.benchmarks.model import Contender, Measurement
+from experiments.benchmarks.model import RELEASE, Contender, Measurement
 
 SETUP_SECONDS = 60
 # The search over a baseline's settings gets this many time limits in all.
@@ -25,6 +25,8 @@ _MOST_REPEATS = 9
 _REPEAT_SECONDS = 0.5
 # Where the first call compiles nothing, one that takes this long is as good as a warm one.
 _LONG_SECONDS = 1.5
+# A baseline's first call that takes this long stands for a warm one, even if it compiled.
+_VERY_LONG_SECONDS = 45.0
 _COMPILING_PEERS = ("qics", "cvxpylayers")
 
 
@@ -43,6 +45,8 @@ class Timer:
         module, name = self.contender.function.split(":")
         if module in ("programs", "scripted"):
             _import_cvxpy_alone()
+        if self.contender.peer == RELEASE:
+            _prefer_the_installed_fapure()
         prepare = getattr(importlib.import_module(f"{__package__}.contenders.{module}"), name)
         imported = time.time()
         call = prepare(**self.contender.arguments)
@@ -52,8 +56,9 @@ class Timer:
             return
         found.status, found.note, found.at_least, found.warm = "ok", "", None, seconds
         found.cold, found.first = ready - self.launched + seconds, ready - imported + seconds
-        compiles = self.contender.is_ours or self.contender.peer in _COMPILING_PEERS
-        if self.contender.repeat and (compiles or seconds < _LONG_SECONDS):
+        compiles = self.contender.is_fapure or self.contender.peer in _COMPILING_PEERS
+        is_long = seconds > (_VERY_LONG_SECONDS if compiles else _LONG_SECONDS)
+        if self.contender.repeat and (self.contender.is_ours or not is_long):
             times: list[float] = []
             while len(times) < _MOST_REPEATS and sum(times) < _REPEAT_SECONDS:
                 times.append(self._timed(call, found.setting, 2 * found.limit)[1])
@@ -64,10 +69,14 @@ class Timer:
         found = self.found
         end = time.time() + _SEARCH_LIMITS * found.limit
         for setting in self.contender.settings:
+            began = time.perf_counter()
             try:
                 answer, seconds = self._timed(call, setting, min(found.limit, end - time.time()))
             except Exception as error:
                 self.fail(error)
+                if self.contender.peer == RELEASE and type(error).__name__ == "SolveError":
+                    found.status, found.at_least = "inaccurate", time.perf_counter() - began
+                    return None
                 continue
             distance, slope_error = self._errors(answer)
             if found.error is None or distance < found.error:
@@ -88,7 +97,7 @@ class Timer:
         if not np.isfinite(values).all():
             return math.inf, None
         if not reference:
-            if not self.contender.is_ours:
+            if not self.contender.is_fapure:
                 self.found.answer = {name: np.ravel(part).tolist() for name, part in answer.items()}
             return float(np.max(answer["upper"] - values)), None
         outside = np.maximum(reference["values"] - values, values - reference["upper"])
@@ -120,6 +129,14 @@ def _import_cvxpy_alone() -> None:
     sys.modules["jax"] = None  # pyright: ignore[reportArgumentType]
     importlib.import_module("cvxpy")
     del sys.modules["jax"]
+
+
+def _prefer_the_installed_fapure() -> None:
+    """The checkout is on the path for these benchmarks, but must not lend its own fapure."""
+    checkout = Path(__file__).resolve().parents[2]
+    sys.path.sort(key=lambda entry: Path(entry).resolve() == checkout)
+    if Path(importlib.import_module("fapure_jax").__path__[0]).parent == checkout:
+        raise ModuleNotFoundError("The release is not installed.")
 
 
 def _peak_memory() -> float | None:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import sys
+import venv
 from pathlib import Path
 
 import pytest
@@ -67,7 +68,7 @@ def test_a_target_takes_the_better_baseline(scs, clarabel, expected):
 
 
 def test_a_sampled_loop_is_scaled():
-    (target,) = (target for target in TARGETS if target.cases[0] == "gradients")
+    target = next(target for target in TARGETS if target.cases[0] == "gradients")
     figure, _ = target.judge(CASES, made_up(ours=1.0, theirs=2.0))
     assert figure.value == 2 * CASES["gradients"].instances / CASES["gradients"].sample
 
@@ -121,6 +122,20 @@ def test_a_tiny_case_runs_and_resumes(tmp_path, monkeypatch):
     assert rerun("fapure")[:2] == [True, False]
 
 
+@pytest.mark.slow
+def test_the_checkout_never_stands_in_for_the_release(tmp_path):
+    release = CASES["postp-6"].contenders[-1]
+    assert (release.name, release.is_ours) == ("release", False)
+    venv.create(tmp_path, symlinks=True)
+    paths = "\n".join(path for path in sys.path if path.endswith("site-packages"))
+    (site,) = tmp_path.glob("lib/*/site-packages")
+    (site / "fapure_jax").mkdir()
+    (site / "fapure_jax" / "__init__.py").write_text("raise RuntimeError('The installed one.')")
+    (site / "others.pth").write_text(paths)
+    found = measure(release, tmp_path / "bin" / "python", limit=60, tol=1e-8, reference={})
+    assert found.note == "RuntimeError: The installed one."
+
+
 def test_the_command_lists_cases_and_refuses_unknown_ones(capsys):
     assert main(["--list", "--only", "distil-*"]) == 0
     listed = capsys.readouterr().out
@@ -132,7 +147,7 @@ def test_the_command_lists_cases_and_refuses_unknown_ones(capsys):
 
 
 def test_later_runs_give_a_median_and_a_range(tmp_path, monkeypatch):
-    own, rivals = iter([1.0, 4.0, 2.0]), []
+    own, rivals = iter([0.1, 0.4, 0.2]), []
 
     def fake(contender, python, **_):
         if contender.is_ours:
@@ -142,7 +157,7 @@ def test_later_runs_give_a_median_and_a_range(tmp_path, monkeypatch):
             Path(contender.arguments["data"]).touch()
         if contender.name == "dense, Clarabel":
             return Measurement("time limit", limit=1e9, at_least=500.0)
-        return took(100.0)
+        return took(10.0)
 
     monkeypatch.setattr(run, "measure", fake)
     assert main(["--only", "bell-basis", "--runs", "3", "--out", str(tmp_path)]) == 0
