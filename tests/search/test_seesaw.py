@@ -12,6 +12,7 @@ import fapure_jax as fp
 from fapure_jax.cli.main import main
 from fapure_jax.search.seesaw import evaluation
 from fapure_jax.search.seesaw.arena import Arena
+from fapure_jax.search.seesaw.race import Effort
 from fapure_sdp.families.assisted.links import transfer_matrix
 from fapure_sdp.families.assisted.spin_link import SpinLink
 from fapure_sdp.records.verify import recheck
@@ -113,7 +114,7 @@ def test_the_local_start_reaches_the_best_local_unitary():
     task = random_task(3, states=5)
     best = fp.optimize(task, "postp", copies=3, pre=fp.Unitary())
     link = SpinLink(transfer_matrix(np.asarray(task.noise.choi()), 2), 3)
-    found = Arena(task.setup(None), best.settings, link, 3, 3).best_local()
+    found = Arena(task.setup(None), Effort(8, 0, 1e-10, thorough=True), link, 3, 3).best_local()
     assert found.value == pytest.approx(best.fidelity, abs=1e-7)
 
 

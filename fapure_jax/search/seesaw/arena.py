@@ -12,7 +12,6 @@ from fapure_sdp.families.assisted.links import Link
 from fapure_sdp.families.assisted.network import Network, ensemble_operator
 from fapure_sdp.families.assisted.reach import encoder_rank
 from fapure_sdp.families.assisted.spin_link import SpinLink
-from fapure_sdp.families.options import Settings
 from fapure_sdp.families.superchannel.performance import span_basis
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
@@ -29,7 +28,7 @@ class Arena:
     """
 
     def __init__(
-        self, setup: Setup, settings: Settings, link: Link, used: int, read: int, shared: int = 1
+        self, setup: Setup, effort: Effort, link: Link, used: int, read: int, shared: int = 1
     ) -> None:
         instance = setup.instance(read)
         self.used, self.read, self.dim = used, read, setup.dim
@@ -40,10 +39,10 @@ class Arena:
         # Even real data can need a complex encoder: BB84 does.
         self.network = Network(ensemble.astype(complex), link, shared)
         self.space = Encoders(self.network)
-        self.rows, self.levels = self.network.span * shared, self.network.levels()
+        self.rows, self.levels = self.network.span * shared, self.network.levels
         self.rank = encoder_rank(self.rows, int(self.levels.sum()), self.dim)
-        self.effort = Effort(settings.starts, settings.tol / 100)
-        self.random = np.random.default_rng([settings.seed, used, read])
+        self.effort = effort
+        self.random = np.random.default_rng([effort.seed, used, read])
 
     def search(self, exact: Sequence[Candidate], near: Sequence[np.ndarray] = ()) -> Candidate:
         """The best from random starts, from protocols, and from beside these encoders."""

@@ -15,6 +15,8 @@ from fapure_sdp.families.assisted.network import Network
 from fapure_sdp.watch import current_watch
 
 _ROUNDS_PER_CHECK = 20
+# Nesterov has 3 here. Half of it reaches the same values in fewer rounds.
+_INERTIA = 1.5
 
 
 class Climbs(NamedTuple):
@@ -74,7 +76,9 @@ class Encoders:
 
     def nearest(self, matrices: np.ndarray) -> np.ndarray:
         """The nearest encoders. They leave the padding empty, whatever the rank of `matrices`."""
-        levels = self.network.levels().ravel()
+        levels = self.network.levels.ravel()
+        if levels.all():
+            return polar(matrices)
         filled = np.repeat(levels, matrices.shape[-1] // len(levels))
         encoders = np.zeros(matrices.shape, complex)
         encoders[..., filled] = polar(matrices[..., filled])
@@ -111,9 +115,15 @@ def is_out_of_time() -> bool:
 
 
 def climb(
-    space: Encoders, climbs: Climbs, rounds: int, enough: float, moves_decoder: bool = True
+    space: Encoders,
+    climbs: Climbs,
+    rounds: int,
+    enough: float,
+    share: float = 0.0,
+    moves_decoder: bool = True,
 ) -> Climbs:
-    """Climb for some rounds. A start stops once it gains less than `enough`, and never falls."""
+    """Climb for some rounds. A start never falls, and stops once it gains less than `enough`, or
+    than this share of its infidelity."""
     finished = []
     for done in range(0, rounds, _ROUNDS_PER_CHECK):
         before = climbs.values
@@ -121,7 +131,7 @@ def climb(
             climbs = _round(space, climbs, moves_decoder)
             if is_out_of_time():
                 return joined([*finished, climbs])
-        is_active = climbs.values - before > enough
+        is_active = climbs.values - before > np.maximum(enough, share * (1 - climbs.values))
         finished.append(climbs.take(~is_active))
         climbs = climbs.take(is_active)
         if not is_active.any():
@@ -131,7 +141,7 @@ def climb(
 
 def _round(space: Encoders, climbs: Climbs, moves_decoder: bool) -> Climbs:
     network, (points, decoders, values, last_points, last_decoders, streaks) = space.network, climbs
-    momentum = (streaks / (streaks + 3))[:, None, None, None]
+    momentum = (streaks / (streaks + _INERTIA))[:, None, None, None]
     ahead = points + momentum * (points - last_points)
     encoders, answers = space.lift(ahead), decoders
     kraus = network.kraus(encoders)

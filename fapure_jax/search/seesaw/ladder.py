@@ -4,6 +4,7 @@ The search for n copies contains those for fewer, step for step. So its value ne
 and each number starts from the protocols found for the one before.
 """
 
+import dataclasses
 import operator
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from fapure_jax.search.seesaw.arena import Arena
 from fapure_jax.search.seesaw.ascent import is_out_of_time
 from fapure_jax.search.seesaw.candidates import Candidate, as_dense, with_one_more
+from fapure_jax.search.seesaw.race import Effort, patience_for
 from fapure_sdp.families.assisted import reach
 from fapure_sdp.families.assisted.links import DenseLink, transfer_matrix
 from fapure_sdp.families.assisted.spin_link import SpinLink
@@ -19,6 +21,7 @@ from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 
 _NO_MEMORY = np.ones((1, 1))
+_FEW_LEVELS = 4
 
 
 class _Rung(NamedTuple):
@@ -52,18 +55,27 @@ class Ladder:
                 return self.rungs[used].best
         return self.rungs[copies].best
 
+    def effort(self, thorough: bool = False) -> Effort:
+        """That of a search on this task, which is more under weak noise."""
+        first, settings = self.rungs.get(1), self.settings
+        patience = patience_for(0.0 if first is None else 1 - first.best.value)
+        return Effort(settings.starts, settings.seed, settings.tol / 100, patience, thorough)
+
+    def _has_both(self, used: int) -> bool:
+        """Whether qubits get the dense see-saw too. With one copy it is the symmetric one."""
+        return 2 < reach.dense_levels(self.setup, used) <= reach.LEVELS_BESIDE_SYMMETRIC
+
     def _search(self, used: int, link: SpinLink | None, below: _Rung | None) -> _Rung:
         setup, read = self.setup, self.settings.inputs or used
         symmetric = dense = None
         if link is not None:
             symmetric = self._on(link, used, read, below and below.symmetric, None)
-        # With one copy the two see-saws are the same.
-        if link is None or 2 < reach.dense_levels(setup, used) <= reach.LEVELS_BESIDE_SYMMETRIC:
+        if link is None or self._has_both(used):
             whole = DenseLink(self.noise, used, _NO_MEMORY)
             dense = self._on(whole, used, read, below and below.dense, symmetric)
         found = [below and below.best, symmetric, dense]
         if setup.dim == setup.received and (used == 1 or self.settings.inputs is None):
-            first = Arena(setup, self.settings, DenseLink(self.noise, 1, _NO_MEMORY), 1, read)
+            first = Arena(setup, self.effort(), DenseLink(self.noise, 1, _NO_MEMORY), 1, read)
             found.append(first.best_encoder_alone())
         return _Rung(max(filter(None, found), key=operator.attrgetter("value")), symmetric, dense)
 
@@ -75,7 +87,11 @@ class Ladder:
         fewer: Candidate | None,
         symmetric: Candidate | None,
     ) -> Candidate:
-        arena = Arena(self.setup, self.settings, link, used, read)
+        effort = self.effort(thorough=link.received[0] <= _FEW_LEVELS)
+        if isinstance(link, SpinLink) and self._has_both(used):
+            # The dense see-saw goes on from here.
+            effort = dataclasses.replace(effort, thorough=False, patience=effort.patience / 2)
+        arena = Arena(self.setup, effort, link, used, read)
         exact: list[Candidate] = []
         near = [] if fewer is None else [with_one_more(fewer, read, arena.basis, arena.dim)]
         if symmetric is not None:

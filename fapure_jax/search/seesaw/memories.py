@@ -45,7 +45,7 @@ class MemorySearch:
         """With the memory of this Choi matrix, or else with shared entanglement."""
         kept = np.eye(self.dim**2) if memory is None else transfer_matrix(memory, self.dim)
         link, shared = DenseLink(self.ladder.noise, used, kept), self.dim if memory is None else 1
-        return Arena(self.ladder.setup, self.settings, link, used, read, shared)
+        return Arena(self.ladder.setup, self.ladder.effort(thorough=True), link, used, read, shared)
 
     def _above_unassisted(self, memory: np.ndarray | None) -> Candidate:
         idle = ignoring_memory(self.ladder.best(self.settings.copies), self.dim, memory is None)

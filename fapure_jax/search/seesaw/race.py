@@ -6,14 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from fapure_jax.search.seesaw.ascent import Climbs, Encoders, climb, joined, responding
+from fapure_sdp.families.assisted.links import DenseLink
 from fapure_sdp.families.assisted.network import Network
 from fapure_sdp.families.assisted.reach import BATCH
 
 _USUAL_STARTS = 8
-# For the heats, the final and the polish: the fewest rounds, and the seconds to spend if more fit.
-_HEATS, _FINAL, _POLISH = (6, 0.05), (14, 0.05), (100, 0.1)
-_MOST_ROUNDS = 2000
-_FINALISTS = 2
+# For each stage of a race: the fewest rounds, and the seconds to spend if more fit in them.
+_HEATS, _SEMI_FINAL, _FINAL, _POLISH = (5, 0.015), (7, 0.015), (12, 0.02), (55, 0.08)
+_MOST_ROUNDS = 3000
+# A thorough race multiplies its rounds by the first of these, and its seconds by the second.
+_THOROUGH = 3, 12
+# Without symmetry there are more local optima, and a start shows its worth later.
+_RUGGED = 4
+# Before the polish, a climb that gains this share of its infidelity has come far enough.
+_SETTLED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -21,18 +27,26 @@ class Effort:
     """How long to search. Time is modelled and never read, so no result depends on the load.
 
     Attributes:
-        starts: The number of random starts. More than the usual also lengthen the polish.
+        starts: The number of random starts. More than the usual also lengthen the later stages.
         enough: The gain at which a climb has converged.
+        patience: A factor on all rounds.
+        thorough: Whether this is the one race of a class, or is small, and so may take longer.
     """
 
     starts: int
+    seed: int
     enough: float
+    patience: float = 1.0
+    thorough: bool = False
 
     def run(self, space: Encoders, climbs: Climbs, stage: tuple[int, float]) -> Climbs:
-        fewest, seconds = stage
-        each = 1.5e-4 + len(climbs.values) * _seconds_of_a_round(space.network)
-        rounds = min(max(fewest, seconds / each), _MOST_ROUNDS)
-        return climb(space, climbs, int(rounds * max(self.starts / _USUAL_STARTS, 1)), self.enough)
+        fewest, seconds = np.multiply(stage, _THOROUGH if self.thorough else 1)
+        if isinstance(space.network.link, DenseLink) and stage is not _POLISH and not self.thorough:
+            seconds *= _RUGGED
+        each = _seconds_of_a_round(space.network, len(climbs.values))
+        rounds = min(max(fewest, seconds / each) * self.patience, _MOST_ROUNDS)
+        rounds *= 1 if stage is _HEATS else max(self.starts / _USUAL_STARTS, 1)
+        return climb(space, climbs, int(rounds), self.enough, _SETTLED * (stage is not _POLISH))
 
     def polished(self, space: Encoders, climbs: Climbs) -> Climbs:
         """The best of these climbs, taken on."""
@@ -43,14 +57,20 @@ class Effort:
     ) -> Climbs:
         """The best protocol found. It is never worse than any of those that are `seeded`.
 
-        Those skip the heats, where they would crowd out random starts that end higher.
+        Those meet the random starts only in the final, or they would crowd out one that ends higher.
         """
-        finalists: list[Climbs] = []
+        best: list[Climbs] = []
         for done in range(0, self.starts, BATCH):
-            starts = begin(space, draw(min(BATCH, self.starts - done)))
-            heat = Effort(_USUAL_STARTS, self.enough).run(space, starts, _HEATS)
-            finalists = [joined([*finalists, heat]).best(min(max(_FINALISTS, self.starts // 4), 8))]
-        return self.polished(space, self.run(space, joined([*seeded, *finalists]), _FINAL))
+            heat = self.run(space, begin(space, draw(min(BATCH, self.starts - done))), _HEATS)
+            best = [joined([*best, heat]).best(min(max(2, self.starts // 4), BATCH))]
+        groups = [group for group in (seeded, best) if group]
+        finalists = [self.run(space, joined(group), _SEMI_FINAL).best() for group in groups]
+        return self.polished(space, self.run(space, joined(finalists), _FINAL))
+
+
+def patience_for(infidelity: float) -> float:
+    """A see-saw's rounds grow as the inverse square root of the infidelity of one use."""
+    return float(np.sqrt(0.03 / np.clip(infidelity, 3e-4, 0.03)))
 
 
 def begin(space: Encoders, points: np.ndarray, steps: int = 1) -> Climbs:
@@ -63,7 +83,7 @@ def gaussian(random: np.random.Generator, *shape: int) -> np.ndarray:
     return real + 1j * imaginary
 
 
-def _seconds_of_a_round(network: Network) -> float:
-    """For one start, fitted to one core."""
+def _seconds_of_a_round(network: Network, starts: int) -> float:
+    """Fitted to one core."""
     sizes = np.array(network.link.received, float)
-    return float((1e-5 + 1e-7 * network.outputs * sizes**2.35).sum())
+    return 2e-4 + float((4e-5 + starts * (1e-5 + 1e-7 * network.outputs * sizes**2.35)).sum())

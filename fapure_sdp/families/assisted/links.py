@@ -1,6 +1,7 @@
 """The noise on many copies, applied to operators and never formed as a tensor power."""
 
 import abc
+import functools
 import math
 from collections.abc import Sequence
 
@@ -86,10 +87,9 @@ class DenseLink(Link):
 
 def _by_system(operators: np.ndarray, factors: Sequence[np.ndarray], side: int) -> np.ndarray:
     """The entries with one axis for the row and the column of each system, and then the batch."""
-    dims, count = [math.isqrt(factor.shape[side]) for factor in factors], len(factors)
-    paired = [axis for k in range(count) for axis in (k, count + k)]
-    tensor = operators.reshape(*dims, *dims, -1).transpose(*paired, 2 * count)
-    return tensor.reshape(*(dim * dim for dim in dims), -1)
+    sizes = tuple(factor.shape[side] for factor in factors)
+    paired = operators.reshape(-1, operators.shape[-1]).take(_pairing(sizes)[0], axis=0)
+    return paired.reshape(*sizes, -1)
 
 
 def _each_in_turn(factors: Sequence[np.ndarray], operators: np.ndarray) -> np.ndarray:
@@ -98,7 +98,16 @@ def _each_in_turn(factors: Sequence[np.ndarray], operators: np.ndarray) -> np.nd
     for factor in factors:
         # Each product also moves its system to the back.
         tensor = tensor.reshape(factor.shape[1], -1).T @ factor.T
-    dims, count = [math.isqrt(len(factor)) for factor in factors], len(factors)
-    tensor = tensor.reshape(-1, *(dim for dim in dims for _ in range(2)))
-    tensor = tensor.transpose(*range(1, 2 * count + 1, 2), *range(2, 2 * count + 1, 2), 0)
-    return tensor.reshape(1, math.prod(dims), math.prod(dims), -1)
+    order = _pairing(tuple(len(factor) for factor in factors))[1]
+    size = math.isqrt(len(order))
+    return tensor.reshape(-1, len(order)).take(order, axis=1).T.reshape(1, size, size, -1)
+
+
+@functools.lru_cache(maxsize=32)
+def _pairing(sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The order of a matrix's entries in which each system's row and column are together, and its
+    inverse. A transpose of so many short axes would be several times slower."""
+    dims, count = [math.isqrt(size) for size in sizes], len(sizes)
+    paired = [axis for k in range(count) for axis in (k, count + k)]
+    order = np.arange(math.prod(sizes)).reshape(*dims, *dims).transpose(paired).ravel()
+    return order, np.argsort(order)

@@ -9,6 +9,7 @@ each output level and Kraus operator. The encoder has one such matrix, whose col
 link's blocks first, and the decoder has one for each block.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ class Network:
     def span(self) -> int:
         return self.ensemble.shape[1]
 
+    @functools.cached_property
     def levels(self) -> np.ndarray:
         """Which levels of each block the encoder may fill, as opposed to padding."""
         sizes = np.array(self.link.sent)[:, None] // self.shared
@@ -47,7 +49,7 @@ class Network:
 
     def kraus(self, encoders: np.ndarray) -> np.ndarray:
         """The amplitudes that enter the link, with the axes (batch, block, level, Kraus, A)."""
-        tensor = encoders.reshape(len(encoders), self.span, self.shared, *self.levels().shape, -1)
+        tensor = encoders.reshape(len(encoders), self.span, self.shared, *self.levels.shape, -1)
         shape = len(encoders), len(self.link.sent), self.link.sent[0], -1, self.span
         return tensor.transpose(0, 3, 4, 2, 5, 1).reshape(shape) / self.shared**0.5
 

@@ -131,7 +131,7 @@ class EncoderAndDecoder(Program):
 
         def choi() -> np.ndarray:
             span = np.kron(self._span(dim, points), np.eye(self.shared))
-            rows = encoder.reshape(span.shape[1], *network.levels().shape, -1)
+            rows = encoder.reshape(span.shape[1], *network.levels.shape, -1)
             return encoder_choi(rows, span, self._embeddings(network.link))
 
         inputs = dim**self.read, dim ** (self.inputs - self.read), self.shared
@@ -161,7 +161,7 @@ class EncoderAndDecoder(Program):
         return dicke_states(dim, self.read) @ points["basis"]
 
     def _channels(self, network: Network, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        rows, levels = network.span * self.shared, network.levels()
+        rows, levels = network.span * self.shared, network.levels
         encoder = checked_channel(points, "encoder", (rows,), levels.size)
         if encoder.reshape(rows, *levels.shape, -1)[:, ~levels].any():
             raise InputError("The certificate's encoder is not a channel: it fills the padding.")
@@ -244,5 +244,5 @@ class OnTensorPowers(Dense):
             factor = normalise(checked_square(points, name, inputs * outputs), outputs)
             return factor.reshape(1, inputs, -1)
 
-        encoder = rows("encoder", network.span * self.shared, network.levels().size)
+        encoder = rows("encoder", network.span * self.shared, network.levels.size)
         return encoder, rows("decoder", network.link.received[0], network.outputs)

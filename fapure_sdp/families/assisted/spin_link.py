@@ -68,11 +68,14 @@ class SpinLink(Link):
             self.matrix = _with_one_more(self.matrix, core, count)
 
         self.places, charges = _entries(copies)
-        self.parts = [(self.places, self.matrix)]
+        self.by_charge, self.parts = self.places, [(slice(None), self.matrix)]
         if self.frames is not None:
-            alike = [np.flatnonzero(charges == charge) for charge in range(-copies, copies + 1)]
-            rows = sparse.csr_array(self.matrix)
-            self.parts = [(self.places[k], rows[k][:, k].toarray()) for k in alike]
+            order = np.argsort(charges, kind="stable")
+            ends = np.searchsorted(charges[order], np.arange(-copies, copies + 2))
+            alike = itertools.starmap(slice, itertools.pairwise(ends.tolist()))
+            matrix = sparse.csr_array(self.matrix)[order][:, order]
+            self.by_charge = self.places[order]
+            self.parts = [(k, matrix[k, k].toarray()) for k in alike]
 
     def forward(self, operators: np.ndarray) -> np.ndarray:
         return self._apply(operators, self.turns, transposed=False)
@@ -97,12 +100,12 @@ class SpinLink(Link):
 
     def _apply(self, operators: np.ndarray, turns: list[Any], transposed: bool) -> np.ndarray:
         entries = _turned(operators, turns[0]).reshape(-1, operators.shape[-1])
-        entries = np.ascontiguousarray(entries, complex)
-        images = np.zeros_like(entries)
+        images = np.zeros(entries.shape, complex)
+        entries = np.ascontiguousarray(entries.take(self.by_charge, axis=0), complex)
         # A real matrix acts on the real and the imaginary parts as on further columns.
         source, target = entries.view(self.matrix.dtype), images.view(self.matrix.dtype)
-        for places, part in self.parts:
-            target[places] = (part.T if transposed else part) @ source[places]
+        products = [(part.T if transposed else part) @ source[k] for k, part in self.parts]
+        target[self.by_charge] = np.concatenate(products)
         return _turned(images.reshape(operators.shape), turns[1])
 
 
