@@ -52,7 +52,7 @@ class Arena:
             points = np.array([with_rank(encoder, self.rank) for encoder in near])
             points = points.reshape(len(near), 1, self.rows, -1) + _SHAKE * self._draw(len(near))
             seeded.append(begin(self.space, self.space.nearest(points), steps=3))
-        return self._candidate(self.effort.race(self.space, self._draw, seeded))
+        return self._candidate(self.effort.race(self.space, self._draw_starts, seeded))
 
     def polished(self, found: Candidate) -> Candidate:
         """The end of a climb from one protocol."""
@@ -84,6 +84,12 @@ class Arena:
     def _draw(self, count: int) -> np.ndarray:
         shape = count, 1, self.rows, self.levels.size * self.rank
         return self.space.nearest(gaussian(self.random, *shape))
+
+    def _draw_starts(self, count: int) -> np.ndarray:
+        """Every other one has the fewest Kraus operators. Those climb faster, to other peaks."""
+        starts = self._draw(count).reshape(count, self.rows, -1, self.rank)
+        starts[::2, :, :, -(-self.rows // int(self.levels.sum())) :] = 0
+        return self.space.nearest(starts.reshape(count, 1, self.rows, -1))
 
     def _candidate(self, climbs: Climbs) -> Candidate:
         encoder = climbs.points[0].reshape(self.rows, *self.levels.shape, -1)

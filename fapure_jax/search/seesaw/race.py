@@ -57,7 +57,7 @@ class Effort:
     ) -> Climbs:
         """The best protocol found. It is never worse than any of those that are `seeded`.
 
-        Those meet the random starts only in the final, or they would crowd out one that ends higher.
+        Those meet the random starts only in the final, lest they crowd out one that ends higher.
         """
         best: list[Climbs] = []
         for done in range(0, self.starts, BATCH):
