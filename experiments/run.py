@@ -101,7 +101,7 @@ class Run:
         folder = self.directory / name
         options |= {"out": folder, "workers": self.workers, "progress": sys.stderr.isatty()}
         found = study(*arguments, **options)
-        unsolved = int((~found.status.isin(["optimal", "best found", "sign only"])).sum())
+        unsolved = int((~found.status.isin(["optimal", "best found", "proven", "sign only"])).sum())
         if unsolved or found.baseline.isnull().any():
             raise fp.SolveError(
                 f"{unsolved} points, or a baseline, in {folder} have no certified value."

@@ -18,11 +18,13 @@ from fapure_jax.readers.task_spec import build_pre
 from fapure_jax.search.compare import compare, success_curve
 from fapure_jax.search.crossover import crossover
 from fapure_jax.search.optimize import optimize
+from fapure_jax.search.proving.landscape import require_angles
 from fapure_jax.search.solve import solve
 from fapure_jax.text import csv_text
 from fapure_jax.writing import write_text
 from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.options import Settings
 from fapure_sdp.watch import watching
 
 Rows = list[dict[str, Any]]
@@ -95,6 +97,8 @@ def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
     elif args.pre is args.pre_b is None and not _is_joint(args):
         raise InputError(f"{args.command} needs --pre: one of {', '.join(FAMILIES)}.")
     pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
+    if args.landscape:
+        require_angles(task, task.check_pre(pre), Settings(getattr(args, "protocol", "postp")))
     if vars(args).get("encoder") is not None:
         given = {"encoder": parse_encoder(args.encoder, options=file_options(args))}
     return given | settings_from(args) | {"pre": pre}
@@ -143,3 +147,9 @@ def _write(args: argparse.Namespace, saved: Any, rows: Rows, draw: Callable[[Any
         from fapure_jax.plots import figure, results
 
         figure.save_figure(draw(results), args.plot)
+    if args.landscape:
+        from fapure_jax.plots import figure, landscape
+
+        with progress_bar("drawing", None, not args.quiet):
+            picture = landscape.plot_landscape(getattr(saved, "assisted", saved))
+        figure.save_figure(picture, args.landscape)

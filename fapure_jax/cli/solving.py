@@ -47,7 +47,10 @@ def add_commands(commands: Any) -> None:
         add("--save", type=options.result_file, metavar="FILE", help="save, for verify and export")
         add("--csv", type=options.output_file, metavar="FILE", help="write the table as CSV")
         add("--plot", type=options.picture_file, metavar="FILE", help="draw it (.png, .pdf, .svg)")
-        parser.set_defaults(run=_run, command=name)
+        if name in ("optimize", "crossover"):
+            about = "draw the fidelity over the angles of --pre"
+            add("--landscape", type=options.picture_file, metavar="FILE", help=about)
+        parser.set_defaults(run=_run, command=name, landscape=None)
 
 
 def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> None:
@@ -98,7 +101,7 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
 def _run(args: argparse.Namespace) -> None:
     specs = [args.states, args.measured, args.pre, args.pre_b, vars(args).get("encoder")]
     specs += [*(args.noise or ()), *(args.noise_b or ())]
-    options.require_distinct(specs, [args.save, args.csv, args.plot])
+    options.require_distinct(specs, [args.save, args.csv, args.plot, args.landscape])
 
     from fapure_jax.cli import runs
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from fapure_jax.plots import results
 from fapure_jax.plots.figure import Canvas
+from fapure_jax.plots.landscape import plot_landscape
 from fapure_jax.plots.studies import draw_study
 from fapure_jax.protocols.by_state import state_rows
 from fapure_jax.protocols.result import Result
@@ -38,6 +39,8 @@ def plot(
         ax: The Matplotlib axis to draw on; by default, a new pyplot figure. One axis holds one
             panel of a study, so choose among its other axes with `study.sel` first.
         kind: For a study: "gain", "curves" or "distribution"; by default the first that suits it.
+            For a `Result` or a `Crossover` with rotations, "landscape" draws the fidelity over
+            their one or two angles, which it solves for, with the best point.
         x: A sweep's horizontal axis; by default its longest numeric one.
         y: The vertical axis of a heat map.
 
@@ -71,8 +74,12 @@ def plot(
 def _draw(found: Any, on: Canvas, kind: str | None, x: str | None, y: str | None) -> None:
     if isinstance(found, xr.Dataset) and {"fidelity", "status", "gain"} <= found.keys():
         draw_study(found, x, y, kind, on)
+    elif kind == "landscape" and isinstance(found, Result | Crossover) and not (x or y):
+        plot_landscape(found.assisted if isinstance(found, Crossover) else found, on)
     elif kind or x or y:
-        raise InputError("kind, x and y apply only to the Dataset of a study.")
+        raise InputError(
+            'kind, x and y apply only to the Dataset of a study, but for kind="landscape".'
+        )
     elif isinstance(found, Result):
         results.plot_states(found, state_rows(found), on)
     elif isinstance(found, Crossover):

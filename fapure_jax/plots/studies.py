@@ -20,7 +20,7 @@ from fapure_sdp.errors import InputError, unknown_name
 
 _MOST_PANELS, _MOST_CURVES, _MOST_NAMED_CURVES = 12, 6, 10
 _VERDICT_COLOURS = {"gain": "#b2182b", "undecided": "0.6", "loss": "#2166ac"}
-_SOLVED = ("optimal", "best found")
+_SOLVED = ("optimal", "best found", "proven")
 
 
 def draw_study(

@@ -52,8 +52,8 @@ _TASK_OPTIONS = {"weights": _as_weights, "distributed": parse_flag, "placement":
 _READERS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("title", "encoder", *_TASK_SPECS, *_PRE_SPECS), _as_text),
     **dict.fromkeys(("protocol", "baseline"), _as_name),
-    **dict.fromkeys(("format_version", "copies"), as_whole),
-    **dict.fromkeys(("success", "tol"), as_number),
+    **dict.fromkeys(("format_version", "copies", "max_solves"), as_whole),
+    **dict.fromkeys(("success", "tol", "prove"), as_number),
     **{name: as_whole if option.span else parse_flag for name, option in OPTIONS.items()},
     "optimize": parse_flag,
     **_TASK_OPTIONS,

@@ -73,7 +73,8 @@ class Backlog:
             width = batch_width(example, starts, None if "sample" in self.grid.sizes else whole)
         except InputError:  # a limit, which solving the points will report
             width = 0
-        return _Group(points, example, width, starts)
+        # A proof batches its own corners.
+        return _Group(points, example, 0 if starts and self.grid.proof else width, starts)
 
     def __iter__(self) -> "Backlog":
         return self
@@ -86,7 +87,8 @@ class Backlog:
         if not len(group.points):
             self.groups.popleft()
         self.flying[points[0]] = group
-        return Chunk(points, self.grid.batch(group.example, points), group.width, group.starts)
+        problems = self.grid.batch(group.example, points)
+        return Chunk(points, problems, group.width, group.starts, self.grid.proof)
 
     def _size(self, group: _Group) -> int:
         seconds = np.clip(_SHARE * (time.perf_counter() - self.began), *_SECONDS)

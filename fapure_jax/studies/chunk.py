@@ -14,6 +14,7 @@ from fapure_jax.protocols.evaluate import is_certified
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.search.multistart import map_trainable, search
+from fapure_jax.search.proving.prove import Request, prove_best
 from fapure_jax.search.solve import evaluate
 from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
@@ -33,12 +34,14 @@ class Chunk:
         problems: Their problems, along a leading axis.
         width: The points under one vmap; 0 to solve each on its concrete values.
         starts: The starts of a search over pre-processing; 0 for none.
+        proof: What such a search must prove, if anything.
     """
 
     points: np.ndarray
     problems: Problem
     width: int
     starts: int
+    proof: Request | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -83,6 +86,8 @@ class Chunk:
     def _solve_alone(self, row: int) -> Columns:
         try:
             with _ONE_AT_A_TIME, watching() as watch:
+                if self.starts and self.proof:
+                    return _proven(take_rows(self.problems, row), self.proof)
                 found = _measure(take_rows(self.problems, row), self.starts)
             outcome = self._judged(jax.tree.map(lambda value: np.asarray(value)[None], found))
             if outcome["message"][0]:
@@ -116,13 +121,26 @@ class Chunk:
         return outcomes
 
 
+def _proven(problem: Problem, request: Request) -> Columns:
+    result, shortfall = prove_best(problem, request)
+    numbers = {name: getattr(result, name) for name in ("fidelity", "upper", "family_upper")}
+    found = numbers | {"success_probability": result.success}
+    stacked, searched = jax.tree.map(lambda x: np.asarray(x)[None], (found, _searched(result.pre)))
+    outcome = unsolved(1, Status.BEST_FOUND if shortfall else Status.PROVEN, shortfall)
+    return outcome | stacked | _parameters(searched, 1)
+
+
+def _searched(pre: Any) -> dict[str, Trainable]:
+    sides = {"pre_a": pre[0], "pre_b": pre[1]} if isinstance(pre, tuple) else {"pre": pre}
+    return {name: side for name, side in sides.items() if isinstance(side, Trainable)}
+
+
 def _measure(problem: Problem, starts: int) -> dict[str, Any]:
     searched = {}
     if starts:
         best = search(problem, starts, evaluate)
         problem = dataclasses.replace(problem, pre=best)
-        sides = {"pre_a": best[0], "pre_b": best[1]} if isinstance(best, tuple) else {"pre": best}
-        searched = {name: side for name, side in sides.items() if isinstance(side, Trainable)}
+        searched = _searched(best)
     found = evaluate(problem)
     success = problem.success if found.success is None else found.success
     threshold = np.nan if problem.threshold is None else problem.threshold

@@ -60,6 +60,8 @@ def _with_gain(points: xr.Dataset, baseline: xr.Dataset) -> xr.Dataset:
     lower, upper = points.fidelity - baseline.upper, points.upper - baseline.fidelity
     conditions = [lower.values > _MARGIN, upper.values < -_MARGIN, np.isfinite(lower.values)]
     verdict = np.array(VERDICTS, object)[np.select(conditions, [0, 1, 2], 3).ravel()]
+    if "family_upper" in points.data_vars:
+        points = points.assign(family_gain_upper=points.family_upper - baseline.fidelity)
     return points.assign(
         gain=points.fidelity - baseline.fidelity,
         gain_lower=lower,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fapure_jax.protocols.problem import Problem, pose
+from fapure_jax.search.proving.prove import Request
 from fapure_jax.studies.ingredient import Ingredient
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
@@ -36,12 +37,14 @@ class Grid:
     Attributes:
         options: The arguments of `solve` that no axis changes.
         starts: The starts of a search over pre-processing at each point; 0 for none.
+        proof: What each such search must prove, if anything.
     """
 
     sizes: dict[str, int]
     factors: tuple[Factor, ...]
     options: dict[str, Any]
     starts: int = 0
+    proof: Request | None = None
 
     def keeping(self, arguments: Iterable[str], **options: Any) -> "Grid":
         """The smaller grid on which only these arguments are set."""

@@ -5,7 +5,7 @@ import enum
 import numpy as np
 
 # One row for each point: "status", "message", the `NUMBERS`, and the parameters of any searched
-# pre-processing, whose names start with "pre_".
+# pre-processing, whose names start with "pre_". A proof adds "family_upper".
 Columns = dict[str, np.ndarray]
 
 NUMBERS = ("fidelity", "upper", "success_probability")
@@ -22,6 +22,7 @@ class Status(enum.IntEnum):
     INVALID = 5
     FAILED = 6
     CRASHED = 7
+    PROVEN = 8
 
     @property
     def label(self) -> str:

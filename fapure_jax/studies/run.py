@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fapure_jax.progress import progress_bar
+from fapure_jax.protocols.problem import Problem
 from fapure_jax.search.multistart import has_trainable
+from fapure_jax.search.proving.prove import require_provable
 from fapure_jax.studies.backlog import Backlog
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.ingredient import Ingredient
@@ -57,6 +59,8 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
         raise InputError(
             "optimize needs pre to be a family to search: RotationY, Unitary or ChoiChannel."
         )
+    if grid.proof:
+        _require_some_provable([example for example in examples if has_trainable(example.pre)])
     settings = {factor.name: factor.ingredient.describe() for factor in grid.factors}
     # Through `pose`, the options take their defaults and one spelling.
     options = examples[0].settings.stored()
@@ -66,8 +70,17 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
     for encoder in (example.encoder for example in examples if example.encoder is not None):
         settings["encoder"] = Ingredient.build({}, lambda kraus=encoder: kraus).describe()
     settings |= {"optimize": bool(grid.starts), **further.pop("settings", {})}
+    if grid.proof:
+        settings |= {"prove": grid.proof.gap, "max_solves": grid.proof.max_solves}
     baseline_axes = list(baseline_grid(grid, baseline).sizes)
     return Plan(labels, baseline, baseline_axes, dict(sorted(settings.items())), **further)
+
+
+def _require_some_provable(examples: list[Problem]) -> None:
+    for example in examples[1:]:
+        with contextlib.suppress(InputError):
+            return require_provable(example)
+    return require_provable(examples[0])
 
 
 def run_study(
@@ -159,7 +172,13 @@ class _Runner:
 def _warn_of_failures(tables: dict[str, Columns]) -> None:
     nouns = {"baseline": "baselines", "points": "points", "refined": "refined samples"}
     for stage, table in tables.items():
-        failed = np.flatnonzero(table["status"] >= Status.UNCONVERGED)
+        status = table["status"]
+        short = np.flatnonzero((status == Status.BEST_FOUND) & (table["message"] != ""))
+        if len(short):
+            count = f"{len(short):,} of {len(status):,} {nouns[stage]}"
+            first = table["message"][short[0]]
+            warnings.warn(f"At {count}, the proof fell short. {first}", stacklevel=4)
+        failed = np.flatnonzero((status >= Status.UNCONVERGED) & (status != Status.PROVEN))
         if len(failed):
             worst = failed[table["status"][failed].argmax()]
             warnings.warn(

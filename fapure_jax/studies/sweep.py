@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_float64
+from fapure_jax.search.proving.prove import as_request
 from fapure_jax.studies.axes import as_axes, as_flag
 from fapure_jax.studies.factors import study_factors
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
 from fapure_sdp.arguments import as_count
+from fapure_sdp.errors import InputError
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import MAX_STARTS
 
@@ -37,6 +39,8 @@ def sweep(
     client: Any = None,
     chunk_size: int | None = None,
     progress: bool = True,
+    prove: float | None = None,
+    max_solves: int | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """`solve` at every point of a grid. A point that fails is recorded, and the rest go on.
@@ -57,6 +61,8 @@ def sweep(
         client: A dask.distributed client, or a scheduler's address, to run on instead.
         chunk_size: The points that are solved and saved together; by default some seconds' worth.
         progress: Show a progress bar once the work has taken two seconds.
+        prove: With `optimize`, bound the whole family at each point to this gap, as `family_upper`.
+        max_solves: The most solves of each such proof.
         **options: The other arguments of `solve`.
 
     Returns:
@@ -78,7 +84,12 @@ def sweep(
         tuple(factors),
         {"tol": tol, "solver": solver, **options},
         starts if as_flag(optimize, "optimize") else 0,
+        as_request(prove, max_solves),
     )
+    if grid.proof and not grid.starts:
+        raise InputError("prove bounds a search over pre-processing, so it needs optimize too.")
+    if grid.proof and (taken := {"family_upper", "family_gain_upper"} & axes.keys()):
+        raise InputError(f"A study with prove has an outcome named {min(taken)}. Rename that axis.")
     return run_study(
         make_plan(grid, {name: axis.labels for name, axis in axes.items()}, baseline),
         {"baseline": lambda _: baseline_grid(grid, baseline), "points": lambda _: grid},
