@@ -81,7 +81,8 @@ def verify_proof(
     for kind, side in zip(proof.kinds, field(record, "pre", list), strict=True):
         saved = side and side["kind"]
         # A ChoiChannel whose factor is nearly singular is saved by its matrix.
-        if kind != (saved if saved in (*ANGLES, "channel") else None) and kind != "channel":
+        saved = "channel" if (kind, saved) == ("channel", "choi") else saved
+        if kind != (saved if saved in (*ANGLES, "channel") else None):
             raise InputError("Its proof is for another family than that of its pre-processing.")
     sets_success = find_protocol(settings.protocol, setup.distributed).family.sets_success
     found = recheck_proof(
