@@ -9,6 +9,7 @@ from fapure_jax.cli.options import file_options, settings_from, task_from
 from fapure_jax.cli.output import emit, table
 from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
+from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.by_state import state_rows
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task

@@ -43,8 +43,6 @@ def solve_after_encoder(statement: Statement) -> Evaluation:
     """The best channel on all that leaves the noise."""
     problem, settings = statement.problem, statement.problem.settings
     program: AfterEncoder = statement.program
-    if problem.encoder is None:
-        raise InputError("A proof over a family of pre-processing takes no encoder.")
     if is_abstract(problem) and not backend(settings.solver).compiles:
         raise InputError('Under jit or vmap, the recovery after an encoder needs solver="auto".')
     stated = program.channel_program(statement.instance(), problem.encoder, problem.success)

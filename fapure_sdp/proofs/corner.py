@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fapure_sdp.conic import certificate as conic
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.conic_program import ConicProgram
+from fapure_sdp.families.decoding.after_encoder import AfterEncoder
 from fapure_sdp.families.interface import ClosedForm, Points, Program
 from fapure_sdp.families.recovery.blocks import ceiling
 from fapure_sdp.families.recovery.program import SchurBlocks
@@ -43,9 +44,13 @@ def corner_of(
             # Unless the ceiling gave the bound, it is that of the Lagrangian.
             most = ceiling(program.recovery(instance), program.copies, success)
             slope = float(points["multiplier"]) if upper < most - BOUND_RESOLUTION else None
+        elif success is not None and isinstance(program, AfterEncoder):
+            slope = float(points["multiplier"])
     if success is None or not upper < 1:
         return Corner(upper if upper < 1 else 1.0, success or 1.0)
-    # With no multiplier: the best a grows with q, and the best a/q does not.
+    # With no multiplier: the best a/q never grows with q. The best a does, since a global protocol
+    # may guess blindly in place of failing. A PPT map may not, but its only bound without a
+    # multiplier is the majority vote's, which grows as more votes are accepted.
     return Corner(upper, success, *((0.0, upper) if slope is None else (slope, slope)))
 
 

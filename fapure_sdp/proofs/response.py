@@ -58,7 +58,7 @@ class Response:
     def has_states(self, angles: int) -> bool:
         """Whether `states` tells all that a protocol sees, in a size that can be sampled."""
         entries = NODES**angles * len(self.weights) * self.setup.received**2
-        return not traits_of(self.setup, self.settings).encodes and entries <= _MOST_ENTRIES
+        return traits_of(self.setup, self.settings).gets_copies and entries <= _MOST_ENTRIES
 
     def states(self, unitaries: list[np.ndarray | None]) -> np.ndarray:
         """The noisy states. For "none", its one test has two outcomes, and these are the state."""

@@ -26,10 +26,17 @@ class Traits(NamedTuple):
     Attributes:
         encodes: Whether it chooses what enters the noise, and so includes any pre-processing.
         decodes: Whether it includes a local unitary on each noisy copy, before any protocol.
+        is_coded: Whether it follows a given encoder.
     """
 
     encodes: bool = False
     decodes: bool = False
+    is_coded: bool = False
+
+    @property
+    def gets_copies(self) -> bool:
+        """Whether the noise acts on copies of the task's states, so that one copy tells all."""
+        return not (self.encodes or self.is_coded)
 
 
 # By whether the task is distributed, and the name of the class.
@@ -75,7 +82,8 @@ def traits_of(setup: Setup, settings: Settings) -> Traits:
         raise InputError(
             f"prove does not cover {settings.protocol!r}. In this task, choose from: {names}."
         )
-    return _TRAITS[setup.distributed, settings.protocol]
+    traits = _TRAITS[setup.distributed, settings.protocol]
+    return traits._replace(is_coded=settings.inputs is not None and not traits.encodes)
 
 
 def uncovered(what: str) -> InputError:
@@ -109,7 +117,8 @@ def enclosure(setup: Setup, settings: Settings, kinds: Kinds, success: float) ->
         return Enclosure(bare, settings, success)
     if "channel" not in kinds:
         # A unitary only relabels the Haar ensemble, and the protocol can undo it on its output.
-        return Enclosure(bare, settings, success) if setup.is_haar and traits.decodes else None
+        is_flat = setup.is_haar and traits.decodes and traits.gets_copies
+        return Enclosure(bare, settings, success) if is_flat else None
     name, copies = ("ppt-ns", settings.copies) if traits.decodes else ("prep", 1)
     for option in settings.asked():
         if not find_protocol(name, False).takes(option):

@@ -16,7 +16,7 @@ from fapure_sdp.proofs.chart import Chart
 from fapure_sdp.proofs.corner import Corner, corner_of
 from fapure_sdp.proofs.proof import Cover, FamilyProof, as_gap
 from fapure_sdp.proofs.response import Response, Symmetry
-from fapure_sdp.proofs.scope import ANGLES, enclosure, require_covered
+from fapure_sdp.proofs.scope import ANGLES, enclosure, require_covered, traits_of
 from fapure_sdp.records.fields import Record, certificate_of, field
 from fapure_sdp.tolerances import BOUND_EXCESS, RECOMPUTED
 
@@ -84,6 +84,12 @@ def verify_proof(
         saved = "channel" if (kind, saved) == ("channel", "choi") else saved
         if kind != (saved if saved in (*ANGLES, "channel") else None):
             raise InputError("Its proof is for another family than that of its pre-processing.")
+    if proof.cover is not None and traits_of(setup, settings).is_coded:
+        encoder = certificate_of(record).points["encoder"]
+        if not all(
+            np.array_equal(c.points.get("encoder", ()), encoder) for c in proof.certificates
+        ):
+            raise InputError("A corner of its proof is for another encoder.")
     sets_success = find_protocol(settings.protocol, setup.distributed).family.sets_success
     found = recheck_proof(
         proof, setup, settings, 1.0 if sets_success else record["success"], restore

@@ -67,6 +67,8 @@ CASES = {
     "none": (random_task(4), "none", UNITARY, {}),
     "success 0.5": (random_task(5), "postp", RY, {"copies": 2, "success": 0.5}),
     "success 0.001": (random_task(6), "postp", RY, {"copies": 2, "success": 1e-3}),
+    "two outputs": (random_task(7), "postp", RY, {"copies": 3, "outputs": 2, "success": 0.5}),
+    "a code": (random_task(8), "postp", RY, {"encoder": np.eye(4)[[0, 3]], "success": 0.5}),
     "pair": (complex_pair(7), "none", PAIR, {}),
     "distillation": (complex_pair(8), "postp", ("ry", None), {"success": 0.3}),
     "dejmps": (complex_pair(9), "dejmps", PAIR, {}),

@@ -121,6 +121,26 @@ def test_a_gap_that_is_not_reached_keeps_its_bound_and_says_so():
 
 
 @slow
+@pytest.mark.parametrize(
+    ("states", "options"),
+    [(np.array([[1, 1j], [1, -1j]]) / 2**0.5, {}), ("haar", {"success": 0.6})],
+)
+def test_a_given_encoder_breaks_the_symmetry_of_one_copy(states, options, tmp_path):
+    """A rotation about Y leaves either ensemble alone, but not its codewords."""
+    task, options = fp.GlobalTask(states, DAMPING), options | {"encoder": np.eye(4)[[0, 3]]}
+    result = fp.optimize(task, "postp", pre=fp.RotationY(), prove=1e-4, starts=1, **options)
+    assert_proven(result, 1e-4)
+    assert result.proof.solves > 1
+    assert_none_above(result, np.random.default_rng(0), **options)
+    fp.save_result(result, path := tmp_path / "code.npz")
+    assert fp.verify(path)["result"].family_upper == result.family_upper
+    result.proof.certificates[0].points["encoder"] = np.eye(4)[None, :, :2]
+    fp.save_result(result, path)
+    with pytest.raises(fp.VerificationError, match="another encoder"):
+        fp.verify(path)
+
+
+@slow
 @pytest.mark.parametrize("protocol", ["prep", "ppt-ns"])
 def test_a_class_with_an_encoder_needs_one_solve(protocol):
     task = random_task(2)

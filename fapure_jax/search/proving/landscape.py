@@ -62,7 +62,8 @@ def landscape(result: Result) -> Landscape:
     success = None if family.sets_success or result.success >= 1 else np.float64(result.success)
     settings = dataclasses.replace(result.settings, tol=max(result.tol, _TOL))
     pre = map_trainable(lambda module: module.canonical(), result.pre)
-    problem, kinds = Problem(result.task, pre, success, settings), kinds_of(pre)
+    encoder = result.certificate.points.get("encoder")
+    problem, kinds = Problem(result.task, pre, success, settings, encoder=encoder), kinds_of(pre)
     searched = [side for kind, side in zip(kinds, sides_of(pre), strict=True) if kind]
     if "unitary" in kinds:
         best, symmetries = np.asarray(searched[0].angles), [Symmetry()] * 2
