@@ -16,6 +16,7 @@ from fapure_jax.protocols.task import Task
 from fapure_jax.readers.encoder_file import parse_encoder
 from fapure_jax.readers.specs import FAMILIES, warn_unless_searched
 from fapure_jax.readers.task_spec import build_pre
+from fapure_jax.runtime import as_probability
 from fapure_jax.search.compare import compare, success_curve
 from fapure_jax.search.crossover import crossover
 from fapure_jax.search.optimize import optimize
@@ -25,6 +26,7 @@ from fapure_jax.text import csv_text
 from fapure_jax.writing import write_text
 from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.local import LOCAL
 from fapure_sdp.families.options import Settings
 from fapure_sdp.watch import watching
 
@@ -44,9 +46,10 @@ def run_solve(args: argparse.Namespace) -> None:
         return
     with limit:
         results = success_curve(task, successes, protocol=args.protocol, **arguments)
-    rows = _rows(results, "success", "fidelity", "upper", "status")
+    asked = ["least_success"] * (args.protocol == "locc")
+    rows = _rows(results, *asked, "success", "fidelity", "upper", "status")
     emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
-    named = {f"{result.success:.12g}": result for result in results}
+    named = {f"{result.least_success:.12g}": result for result in results}
     _write(args, named, rows, lambda plots: plots.plot_success(results))
 
 
@@ -61,6 +64,7 @@ def run_crossover(args: argparse.Namespace) -> None:
     task = task_from(args).task
     arguments = _arguments(args, task)
     arguments["protocol"] = args.protocol
+    arguments["against"] = args.against
     found = crossover(task, max_copies=args.max_copies, progress=not args.quiet, **arguments)
     emit(args, found.summary(), found)
     rows = _rows([found.assisted, *found.curve], "protocol", "copies", "fidelity", "upper")
@@ -114,7 +118,16 @@ def _successes(args: argparse.Namespace, several: bool = False) -> list[float]:
     successes = [value for group in args.success or [[1.0]] for value in group]
     if len(successes) > 1 and not several:
         raise InputError(f"{args.command} takes one value of --success; solve takes several.")
+    if _errors(args) and (len(successes) > 1 or args.protocol not in LOCAL):
+        raise InputError(
+            f"--gate-error and --readout-error take one local protocol: {', '.join(LOCAL)}."
+        )
     return successes
+
+
+def _errors(args: argparse.Namespace) -> dict[str, float]:
+    given = {name: getattr(args, name, None) for name in ("gate_error", "readout_error")}
+    return {name: float(as_probability(v, name)) for name, v in given.items() if v is not None}
 
 
 def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> None:
@@ -124,7 +137,14 @@ def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[st
     elif len(rows) > 1 and not args.csv:
         text += f"\n--csv FILE lists the fidelity of each of the {len(rows):,} states."
     finite = result.by_state is not None
-    emit(args, result.summary() | {"states": rows if finite else None}, text)
+    summary = result.summary()
+    if errors := _errors(args):
+        faulty = result.under_errors(**errors)
+        summary["under_errors"] = errors | faulty._asdict()
+        text += (
+            f"\nUnder these errors: fidelity {faulty.fidelity:.10f}, success {faulty.success:.6g}"
+        )
+    emit(args, summary | {"states": rows if finite else None}, text)
     _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
 
 
@@ -133,7 +153,7 @@ def _rows(results: Sequence[Result], *names: str) -> Rows:
 
 
 def _table(rows: Rows) -> str:
-    formats = {"weight": ".4g", "success": ".6g", "label": "", "status": ""}
+    formats = {"weight": ".4g", "success": ".6g", "least_success": ".6g", "label": "", "status": ""}
     cells = [[format(v, formats.get(name, ".10f")) for name, v in row.items()] for row in rows]
     return table([list(rows[0]), *cells])
 

@@ -9,7 +9,7 @@ from fapure_jax.cli.parser import one_of
 from fapure_sdp.errors import InputError, VerificationError
 from fapure_sdp.tolerances import RECOMPUTED
 
-_PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel")
+_PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel", "alice", "bob")
 _ARRAYS = (".npy", ".npz", ".mat", ".json")
 # The suffixes that each format may be written under.
 _FORMATS: dict[str, tuple[str, ...]] = dict.fromkeys(("kraus", "choi", "stinespring"), _ARRAYS)
@@ -87,6 +87,8 @@ def _export(args: argparse.Namespace) -> None:
     if part not in parts:
         raise InputError(f"This protocol has no part {part!r}. It has: {', '.join(parts)}.")
     form = "choi" if part == "superchannel" and args.format is None and form == "kraus" else form
+    if part in ("alice", "bob") and args.format is None and suffix in _FORMATS["qasm3"]:
+        form = "qasm3"
     details = export(parts[part], form, args.out)
     lines = [f"Wrote {part} as {form} to {args.out}."]
     for name, value in details.items():

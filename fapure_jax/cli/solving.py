@@ -60,6 +60,9 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
         add("--protocol", type=canonical, default="postp", metavar="NAME", help="the class (postp)")
     if command == "solve":
         add("--time-limit", type=options.real, metavar="S", help="seconds after which to give up")
+        for name, fault in (("gate", "each CNOT depolarises"), ("readout", "each bit is misread")):
+            about = f"also run a local protocol where {fault} with this probability"
+            add(f"--{name}-error", type=options.real, metavar="P", help=about)
     if command == "compare":
         add("--protocols", metavar="NAME,...", help="these classes, or all, however long they take")
         add("--seconds", type=options.real, default=60, help="otherwise, the time to spend (60)")
@@ -84,6 +87,8 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
     if command == "crossover":
         add("--protocol", type=canonical, metavar="NAME", help="the class to match, such as ua")
         add("--inputs", type=options.whole, metavar="N", help="its clean copies (--copies)")
+        about = "postp, or locc for the best local protocols found (postp)"
+        add("--against", type=canonical, default="postp", metavar="NAME", help=about)
         add("--max-copies", type=options.whole, metavar="N", help="where to give up (100,000)")
         return
     several = "; several give a curve" if command == "solve" else ""

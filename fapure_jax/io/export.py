@@ -8,6 +8,7 @@ import numpy as np
 from fapure_jax.protocols.result import Result
 from fapure_jax.quantum import foreign, representations
 from fapure_jax.quantum.channel import ChoiMap, Operation
+from fapure_jax.quantum.local.party import Party
 from fapure_jax.writing import as_path, atomic_writer, write_text
 from fapure_sdp.errors import InputError
 
@@ -22,13 +23,17 @@ def parts_of(result: Result) -> dict[str, Any]:
     memory = result.memory
     if isinstance(memory, np.ndarray):  # a shared state, as the channel that prepares it
         memory = ChoiMap(memory, (1, len(memory)))
+    parts |= {"alice": result.alice, "bob": result.bob}
     parts |= {"memory": memory, "post": result.post, "superchannel": result.superchannel}
     return {name: part for name, part in parts.items() if part is not None}
 
 
 def export(part: Any, form: str, path: Any) -> dict[str, Any]:
     """Write a map or a superchannel in this form, and say what the file holds."""
-    if not isinstance(part, Operation):
+    if isinstance(part, Party):
+        if form != "qasm3":
+            raise InputError("A party's circuit can be exported only as qasm3, to a .qasm file.")
+    elif not isinstance(part, Operation):
         if form != "choi":
             raise InputError("A superchannel can be exported only as a Choi matrix.")
         choi = part.choi()

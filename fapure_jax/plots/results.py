@@ -51,11 +51,20 @@ def plot_success(results: Sequence[Result], on: Canvas = None) -> Figure:
     """Fidelity against the probability of success."""
     title = f"{results[0].protocol}, {count_copies(results[0].copies)}"
     axes = labelled_axes(on, title, "probability of success", "fidelity, given success")
-    successes, fidelities = np.array(sorted((r.success, r.fidelity) for r in results)).T
-    axes.plot(successes, fidelities, "o-", color=_BLUE)
+    points = sorted((r.least_success, r.fidelity, r.upper) for r in results)
+    successes, fidelities, uppers = np.array(points).T
+    axes.plot(successes, fidelities, "o-", color=_BLUE, label="best local protocol found")
     if successes[0] < 0.01 * successes[-1]:
         axes.set_xscale("log")
-    return figure_of(axes)
+    if results[0].protocol != "locc":
+        return figure_of(axes)
+    _draw_ppt_bound(axes, successes, fidelities, uppers)
+    return with_legend(axes, on, 2)
+
+
+def _draw_ppt_bound(axes: Any, across: Any, fidelities: Any, uppers: Any) -> None:
+    axes.plot(across, uppers, ".--", color=_GREY, label="PPT bound")
+    axes.fill_between(across, fidelities, uppers, color=_GREY, alpha=0.12, linewidth=0)
 
 
 def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
@@ -64,7 +73,11 @@ def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
     curve, assisted = _filled(found), found.assisted
     copies = sorted(curve)
     fidelities = [curve[count].fidelity for count in copies]
-    axes.plot(copies, fidelities, "o-", color=_BLUE, markersize=4, label="post-processing alone")
+    is_local = any(result.protocol == "locc" for result in found.curve)
+    label = "best local protocol found" if is_local else "post-processing alone"
+    axes.plot(copies, fidelities, "o-", color=_BLUE, markersize=4, label=label)
+    if is_local:
+        _draw_ppt_bound(axes, copies, fidelities, [curve[count].upper for count in copies])
     label = f"{count_copies(assisted.copies)} with pre-processing: {assisted.fidelity:.6f}"
     axes.axhline(assisted.fidelity, color=_ORANGE, label=label)
     if found.above is not None:
@@ -77,7 +90,7 @@ def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
 def _filled(found: Crossover) -> dict[int, Result]:
     """The search's own points near the crossing, and evenly spaced ones where they are cheap."""
     curve = {result.copies: result for result in found.curve}
-    if not curve:
+    if not curve or found.curve[0].protocol == "locc":
         return curve
     first, last = found.curve[0], max(curve)
     if found.copies is not None:

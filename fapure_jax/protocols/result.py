@@ -85,6 +85,11 @@ class Result:
         return self.settings.tol
 
     @property
+    def least_success(self) -> float:
+        """The success probability at which `upper` holds. Only "locc" may succeed more often."""
+        return self.certificate.layout["least_success"] if self.protocol == "locc" else self.success
+
+    @property
     def note(self) -> str | None:
         """What else to know of the bounds: for a class that is searched, that `upper` is only 1."""
         is_convex = find_protocol(self.protocol, self.task.distributed).family.convex
@@ -183,6 +188,8 @@ class Result:
         if proof := self.proof:
             fields |= {"family_upper": proof.upper, "prove": proof.asked, "solves": proof.solves}
         fields |= {"note": self.note} if self.note else {}
+        if self.protocol == "locc":
+            fields["least_success"] = self.least_success
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def _table(self) -> tuple[str, list[tuple[str, Any]]]:

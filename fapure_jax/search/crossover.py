@@ -13,19 +13,20 @@ from fapure_jax.protocols.evaluate import as_result, is_certified
 from fapure_jax.protocols.problem import Problem, pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import GlobalTask, Task
+from fapure_jax.search.local_count import DEFAULT_PAIRS, count_local
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.search.optimize import optimize
 from fapure_jax.search.proving.prove import as_request
 from fapure_jax.search.solve import evaluate, solve
 from fapure_jax.text import html_table
 from fapure_sdp.arguments import as_count
-from fapure_sdp.errors import InputError, LimitError, SolveError
+from fapure_sdp.errors import InputError, LimitError, SolveError, unknown_name
 from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.limits import MAX_COPIES, count_copies
 from fapure_sdp.tolerances import BOUND_RESOLUTION
 
-_DEFAULT_LIMIT = 100_000
 _UNAIDED = ("none", "postp")
+_DEFAULT_LIMITS = {"postp": 100_000, "locc": DEFAULT_PAIRS}
 # A solve of more seconds than this stops once it is on one side of an exact assisted value.
 _SLOW = 120.0
 
@@ -76,7 +77,7 @@ class Crossover:
 
     def __repr__(self) -> str:
         fewest, proven = self.copies_range
-        if self.status == "certified":
+        if fewest == proven:
             headline = count_copies(fewest)
         elif proven is None:
             headline = f"at least {count_copies(fewest)}"
@@ -125,6 +126,7 @@ def crossover(
     protocol: str | None = None,
     inputs: int | None = None,
     encoder: Any = None,
+    against: str = "postp",
 ) -> Crossover:
     """The fewest copies at which "postp" alone reaches `copies` pre-processed ones.
 
@@ -136,6 +138,8 @@ def crossover(
         prove: Bound the whole family of `pre` to this gap, and compare with that bound.
         protocol: Another class to match, such as "ua" for the best joint encoder found. With
             that, or with a given `encoder`, `pre` may be left out. `inputs` is as in `solve`.
+        against: "locc" counts against local protocols, on both sides and by default up to 8
+            pairs. That count is only the best found, and so is its status.
 
     The other arguments are those of `optimize`.
 
@@ -149,16 +153,18 @@ def crossover(
         >>> found.copies, found.status
         (6, 'certified')
     """
-    limit = _DEFAULT_LIMIT if max_copies is None else max_copies
+    if not isinstance(against, str) or against not in _DEFAULT_LIMITS:
+        raise unknown_name("class to count against", against, _DEFAULT_LIMITS)
+    limit = _DEFAULT_LIMITS[against] if max_copies is None else max_copies
     limit = as_count(limit, "max_copies", most=MAX_COPIES)
     if pre is protocol is encoder is None:
         raise InputError(
             'crossover needs a pre-processing to compare with: say, RotationY() or protocol="ua".'
         )
     shared: dict[str, Any] = {"tol": tol, "solver": solver, "starts": starts, "seed": seed}
-    pre = pose(task, "postp", copies=copies, pre=pre, **shared).pre
+    pre = pose(task, against, copies=copies, pre=pre, **shared).pre
     if protocol is None:
-        protocol = "postp" if isinstance(task, GlobalTask) or copies > 1 else "none"
+        protocol = against if isinstance(task, GlobalTask) or copies > 1 else "none"
     own: dict[str, Any] = {"pre": pre, "copies": copies, "inputs": inputs, "encoder": encoder}
     if as_request(prove, max_solves) or has_trainable(pre):
         search: dict[str, Any] = {"progress": progress, "prove": prove, "max_solves": max_solves}
@@ -166,6 +172,8 @@ def crossover(
     else:
         assisted = solve(task, protocol, **own, **shared)
 
+    if against == "locc":
+        return Crossover(**count_local(pose(task, against, **shared), assisted, limit, progress))
     with progress_bar("bracketing", None, progress, "solve") as bar:
 
         def announce(count: int) -> None:

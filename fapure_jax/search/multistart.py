@@ -44,11 +44,8 @@ def search(problem: Problem, starts: int, evaluate: Evaluate, progress: bool = F
 
     Works under jit and vmap wherever the protocol class is traceable.
     """
-    if not has_trainable(problem.pre):
-        raise InputError(
-            "There is nothing to optimise: pre must hold a RotationY, a Unitary or a ChoiChannel."
-        )
-    origin, rebuild = _flatten(problem.pre)
+    require_trainable(problem.pre)
+    origin, rebuild = flatten(problem.pre)
     climbs = _begin(problem.pre, jax.random.key(problem.settings.seed), starts)
     traceable = problem.family.traceable(problem.settings)
     measure = _measure_batch if traceable else functools.partial(_measure_each, evaluate)
@@ -82,6 +79,13 @@ def has_trainable(pre: Any) -> bool:
     return any(map(_is_trainable, jax.tree.leaves(pre, is_leaf=_is_trainable)))
 
 
+def require_trainable(pre: Any) -> None:
+    if not has_trainable(pre):
+        raise InputError(
+            "There is nothing to optimise: pre must hold a RotationY, a Unitary or a ChoiChannel."
+        )
+
+
 def map_trainable(function: Callable[[Trainable], Any], pre: Any) -> Any:
     """`pre`, with `function` applied to each trainable module."""
     return jax.tree.map(
@@ -93,7 +97,7 @@ def _is_trainable(node: Any) -> bool:
     return isinstance(node, Trainable)
 
 
-def _flatten(pre: Any) -> tuple[Array, Callable[[Array], Any]]:
+def flatten(pre: Any) -> tuple[Array, Callable[[Array], Any]]:
     """The trainable parameters as one vector, and the way back."""
     free, fixed = eqx.partition(pre, _is_trainable, is_leaf=_is_trainable)
     vector, unravel = ravel_pytree(free)
@@ -103,17 +107,22 @@ def _flatten(pre: Any) -> tuple[Array, Callable[[Array], Any]]:
 @compiled("starts")
 def _begin(pre: Any, key: Array, starts: int) -> climb.Climb:
     """Climb 0 stays at the user's start, climb 1 begins beside it, and the rest at random."""
+    return jax.vmap(climb.begin)(starting_points(pre, key, starts), jnp.arange(starts + 1) > 0)
+
+
+@compiled("starts")
+def starting_points(pre: Any, key: Array, starts: int) -> Float[Array, "climbs draws size"]:
+    """The draws of each climb."""
 
     def draw(key: Array) -> Array:
         keys = iter(jax.random.split(key, 2))
-        return _flatten(map_trainable(lambda module: module.redraw(next(keys)), pre))[0]
+        return flatten(map_trainable(lambda module: module.redraw(next(keys)), pre))[0]
 
-    origin = _flatten(pre)[0]
+    origin = flatten(pre)[0]
     keys = jax.random.split(key, (starts + 1) * _DRAWS)
     draws = jax.vmap(draw)(keys).reshape(starts + 1, _DRAWS, -1)
     spread = draws[1] / jnp.linalg.norm(draws[1], axis=-1, keepdims=True)
-    draws = draws.at[0].set(origin).at[1].set(origin + _SHAKE * spread)
-    return jax.vmap(climb.begin)(draws, jnp.arange(starts + 1) > 0)
+    return draws.at[0].set(origin).at[1].set(origin + _SHAKE * spread)
 
 
 @compiled()
@@ -130,7 +139,7 @@ def _winner(climbs: climb.Climb, origin: Array, tol: Array) -> Array:
 
 
 def _value(vector: Array, problem: Problem, evaluate: Evaluate) -> Array:
-    pre = _flatten(problem.pre)[1](vector)
+    pre = flatten(problem.pre)[1](vector)
     return evaluate(dataclasses.replace(problem, pre=pre, rough=True)).value
 
 

@@ -4,13 +4,14 @@ import dataclasses
 import warnings
 from typing import Any
 
+from fapure_jax.protocols.evaluate import as_result
 from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_concrete
 from fapure_jax.search.multistart import best_pre
 from fapure_jax.search.proving.prove import as_request, prove_best
-from fapure_jax.search.solve import evaluate, solve_problem
+from fapure_jax.search.solve import evaluate, evaluate_jointly, solve_problem
 from fapure_sdp.families.catalogue import status
 
 
@@ -69,6 +70,9 @@ def optimize(
         if shortfall:
             warnings.warn(shortfall, stacklevel=2)
         return result
-    best = best_pre(problem, evaluate, progress)
-    result = solve_problem(dataclasses.replace(problem, pre=best))
+    if trained := evaluate_jointly(problem, progress):
+        result = as_result(*trained)
+    else:
+        best = best_pre(problem, evaluate, progress)
+        result = solve_problem(dataclasses.replace(problem, pre=best))
     return dataclasses.replace(result, status=status(result.gap, result.tol, searched=True))

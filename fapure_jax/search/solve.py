@@ -14,6 +14,7 @@ from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import is_abstract, require, require_concrete
 from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import SolveError
+from fapure_sdp.families.local import Locc
 from fapure_sdp.watch import watching
 
 
@@ -23,8 +24,14 @@ def _see_saw(statement: Statement) -> Evaluation:
     return solve_by_see_saw(statement)
 
 
+def _local(statement: Statement) -> Evaluation:
+    from fapure_jax.search.local.evaluation import solve_locally
+
+    return solve_locally(statement)
+
+
 # By `Program.method`. Each is imported when it is first used.
-_FACES: dict[str, Face] = FACES | {"see-saw": _see_saw}
+_FACES: dict[str, Face] = FACES | {"see-saw": _see_saw, "local": _local}
 
 
 def solve(
@@ -143,6 +150,15 @@ def fidelity(
 def evaluate(problem: Problem) -> Evaluation:
     """Solve or search, without raising on a wide gap."""
     return programs.evaluate(problem, _FACES)
+
+
+def evaluate_jointly(problem: Problem, progress: bool = False) -> tuple[Problem, Evaluation] | None:
+    """For a class that trains `pre` in its own search: the problem at the best one, solved."""
+    if not isinstance(problem.family, Locc):
+        return None
+    from fapure_jax.search.local.training import train_locally
+
+    return train_locally(problem, progress)
 
 
 def solve_problem(problem: Problem) -> Result:

@@ -15,7 +15,7 @@ from fapure_jax.protocols.problem import Problem
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.search.multistart import map_trainable, search
 from fapure_jax.search.proving.prove import Request, prove_best
-from fapure_jax.search.solve import evaluate
+from fapure_jax.search.solve import evaluate, evaluate_jointly
 from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.errors import FapureError, InputError
@@ -136,12 +136,12 @@ def _searched(pre: Any) -> dict[str, Trainable]:
 
 
 def _measure(problem: Problem, starts: int) -> dict[str, Any]:
-    searched = {}
+    searched, trained = {}, evaluate_jointly(problem) if starts else None
     if starts:
-        best = search(problem, starts, evaluate)
+        best = trained[0].pre if trained else search(problem, starts, evaluate)
         problem = dataclasses.replace(problem, pre=best)
         searched = _searched(best)
-    found = evaluate(problem)
+    found = trained[1] if trained else evaluate(problem)
     success = problem.success if found.success is None else found.success
     threshold = np.nan if problem.threshold is None else problem.threshold
     return {

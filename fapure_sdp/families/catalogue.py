@@ -13,7 +13,7 @@ from fapure_sdp.families.decoding import Decoding, Encoding
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AroundGate, PptDistillation
 from fapure_sdp.families.interface import Family
-from fapure_sdp.families.local import Textbook
+from fapure_sdp.families.local import Locc, Textbook
 from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.families.superchannel import Superchannels
 from fapure_sdp.families.unpurified import Unpurified
@@ -78,6 +78,7 @@ PROTOCOLS = (
         "recurrence", DISTRIBUTED, Textbook(), "DEJMPS with both coincident outcomes, likewise"
     ),
     Protocol("epl", DISTRIBUTED, Textbook(), "extreme photon loss: the outcome (1, 1), likewise"),
+    Protocol("locc", DISTRIBUTED, Locc(), "the best local protocol found, under the PPT bound"),
     Protocol("postp", DISTRIBUTED, PptDistillation(), "the best PPT map after the noise"),
     Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt"),
     Protocol("ppt", DISTRIBUTED, AroundGate(), "the best PPT superchannel around the noisy gate"),

@@ -50,6 +50,7 @@ class Settings:
     solver: str = "auto"
     ppt_failure: bool = _option(False, "the branch that fails must be PPT too")
     as_written: bool = _option(False, "superchannels need not be PPT across parties")
+    clifford_only: bool = _option(False, "locc keeps to Clifford circuits, which are short")
     memory: int = _option(2, "its dimension in ea, fca and fha", (1, MAX_DIMENSION))
     inputs: int | None = _option(None, "the encoder's clean copies (--copies)", (1, MAX_INPUTS))
     outputs: int = _option(1, "copies that postp returns, judged jointly", (1, MAX_OUTPUTS))

@@ -94,6 +94,11 @@ def best_ppt_map(result, accuracy):
     return distributed.ppt_channel_fidelity(*ensemble(result), result.copies, **options)
 
 
+def local_bound(result, accuracy):
+    options = {"success": result.least_success, "ppt_failure": True} | _solver(result, accuracy)
+    return distributed.ppt_channel_fidelity(*ensemble(result), result.copies, **options)
+
+
 def best_gate_superchannel(result, accuracy):
     gate = noisy_gate(result.task, result.pre).reshape(16, 16)
     options = {"as_written": result.settings.as_written, "accuracy": accuracy}

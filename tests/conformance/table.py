@@ -106,6 +106,7 @@ dejmps = rows("dejmps", dense.dejmps_circuit)
 bbpssw, recurrence, epl = (
     rows(name, dense.textbook_circuit) for name in ("bbpssw", "recurrence", "epl")
 )
+locc = rows("locc", dense.local_bound, floor=dense.one_copy, accuracy=1e-6, traces=False, copies=2)
 distil = rows("postp", dense.rains, independent=BOTH, copies=2)
 ppt_map = rows("postp", dense.best_ppt_map, independent=BOTH, accuracy=1e-6, copies=2)
 gate_ppt_ns, gate_ppt, gate_ns = (
@@ -123,6 +124,11 @@ DISTRIBUTED = [
     recurrence(tasks.turned_target, copies=4),
     recurrence(tasks.weakly_damped_pair, copies=8, independent=()),
     epl(tasks.turned_target),
+    locc(tasks.generic_pair, success=0.5, quick=EVERY),
+    locc(tasks.unequally_damped_pair, quick=""),
+    locc(tasks.four_weights, success=0.8, clifford_only=True),
+    locc(tasks.any_kets, copies=1, success=0.6, quick=""),
+    locc(tasks.rotated_bell_basis, success=0.1, quick=""),
     distil(tasks.generic_pair, layout=rains(GENERAL, False, False)),
     distil(tasks.generic_pair, **THREE, quick=""),
     distil(tasks.real_pair, **THREE, layout=rains(GENERAL, True, True), quick=""),

@@ -78,6 +78,12 @@ def circuit_observables(
     return pauli_coefficients(operators[:, ::step, ::step])
 
 
+def effect_coefficients(kraus: Tensor) -> Tensor:
+    """The Pauli coefficients of A† σ_μ A, with a row for each outcome and μ."""
+    effects = dagger(kraus)[:, None] @ (PAULIS @ kraus[:, None])
+    return pauli_coefficients(effects).reshape(4 * len(kraus), -1)
+
+
 def joint_moments(alice: Tensor, bob: Tensor, single: Tensor) -> Tensor:
     """⟨A ⊗ B⟩ on copies of each state, from Pauli coefficients and one copy's correlations."""
     return on_each_qubit(alice, single[:, None]) @ bob.T

@@ -1,0 +1,47 @@
+"""How many pairs a local protocol needs to match an assisted one."""
+
+import dataclasses
+from typing import Any
+
+from fapure_jax.progress import progress_bar
+from fapure_jax.protocols.problem import Problem
+from fapure_jax.protocols.result import Result
+from fapure_jax.search.solve import solve_problem
+from fapure_sdp.families.local.program import FoundProtocol
+from fapure_sdp.limits import count_copies
+from fapure_sdp.tolerances import BOUND_RESOLUTION
+
+# Beyond this, the search only repeats its rounds on further pairs.
+DEFAULT_PAIRS = 8
+
+
+def count_local(problem: Problem, assisted: Result, limit: int, progress: bool) -> dict[str, Any]:
+    """The fields of a `Crossover`, from "locc" on 1, 2, ... pairs until one reaches `assisted`."""
+    FoundProtocol.require_copies(limit)
+    level = assisted.fidelity if assisted.family_upper is None else assisted.family_upper
+    curve: list[Result] = []
+    above = None
+    with progress_bar("counting", limit, progress, "solve") as bar:
+        while above is None and len(curve) < limit:
+            settings = dataclasses.replace(problem.settings, copies=len(curve) + 1)
+            curve.append(solve_problem(dataclasses.replace(problem, settings=settings)))
+            above = curve[-1] if curve[-1].fidelity >= level - BOUND_RESOLUTION else None
+            bar.update()
+    short = [result for result in curve if result.upper < assisted.fidelity - BOUND_RESOLUTION]
+    fewest = 1 + max((result.copies for result in short), default=0)
+    note = f"No local protocol that was found reaches it with up to {count_copies(limit)}."
+    if above is not None:
+        note = f"A local protocol reaches it with {count_copies(above.copies)}."
+    note += " This count is only the best found."
+    if fewest > 1:
+        note += f" The PPT bound rules out fewer than {fewest:,}."
+    return {
+        "copies": above and above.copies,
+        "copies_range": (fewest, above and above.copies),
+        "status": "not reached" if above is None else "best found",
+        "assisted": assisted,
+        "below": short[-1] if short else None,
+        "above": above,
+        "curve": tuple(curve),
+        "note": note,
+    }
