@@ -74,7 +74,7 @@ class SuccessCurve(list[Result]):
     """A list of results that shows as a table."""
 
     def _rows(self) -> list[list[str]]:
-        rows = [[f"{result.success:.6g}", *_interval(result), result.status] for result in self]
+        rows = [[_success(result), *_interval(result), result.status] for result in self]
         return [["success", "fidelity", "upper", "status"], *rows]
 
     def __repr__(self) -> str:
@@ -83,6 +83,11 @@ class SuccessCurve(list[Result]):
     def _repr_html_(self) -> str:
         header, *rows = self._rows()
         return html_table(rows, header)
+
+
+def _success(result: Result) -> str:
+    asked, reached = f"{result.least_success:.6g}", f"{result.success:.6g}"
+    return asked if asked == reached else f"{asked} (has {reached})"
 
 
 def _interval(result: Result) -> list[str]:
@@ -185,6 +190,8 @@ def success_curve(
     **arguments: Any,
 ) -> list[Result]:
     """The best fidelity at each success probability. `arguments` are those of `solve`.
+
+    With `protocol="locc"`, `plot` draws the local protocols found under their PPT bound.
 
     Returns:
         A list with one `Result` for each of `successes`, which prints as a table.

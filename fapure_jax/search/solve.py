@@ -77,7 +77,8 @@ def solve(
             `inputs=k` gives an encoder k clean copies for the `copies` uses of the noise, so that
             `inputs=1` is a code. With "postp", `outputs=m` returns m copies, which are judged
             jointly, and `encoder` finds the best recovery after given codewords, an isometry,
-            Kraus operators or a channel.
+            Kraus operators or a channel. "locc" takes `starts` and `seed` too, and with
+            `clifford_only=True` keeps to Clifford circuits; its `success` is a least value.
 
     Returns:
         The protocol, the fidelity that it attains, and a bound on its whole class.

@@ -123,6 +123,10 @@ class LocalSearch:
                 depths = range(1, copies.bit_length())
                 self.candidates += [Given(Attempt(step, depth), self.instance) for depth in depths]
                 self.named += [step.instruments] * (not step.instruments.twirled)
+        if copies > 1:
+            # The paper's "dejmps" is not turned to the target.
+            for instruments in [*self.named, named_round("recurrence", np.eye(2)).instruments]:
+                self.add(instruments)
         if self.retries:
             frames, diagonal = diagonal_frames(self.instance.noisy[0], plain)
         self.best = self._mix()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import fapure_jax as fp
 from tests.conformance import tasks
@@ -69,12 +70,20 @@ def test_two_pairs_meet_the_bound_where_that_is_known(p):
     assert result.alice.two_qubit_gates <= 3
 
 
-@pytest.mark.parametrize("name", ["bbpssw", "recurrence", "epl"])
-@pytest.mark.parametrize("copies", [2, 4])
-def test_it_is_never_below_a_named_protocol(name, copies):
-    task, _ = tasks.turned_target(0.0)
-    named = fp.solve(task, name, copies=copies)
-    found = fp.solve(task, "locc", copies=copies, success=named.success, clifford_only=True)
+@pytest.mark.parametrize(
+    ("name", "copies", "setting"),
+    [
+        *((name, 2, tasks.turned_target) for name in ("bbpssw", "recurrence", "epl")),
+        *((name, 4, tasks.unequally_damped_pair) for name in ("bbpssw", "recurrence", "epl")),
+        ("dejmps", 2, tasks.generic_pair),
+        ("dejmps", 2, tasks.real_pair),
+    ],
+)
+def test_it_is_never_below_a_named_protocol(name, copies, setting):
+    task, pre = setting(0.0)
+    named = fp.solve(task, name, copies=copies, pre=pre)
+    options = {"success": named.success, "clifford_only": True}
+    found = fp.solve(task, "locc", copies=copies, pre=pre, **options)
     assert found.fidelity >= named.fidelity - 1e-10
 
 
@@ -89,6 +98,25 @@ def test_a_spare_pair_stands_in_for_a_failed_round():
 def test_success_that_costs_nothing_is_kept():
     result = fp.solve(werner(0.775), "locc", copies=2, success=0.1)
     assert (result.least_success, result.success) == pytest.approx((0.1, 0.745))
+
+
+def test_the_local_curve_is_drawn_under_the_ppt_bound():
+    curve = fp.success_curve(werner(0.775), [0.1, 0.745, 1], protocol="locc", copies=2)
+    assert "0.1 (has 0.745)" in str(curve)
+    local, bound = fp.plot(curve, Figure().subplots()).lines
+    assert list(local.get_xdata()) == [0.1, 0.745, 1]
+    assert local.get_ydata() == pytest.approx([0.813758, 0.813758, 0.775], abs=1e-6)
+    assert list(bound.get_ydata()) == [result.upper for result in curve]
+    assert bound.get_ydata()[1] == pytest.approx(0.826493, abs=1e-6)
+
+
+def test_a_comparison_sets_local_protocols_between_the_named_and_the_ppt_ones():
+    names = ["recurrence", "locc", "postp"]
+    table = fp.compare(werner(0.775), copies=4, success=0.3, protocols=names)
+    named, local, ppt = (table.results[name] for name in names)
+    assert named.fidelity < local.fidelity < local.upper <= ppt.upper + 1e-8
+    [whisker] = fp.plot(table, Figure().subplots()).lines[1:]
+    assert list(whisker.get_xdata()) == [local.fidelity, local.upper]
 
 
 def test_a_seed_fixes_the_protocol():
@@ -130,6 +158,7 @@ def test_local_protocols_break_the_bell_no_go():
     assert_branches_attain(found)
 
 
+@slow
 def test_a_crossover_against_local_protocols_is_only_the_best_found():
     noise = fp.amplitude_damping(survival=0.95)
     task, pre = fp.DistributedTask(noise, noise), (fp.RotationY(0.05), None)
@@ -138,7 +167,7 @@ def test_a_crossover_against_local_protocols_is_only_the_best_found():
     assert found.below.upper < found.assisted.fidelity
     assert "only the best found" in str(found)
     assert (found.status, found.copies) == ("not reached", None)
-    worse = fp.crossover(task, pre=(fp.RotationY(1.0), None), against="locc")
+    worse = fp.crossover(task, pre=(fp.bit_flip(error=0.2), None), against="locc")
     assert (worse.status, worse.copies) == ("best found", 1)
 
 
