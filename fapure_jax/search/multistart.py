@@ -97,7 +97,7 @@ def _is_trainable(node: Any) -> bool:
     return isinstance(node, Trainable)
 
 
-def flatten(pre: Any) -> tuple[Array, Callable[[Array], Any]]:
+def flatten(pre: Any) -> tuple[Array, Callable[[Any], Any]]:
     """The trainable parameters as one vector, and the way back."""
     free, fixed = eqx.partition(pre, _is_trainable, is_leaf=_is_trainable)
     vector, unravel = ravel_pytree(free)

@@ -141,12 +141,13 @@ def _lagrangian(
     vector: Array, source: Any, scores: Scores, aim: Aim, pairs: int
 ) -> tuple[Array, Array]:
     single, dim = source.correlations(vector[vector_size(pairs) :]), 2**pairs
-    found = joint_moments(*map(effect_coefficients, _kraus(vector, pairs)), single)
+    alice, bob = map(effect_coefficients, _kraus(vector, pairs))
+    found = joint_moments(alice, bob, single)
     found = found.reshape(-1, dim, 4, dim, 4).swapaxes(2, 3).reshape(-1, dim * dim, 16)
     actions = best_actions(jax.lax.stop_gradient(found), scores, squarings=8)
     chances, kept, replaced = yields(found, scores, actions)
     recovered = jnp.where(replaced > kept, replaced, kept)
-    shares = _accepted(*jax.lax.stop_gradient((recovered, chances)), aim)
+    shares = _accepted(jax.lax.stop_gradient(recovered), jax.lax.stop_gradient(chances), aim)
     success = shares @ chances
     excess = success / aim.success - 1
     value = shares @ recovered / aim.success - excess * (aim.price + aim.stiffness * excess / 2)

@@ -66,7 +66,8 @@ class Given(Candidate):
 
     def __init__(self, attempt: Attempt, instance: Instance) -> None:
         both = LocalProtocol(attempt.pairs, ((attempt,),)).averages(instance)
-        super().__init__(attempt.pairs, *np.array(both)[:, None], 2 * _CNOT_COST * attempt.pairs)
+        recovered, chances = np.array(both)[:, None]
+        super().__init__(attempt.pairs, recovered, chances, 2 * _CNOT_COST * attempt.pairs)
         self._attempt = attempt
 
     def attempt(self, count: int) -> Attempt:
@@ -81,8 +82,8 @@ class Measured(Candidate):
             found = heisenberg.clifford_correlations(instruments, instance.noisy)
             cost = _CNOT_COST * sum(code == CX for code, _ in instruments.gates)
         else:
-            effects = map(heisenberg.effect_coefficients, instruments.kraus)
-            found = heisenberg.joint_moments(*effects, correlations(instance.noisy))
+            alice, bob = map(heisenberg.effect_coefficients, instruments.kraus)
+            found = heisenberg.joint_moments(alice, bob, correlations(instance.noisy))
             found = found.reshape(len(found), -1, 4, len(instruments.kraus[1]), 4).swapaxes(2, 3)
             cost = _QUBIT_COST * sum(len(kraus).bit_length() for kraus in instruments.kraus)
         self.instruments, self._shape = instruments, found.shape[1:3]

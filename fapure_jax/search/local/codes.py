@@ -86,7 +86,7 @@ def _transvected(codes: np.ndarray, strings: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _walsh(size: int) -> np.ndarray:
-    return hadamard(size, float) / size
+    return hadamard(size) / size
 
 
 def _fidelities(codes: np.ndarray, table: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from fapure_jax.compiling import compiled
 from fapure_jax.protocols.evaluate import evaluate
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.runtime import is_abstract
@@ -36,6 +37,7 @@ def solve_locally(statement: Statement, hints: Sequence[Instruments] = ()) -> Ev
         outcomes.append(_search(jax.tree.map(np.asarray, problem), program, hints))
         return outcomes[-1][0].value, ()
 
+    @compiled()
     def lagrangian(problem: Problem, _: tuple[()]) -> Tensor:
         found, protocol, price = outcomes[-1]
         recovered, success = protocol.averages(program.instance(problem.setup()))

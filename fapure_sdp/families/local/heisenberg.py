@@ -93,7 +93,7 @@ def by_outcome(moments: np.ndarray) -> np.ndarray:
     """Correlations given each pair of outcomes, from those with products of Z."""
     count, hers, his = len(moments), moments.shape[1] // 4, moments.shape[2] // 4
     moments = moments.reshape(count, 4, hers, 4, his).swapaxes(2, 3)
-    signs = hadamard(hers, float) / hers, hadamard(his, float) / his
+    signs = hadamard(hers) / hers, hadamard(his) / his
     return (signs[0] @ moments @ signs[1]).transpose(0, 3, 4, 1, 2)
 
 

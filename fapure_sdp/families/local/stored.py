@@ -96,11 +96,11 @@ def _instruments(points: Points, prefix: str, pairs: int, twirled: bool) -> Inst
 
 
 def _array(points: Points, name: str, kinds: str, *shape: int | None) -> np.ndarray:
-    array = points.get(name)
-    fits = array is not None and array.dtype.kind in kinds and array.ndim == len(shape)
-    fits = fits and all(n in (None, m) for n, m in zip(shape, np.shape(array), strict=True))
+    array = np.asarray(points.get(name))
+    fits = array.dtype.kind in kinds and array.ndim == len(shape)
+    fits = fits and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
     _require(fits, f"array {name!r} is missing or malformed")
-    return np.asarray(array)
+    return array
 
 
 def _require_isometries(matrices: np.ndarray, fault: str) -> None:
