@@ -22,6 +22,7 @@ _SHARES = {
     "prep": 5,
     "superchannel": 8,
     "none": 1,
+    "qutrits": 3,
 }
 
 
@@ -43,8 +44,9 @@ def question(seed: int) -> Question:
     random = np.random.default_rng(seed)
     shares = np.array(list(_SHARES.values()))
     kind = str(random.choice(list(_SHARES), p=shares / shares.sum()))
-    name = _pick(random, *_NOISES)
-    error = _error(random)
+    name, error = _pick(random, *_NOISES), _error(random)
+    if kind == "qutrits":
+        return _qutrits(random, error)
     noise = _noise(random, name, error)
     is_global = kind in ("postp, probabilistic", "postp", "prep", "superchannel", "none")
     words, *rest = (_global if is_global else _distributed)(random, kind, name, noise)
@@ -73,7 +75,21 @@ def _global(random: Random, kind: str, name: str, noise: Any) -> tuple[str, Any,
         protocol = _pick(random, "ppt", "ns", "ppt-ns")
         is_small = ensemble in ("real", "bb84") and name != "weak complex"
         options["copies"] = _pick(random, 1, 2) if is_small else 1
+    if protocol == "postp" and 1 < options["copies"] <= 4 and random.random() < 0.2:
+        options["outputs"] = 2
     return f"{ensemble} states", fp.GlobalTask(states, noise, weights=weights), protocol, options
+
+
+def _qutrits(random: Random, error: float) -> Question:
+    spread = _pick(random, 1.0, 10 ** random.uniform(-4, -1))
+    kets = np.eye(1, 3) + spread * _gaussian(random, int(random.integers(2, 5)), 3)
+    kets /= np.linalg.norm(kets, axis=1, keepdims=True)
+    task, protocol = fp.GlobalTask(kets, fp.depolarizing(error=error, dim=3)), "prep"
+    options: dict[str, Any] = {"copies": _pick(random, 1, 2, 3)}
+    if random.random() < 0.8:
+        protocol, options["success"] = "postp", _pick(random, 1.0, 1.0, 1.0, *_SUCCESSES)
+    physics = f"depolarizing at {error:.2g}, states {spread:.2g} apart"
+    return Question("qutrits", physics, task, protocol, options)
 
 
 def _distributed(random: Random, kind: str, name: str, noise: Any) -> tuple[str, Any, str, dict]:
@@ -88,9 +104,11 @@ def _distributed(random: Random, kind: str, name: str, noise: Any) -> tuple[str,
         protocol = _pick(random, "ppt", "ns", "ppt-ns")
         options["copies"] = 1 if is_generic else _pick(random, 1, 1, 1, 2)
     elif kind == "fixed distributed":
-        protocol, options = _pick(random, "none", "dejmps"), {}
+        protocol, options = _pick(random, "none", "dejmps", "recurrence"), {}
     if kind == "distil, probabilistic" or (kind == "Bell ensemble" and random.random() < 0.6):
         options |= {"success": _pick(random, *_SUCCESSES), "ppt_failure": random.random() < 0.5}
+    if kind.startswith("distil") and 1 < options["copies"] <= 4 and random.random() < 0.15:
+        options["outputs"] = 2
     words = f"{targets}, {'equal' if is_even else 'unequal'} sides"
     return words, fp.DistributedTask(noise, other, targets=targets), protocol, options
 
