@@ -15,7 +15,7 @@ REQUIREMENTS = {
     "sdpa": ["cvxpy>=1.9.2", "sdpa-python"],
     "qics": ["cvxpy>=1.9.2", "qics"],
     "cvxpylayers": ["cvxpylayers[jax]"],
-    RELEASE: [f"fapure @ git+{ROOT.as_uri()}@{RELEASE_COMMIT}"],
+    RELEASE: [f"git+{ROOT.as_uri()}@{RELEASE_COMMIT}"],
 }
 
 
