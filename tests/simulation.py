@@ -29,8 +29,9 @@ def assert_attained(result):
     targets = np.array([tensor_power(ket, count) for ket in np.asarray(instance.targets)])
     recovered = np.einsum("si,sij,sj->s", targets.conj(), outputs, targets).real
     accepted = np.einsum("sii->s", outputs).real
-    # Truncated spin blocks leave the protocol a few percent of tol better than is claimed.
-    spare = 0.1 * result.tol * (result.certificate.layout.get("reduction") == "spin")
+    # Truncated blocks leave the protocol a few percent of tol better than is claimed.
+    layout = result.certificate.layout
+    spare = 0.1 * result.tol * ("used" in layout and layout.get("reduction") != "full")
     assert_allclose(instance.weights @ accepted, result.success, rtol=1e-10 + spare)
     excess = instance.weights @ recovered / result.success - result.fidelity
     assert -1e-10 <= excess <= 1e-10 + spare

@@ -65,3 +65,29 @@ def attained(blocks: np.ndarray, factors: np.ndarray, outputs: int) -> tuple[flo
     """The score of the channel nearest to these factors, and its own factors."""
     factors = as_factors(orthonormal(by_input(factors, outputs)), outputs)
     return float(inner(factors, blocks @ factors).sum()), factors
+
+
+def _places(labels: np.ndarray, order: int, outputs: int) -> np.ndarray:
+    """Where each row of a stack lies in the whole block; past its end for the rows that pad."""
+    counts = np.bincount(labels, minlength=order)
+    within = np.arange(counts.max())
+    inputs = np.where(
+        within < counts[:, None], (counts.cumsum() - counts)[:, None] + within, len(labels)
+    )
+    rows = inputs[..., None] * outputs + np.arange(outputs)
+    return as_factors(rows, outputs)[..., 0]
+
+
+def gather(block: np.ndarray, labels: np.ndarray, order: int) -> np.ndarray:
+    """The stack of a whole block whose inputs have these ascending classes, padded with zeros."""
+    outputs = len(block) // len(labels)
+    places = _places(labels, order, outputs)
+    return np.pad(block, (0, outputs))[places[:, :, None], places[:, None, :]]
+
+
+def scatter(stack: np.ndarray, labels: np.ndarray, outputs: int) -> np.ndarray:
+    """The inverse of `gather`."""
+    places, size = _places(labels, len(stack), outputs), len(labels) * outputs
+    block = np.zeros((size + outputs,) * 2, stack.dtype)
+    block[places[:, :, None], places[:, None, :]] = stack
+    return block[:size, :size]

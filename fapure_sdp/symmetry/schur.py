@@ -64,9 +64,9 @@ def clebsch_gordan(parent: Partition, child: Partition) -> sparse.coo_array:
     if dim == 1:
         return sparse.coo_array(np.ones((1, 1)))
     row = next(row for row in range(dim) if child[row] > parent[row])
-    targets = _branches(child)
+    targets = branches(child)
     rows, columns, values = [], [], []
-    for branch, start in _branches(parent).items():
+    for branch, start in branches(parent).items():
         if branch in targets:  # the new copy is in the last level, which GL(d − 1) does not see
             states = np.arange(dimension(branch))
             rows.append((start + states) * dim + dim - 1)
@@ -84,12 +84,12 @@ def clebsch_gordan(parent: Partition, child: Partition) -> sparse.coo_array:
     return sparse.coo_array(entries, shape=(dimension(parent) * dim, dimension(child)))
 
 
-def _branches(partition: Partition) -> dict[Partition, int]:
+def branches(partition: Partition) -> dict[Partition, int]:
     """The blocks of GL(d − 1) inside V_λ, each with the index of its first basis vector."""
     lengths = [range(upper, lower - 1, -1) for upper, lower in itertools.pairwise(partition)]
-    branches = list(itertools.product(*lengths))
-    starts = itertools.accumulate(map(dimension, branches), initial=0)
-    return dict(zip(branches, starts, strict=False))
+    found = list(itertools.product(*lengths))
+    starts = itertools.accumulate(map(dimension, found), initial=0)
+    return dict(zip(found, starts, strict=False))
 
 
 def _reduced_wigner(

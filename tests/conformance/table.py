@@ -11,6 +11,7 @@ EVERY = "value gradient batch"
 GENERAL, X_SHAPED, DAMPED = ((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))
 PHASE, UNITARY = {"program": "phase"}, {"program": "unitary"}
 DENSE = {"program": "dense"}
+CYCLIC, DIAGRAMS, SECTORS = ({"program": name} for name in ("cyclic", "diagrams", "sectors"))
 BELL_PAULIS = ("ZZ", "XX", "YY")
 
 
@@ -66,6 +67,12 @@ GLOBAL = [
     postp(tasks.haar_qutrits, copies=2, success=0.7, layout=UNITARY, quick="value gradient"),
     postp(tasks.qutrits, copies=2, accuracy=1e-6, layout={"reduction": "full"}),
     postp(tasks.qutrits, success=0.4),
+    postp(tasks.low_rank_qutrits, copies=2, accuracy=1e-7, layout=DIAGRAMS, quick="value gradient"),
+    postp(tasks.low_rank_qutrits, copies=2, accuracy=1e-7, success=0.8, layout=DIAGRAMS),
+    postp(tasks.haar_nearly_clean, copies=4, tol=2e-4, accuracy=1e-5, layout=SECTORS, flat=True),
+    postp(tasks.square, copies=3, layout=CYCLIC, quick="value gradient"),
+    postp(tasks.two_triangles, copies=3, layout=CYCLIC),
+    postp(tasks.two_triangles, copies=3, success=0.3, layout=CYCLIC),
     postp(tasks.generic, copies=2, outputs=2, layout={"program": "outputs", "reduction": "spin"}),
     postp(tasks.generic, copies=2, outputs=3, success=0.4, accuracy=1e-7, quick=""),
     postp(tasks.haar, outputs=2, success=0.6),
@@ -79,6 +86,7 @@ GLOBAL = [
     prep(tasks.weakly_damped, copies=2),
     prep(tasks.haar, copies=2),
     prep(tasks.qutrits),
+    prep(tasks.qutrits, copies=2, accuracy=1e-7, layout=DIAGRAMS),
     ppt_ns(tasks.generic, quick="value gradient"),
     ppt_ns(tasks.weakly_damped, accuracy=1e-7, quick=""),
     ppt_ns(tasks.haar),

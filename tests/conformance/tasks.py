@@ -79,6 +79,33 @@ def haar_qutrits(x):
     return fp.GlobalTask("haar", fp.depolarizing(survival=0.6 + x, dim=3)), fp.Unitary(AXIS[3])
 
 
+def haar_nearly_clean(x):
+    """Two singlet pairs have a chance of a few in a million."""
+    noise = fp.pauli_channel(x=5e-4 * (1 + x), y=1e-3, z=2e-4)
+    return fp.GlobalTask("haar", noise), fp.Unitary(AXIS[2])
+
+
+def low_rank_qutrits(x):
+    """Noisy states of rank 2, which leave directions of their blocks empty."""
+    noise = fp.Channel(random_kraus(np.random.default_rng(4), 3, rank=2))
+    task = fp.GlobalTask(KETS[3][:2] + x * DRIFT[3][:2], noise, weights=[1 + x, 2.0])
+    return task, fp.Unitary((0.4 + x) * AXIS[3])
+
+
+def square(x):
+    """BB84's quarter turn, seen after the noise in a frame that moves with x."""
+    return fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.4 + x)), fp.RotationY(0.3 + x)
+
+
+def two_triangles(x):
+    """Two complex orbits of a third of a turn, and a pole, under noise that is not unital."""
+    phases = np.exp(2j * np.pi * np.arange(3) / 3)
+    kets = np.array(
+        [[0.6, 0.8 * p] for p in phases] + [[0.96, 0.28j * p] for p in phases] + [[0, 1]]
+    )
+    return fp.GlobalTask(kets, damping(0.5 + x), weights=[1, 1, 1, 2, 2, 2, 1.5]), None
+
+
 def measured(x):
     factors = FACTORS[:, :2] + x * FACTORS[:, 2:]
     states = factors @ factors.conj().mT

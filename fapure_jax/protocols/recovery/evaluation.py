@@ -17,13 +17,19 @@ from fapure_sdp.limits import require_memory
 def solve_recovery(statement: Statement) -> Evaluation:
     """The best channel on all copies."""
     problem, settings = statement.problem, statement.problem.settings
-    program: SchurBlocks = statement.program
     copies, tol, solver, success = settings.copies, settings.tol, settings.solver, problem.success
+    program = SchurBlocks(copies, statement.program.form, "full", copies)
     if statement.concrete is None:
         recovery = _traced_recovery(problem, program)
     else:
         recovery = program.recovery(statement.instance())
-    if _truncates(recovery, problem):
+    truncates = _truncates(recovery, problem)
+    if statement.program != program or not truncates:
+        from fapure_jax.protocols.recovery.cut import solve_cut, truncated_program
+
+        if truncated := truncated_program(recovery, problem, statement.program):
+            return solve_cut(recovery, problem, truncated)
+    if truncates:
         value, upper, points, used = solve_truncated(recovery, success, copies, tol, solver)
         program = dataclasses.replace(program, reduction="spin", used=used)
     else:
@@ -41,7 +47,7 @@ def _traced_recovery(problem: Problem, program: SchurBlocks) -> Recovery:
 
 
 def _truncates(recovery: Recovery, problem: Problem) -> bool:
-    """Whether to truncate: that needs qubits, and their values or else a solver on the host."""
+    """Whether to truncate spin sectors: that needs qubits, and their values or else a solver on the host."""
     count, copies = len(recovery.weights), problem.settings.copies
     compiled = backend(problem.settings.solver).compiles
     if recovery.states.shape[-1] != 2 or (compiled and is_abstract((recovery, problem.success))):

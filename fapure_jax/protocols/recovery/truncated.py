@@ -26,12 +26,12 @@ from fapure_sdp.families.recovery.truncation import (
 from fapure_sdp.limits import require_memory
 
 # The shares of `tol`. The solver gets half, and most often needs far less.
-_DROPPED, _DISTORTED, _UNUSED, _SOLVER = 0.02, 0.02, 0.02, 0.5
+DROPPED, _DISTORTED, _UNUSED, _SOLVER = 0.02, 0.02, 0.02, 0.5
 # Rounding in the weights is about this large, so no tighter truncation can be told apart.
 _FINEST = 1e-15
 
 
-class _Solution(NamedTuple):
+class Solution(NamedTuple):
     """Beside the bound, what the derivative needs: each state's output, and its slope."""
 
     upper: Tensor
@@ -55,34 +55,53 @@ def solve_truncated(
         _solve, copies=copies, tol=tol, solver=solver, differentiated=is_traced(data)
     )
 
-    def solve(data: tuple[Recovery, Tensor]) -> tuple[Tensor, _Solution]:
+    def solve(data: tuple[Recovery, Tensor]) -> tuple[Tensor, Solution]:
         if not is_abstract(data):
             return concrete(jax.tree.map(np.asarray, data))
         number = jax.ShapeDtypeStruct((), float)
         dtype = complex if recovery.is_complex else float
         images = jax.ShapeDtypeStruct(recovery.rewards.shape, dtype)
         slopes = jax.ShapeDtypeStruct(recovery.states.shape, dtype)
-        shapes = number, _Solution(number, images, slopes, number, number, number, {})
+        shapes = number, Solution(number, images, slopes, number, number, number, {})
         return on_host_or_nan(concrete, shapes, data)
 
-    value, solution = optimum(solve, _lagrangian, data)
+    value, solution = optimum(solve, lagrangian, data)
     used = copies if is_traced(data) else int(solution.used)
     return value, solution.upper, solution.points, used
 
 
-def _solve(
-    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str, differentiated: bool
-) -> tuple[Tensor, _Solution]:
+class Plan(NamedTuple):
+    """The copies that are read, the success that is solved for, and the weight that `tol` is.
+
+    Attributes:
+        thinned: Whether a deterministic protocol is made to fail at random.
+    """
+
+    used: int
+    thinned: bool
+    success: Tensor
+    budget: float
+
+
+def plan(data: tuple[Recovery, Tensor], copies: int, tol: float) -> Plan:
+    """What to solve, for concrete data."""
     recovery, asked = data
     used = useful_copies(recovery, copies, _UNUSED * tol * (1 if asked is None else asked))
     thinned = asked is not None and is_thinned(recovery, used, copies, float(asked))
     success = None if thinned else asked
-    probability = 1.0 if success is None else float(success)
-    budget = max(tol * probability, _FINEST / _DROPPED)
-    estimate = functools.partial(_bytes, recovery, _DROPPED * budget, success is not None, solver)
+    return Plan(used, thinned, success, max(tol * float(success or 1), _FINEST / DROPPED))
+
+
+def _solve(
+    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str, differentiated: bool
+) -> tuple[Tensor, Solution]:
+    recovery, asked = data
+    used, thinned, success, budget = plan(data, copies, tol)
+    probability = float(success or 1)
+    estimate = functools.partial(_bytes, recovery, DROPPED * budget, success is not None, solver)
     require_memory("This ensemble's spin sectors", used, estimate)
 
-    selection = select(recovery, used, _DROPPED * budget)
+    selection = select(recovery, used, DROPPED * budget)
     count = len(selection.pairs)
     spans = [span(recovery, selection, k, _DISTORTED * budget / count) for k in range(count)]
     projections = [projection for _, projection in spans]
@@ -100,7 +119,7 @@ def _solve(
         sectors = [sector for sector, _ in spans]
         stored = store(points, Subspaces(selection.powers.frame, selection.cutoff, sectors))
     lower, upper, used, thinned = map(np.float64, (*bounds, used, thinned))
-    return lower, _Solution(upper, images, slopes, points.multiplier, used, thinned, stored)
+    return lower, Solution(upper, images, slopes, points.multiplier, used, thinned, stored)
 
 
 def _bytes(
@@ -118,7 +137,7 @@ def _bytes(
 
 
 @compiled()
-def _lagrangian(data: tuple[Recovery, Tensor], solution: _Solution) -> Tensor:
+def lagrangian(data: tuple[Recovery, Tensor], solution: Solution) -> Tensor:
     """The Lagrangian, to first order in the states."""
     (states, rewards, weights), success = data
     scores = inner(solution.images, rewards) - solution.multiplier * trace(solution.images)

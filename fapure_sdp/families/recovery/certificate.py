@@ -46,6 +46,12 @@ def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.nd
     return arrays
 
 
+def stored_points(arrays: Mapping[str, np.ndarray]) -> ChannelPoints:
+    """The points that `store` was given."""
+    duals = [hermitian_part(dual) for dual in split("duals", arrays)]
+    return ChannelPoints(split("factors", arrays), duals, float(arrays["multiplier"]))
+
+
 def prove(
     recovery: Recovery,
     reduction: str,
@@ -96,14 +102,13 @@ def _prove(
     arithmetic: type[TensorPowers],
 ) -> Proof:
     expect(1 <= used <= copies, "the number of copies used")
-    duals = [hermitian_part(dual) for dual in split("duals", arrays)]
-    points = ChannelPoints(split("factors", arrays), duals, float(arrays["multiplier"]))
+    points = stored_points(arrays)
     solved = 1.0 if is_thinned(recovery, used, copies, success) else success
     probability = None if solved == 1 else solved
     subspaces, projections = None, []
     if reduction == "full":
         entries = symmetric_dimension(recovery.states.shape[-1] ** 2, used)
-        expect(sum(dual.size for dual in duals) == entries, "the size of the blocks")
+        expect(sum(dual.size for dual in points.duals) == entries, "the size of the blocks")
         program = recovery_program(lambda r: full_blocks(r, used), recovery, probability)
     else:
         expect(reduction == "spin" and recovery.states.shape[-1] == 2, "the reduction")
@@ -113,7 +118,7 @@ def _prove(
         program = recovery_program(
             lambda r: [projection.block(r) for projection in projections], recovery, probability
         )
-    _check_shapes(program, points, recovery.outputs)
+    check_shapes(program, points, recovery.outputs)
     lower, upper, chois = certify(program, points, recovery.outputs)
     if projections:
         lower, upper = widen(lower, upper, projections, points.multiplier, solved)
@@ -125,20 +130,23 @@ def _subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:
     pairs, frame, cutoff = arrays["pairs"].tolist(), arrays["frame"], float(arrays["cutoff"])
     expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
     expect(frame.shape == (2, 2) and is_isometry(frame), "the frame")
-    sectors = []
-    for count, rows, basis in zip(
-        pairs, split("rows", arrays), split("bases", arrays), strict=True
-    ):
-        rows = rows.ravel()
-        expect(isinstance(count, int) and 0 <= 2 * count <= copies, "a sector's spin")
-        ends = np.concatenate([[-1], rows, [copies - 2 * count + 1]])
-        expect(rows.dtype.kind == "i" and (np.diff(ends) > 0).all(), "a sector's rows")
-        expect(len(basis) == len(rows) and is_isometry(basis), "a sector's basis")
-        sectors.append(Sector(count, rows, basis))
-    return Subspaces(frame, cutoff, sectors)
+    stored = zip(pairs, split("rows", arrays), split("bases", arrays), strict=True)
+    sectors = [Sector(count, rows.ravel(), basis) for count, rows, basis in stored]
+    return Subspaces(frame, cutoff, [checked_sector(sector, copies) for sector in sectors])
 
 
-def _check_shapes(program: ChannelProgram, points: ChannelPoints, outputs: int) -> None:
+def checked_sector(sector: Sector, copies: int) -> Sector:
+    """A stored sector, which must be a subspace of one of these copies' spins."""
+    count, rows, basis = sector
+    expect(isinstance(count, int) and 0 <= 2 * count <= copies, "a sector's spin")
+    ends = np.concatenate([[-1], rows, [copies - 2 * count + 1]])
+    expect(rows.dtype.kind == "i" and (np.diff(ends) > 0).all(), "a sector's rows")
+    expect(len(basis) == len(rows) and is_isometry(basis), "a sector's basis")
+    return sector
+
+
+def check_shapes(program: ChannelProgram, points: ChannelPoints, outputs: int) -> None:
+    """Refuse points that do not fit the blocks."""
     levels = outputs + (program.success is not None)
     for block, factor, dual in zip(program.blocks, points.factors, points.duals, strict=True):
         inputs = len(block) // outputs
@@ -158,6 +166,7 @@ def expect(holds: object, what: str) -> None:
 
 
 def join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """Arrays of several shapes as one flat array, and their shapes."""
     return {
         name: namespace(*matrices).concatenate([matrix.ravel() for matrix in matrices]),
         f"{name}_shapes": np.array([matrix.shape for matrix in matrices]),
@@ -165,6 +174,7 @@ def join(name: str, matrices: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def split(name: str, arrays: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    """The inverse of `join`."""
     shapes = arrays[f"{name}_shapes"]
     pieces = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
     return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]

@@ -2,6 +2,7 @@
 
 import abc
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from fapure_sdp.symmetry.schur import irreducible_blocks, schur_isometries
 from fapure_sdp.symmetry.young import multiplicity
 
 # Levels lighter than this change no digit of an output.
-_NEGLIGIBLE = 1e-19
+NEGLIGIBLE = 1e-19
 
 
 def no_states() -> np.ndarray:
@@ -34,7 +35,7 @@ class SectorMap(MapOnCopies):
     the maximally mixed state, and a probabilistic one fails.
     """
 
-    blocks: tuple[np.ndarray, ...]
+    blocks: Sequence[np.ndarray]
     used: int
     deterministic: bool
 
@@ -103,7 +104,7 @@ class SpinMap(SectorMap):
         frame, _, sectors = self.subspaces
         ensemble = Recovery(states, states, np.full(len(states), 1 / len(states)))
         powers = TensorPowers.of(states, self.used, frame)
-        cutoff = _NEGLIGIBLE / len(states)
+        cutoff = NEGLIGIBLE / len(states)
         projections = [project(ensemble, powers, sector, cutoff) for sector in sectors]
         images = output_states(len(states), projections, self.blocks, self.copy_dims[1])
         return hermitian_part(images)

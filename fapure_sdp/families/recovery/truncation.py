@@ -6,7 +6,7 @@ span together, which costs at most 2√(lost · kept) + lost.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,16 @@ class Sector(NamedTuple):
     pairs: int
     rows: np.ndarray
     basis: np.ndarray
+
+
+class Retained(Protocol):
+    """What a subspace holds of an ensemble, as `Projection` describes it."""
+
+    @property
+    def kept(self) -> float: ...
+
+    @property
+    def distortion(self) -> float: ...
 
 
 class Projection(NamedTuple):
@@ -66,7 +76,7 @@ def useful_copies(recovery: Recovery, copies: int, budget: float) -> int:
     Σ √(wᵢwⱼ) Fᵢⱼ^(n/2). This only guides the choice; the certificate does not rest on it.
     """
     group, spread = alike(recovery.states)
-    if len(group) > 1000 or 2 * copies * spread > 10 * budget:
+    if recovery.states.shape[-1] > 2 or len(group) > 1000 or 2 * copies * spread > 10 * budget:
         return copies
     states, rewards = (array.reshape(len(array), -1) for array in recovery[:2])
     roots = np.sqrt(np.maximum(np.linalg.det(recovery.states).real, 0))
@@ -80,9 +90,12 @@ def useful_copies(recovery: Recovery, copies: int, budget: float) -> int:
     return min(enough, copies)
 
 
-def select(recovery: Recovery, copies: int, budget: float) -> Selection:
-    """The heaviest levels, which leave out a weight of at most `budget`."""
-    frame = np.linalg.eigh(np.tensordot(recovery.weights, recovery.states, 1).T)[1][:, ::-1]
+def select(
+    recovery: Recovery, copies: int, budget: float, frame: np.ndarray | None = None
+) -> Selection:
+    """The heaviest levels, which leave out at most `budget`; by default about the mean state."""
+    if frame is None:
+        frame = np.linalg.eigh(np.tensordot(recovery.weights, recovery.states, 1).T)[1][:, ::-1]
     powers = TensorPowers.of(recovery.states, copies, frame)
     # The cutoff below is never lower than this, so lighter sectors need not be looked at.
     least = budget * 1e-9
@@ -92,7 +105,7 @@ def select(recovery: Recovery, copies: int, budget: float) -> Selection:
     pairs, heaviest = pairs[present], heaviest[present]
     cutoff, ranks = budget, np.zeros(heaviest.shape, int)
     for cutoff in budget * 0.5 ** np.arange(1, 30):
-        ranks = powers.ranks(pairs, heaviest, cutoff / _emphasis(recovery))
+        ranks = powers.ranks(pairs, heaviest, cutoff / emphasis(recovery))
         kept = np.exp(heaviest) * np.expm1(-ranks * decay) / np.expm1(-decay)
         if 1 - kept.sum(axis=0) @ recovery.weights <= budget:
             break
@@ -100,12 +113,14 @@ def select(recovery: Recovery, copies: int, budget: float) -> Selection:
     return Selection(powers, float(cutoff), pairs[present], ranks[present])
 
 
-def truncated_sizes(recovery: Recovery, copies: int, budget: float) -> np.ndarray:
+def truncated_sizes(
+    recovery: Recovery, copies: int, budget: float, frame: np.ndarray | None = None
+) -> np.ndarray:
     """For each sector, about how many Dicke states and levels it has, and how large its block is.
 
     The block is smaller than the count of levels where states lie close together.
     """
-    powers, _, pairs, ranks = select(recovery, copies, budget)
+    powers, _, pairs, ranks = select(recovery, copies, budget, frame)
     degrees, columns = copies - 2.0 * pairs, ranks.sum(axis=1)
     # A level at tilt t lies around kt ones, within some twelve deviations.
     centres = degrees[:, None] * powers.tilt
@@ -123,28 +138,34 @@ def span(
     levels = powers.levels(int(selection.pairs[index]), selection.ranks[index])
     rows = powers.rows(levels)
     vectors, weights = powers.vectors(levels, rows), powers.weights(levels)
+    shares = weights * emphasis(recovery)[levels.owner]
+    [basis] = leading([(vectors * np.sqrt(shares))[:, levels.kept]], budget)
+    return Sector(levels.pairs, rows, basis), projected(recovery, levels, weights, vectors, basis)
+
+
+def leading(parts: Sequence[np.ndarray], budget: float) -> list[np.ndarray]:
+    """The fewest directions, each on one part of the rows, that distort weighted columns little."""
     # A Gram matrix would halve the digits, and these directions are needed down to 1e-12.
-    shares = weights * _emphasis(recovery)[levels.owner]
-    left, values, _ = np.linalg.svd((vectors * np.sqrt(shares))[:, levels.kept], False)
-    lost = np.cumsum(values[::-1] ** 2)[::-1]
-    size = max(np.count_nonzero(2 * np.sqrt(lost * lost[0]) > budget), 1)
-    basis = left[:, :size].copy()
-    return Sector(levels.pairs, rows, basis), _project(recovery, levels, weights, vectors, basis)
+    factors = [np.linalg.svd(part, False)[:2] for part in parts]
+    values = np.sort(np.concatenate([values for _, values in factors]))
+    lost = np.cumsum(values**2)
+    least = values[min(np.count_nonzero(2 * np.sqrt(lost * lost[-1]) <= budget), len(values) - 1)]
+    return [left[:, values >= least] for left, values in factors]
 
 
 def project(recovery: Recovery, powers: TensorPowers, sector: Sector, cutoff: float) -> Projection:
     """The levels above `cutoff`, in a subspace that is given."""
     pairs = np.array([sector.pairs])
-    ranks = powers.ranks(pairs, powers.heaviest(pairs), cutoff / _emphasis(recovery))[0]
+    ranks = powers.ranks(pairs, powers.heaviest(pairs), cutoff / emphasis(recovery))[0]
     levels = powers.levels(sector.pairs, ranks)
     rows = np.union1d(sector.rows, powers.rows(levels)) if ranks.any() else sector.rows
     basis = np.zeros((len(rows), sector.basis.shape[1]), sector.basis.dtype)
     basis[np.searchsorted(rows, sector.rows)] = sector.basis
-    return _project(recovery, levels, powers.weights(levels), powers.vectors(levels, rows), basis)
+    return projected(recovery, levels, powers.weights(levels), powers.vectors(levels, rows), basis)
 
 
 def widen(
-    lower: float, upper: float, projections: Sequence[Projection], multiplier: float, success: float
+    lower: float, upper: float, projections: Sequence[Retained], multiplier: float, success: float
 ) -> tuple[float, float]:
     """Bounds on the whole problem, from those on its truncated blocks."""
     dropped = max(1 - sum(projection.kept for projection in projections), 0.0)
@@ -156,14 +177,15 @@ def widen(
     return (lower - error) / (1 + error), upper + error * (1 + 3 * abs(multiplier))
 
 
-def _emphasis(recovery: Recovery) -> np.ndarray:
+def emphasis(recovery: Recovery) -> np.ndarray:
     """Weights for choosing levels. A rare state is resolved too, for its weight's derivative."""
     return np.maximum(recovery.weights, 0.1 / len(recovery.weights))
 
 
-def _project(
+def projected(
     recovery: Recovery, levels: Levels, weights: np.ndarray, vectors: np.ndarray, basis: np.ndarray
 ) -> Projection:
+    """Levels with these weights and vectors, in the subspace of these orthonormal columns."""
     coordinates = dagger(basis) @ vectors
     shares = weights * levels.kept * recovery.weights[levels.owner]
     kept = float(shares.sum())
