@@ -66,11 +66,17 @@ def require_memory(what: str, copies: int, estimate: Callable[[int], float]) -> 
         fits, too_many = (middle, too_many) if needed(middle) <= budget else (fits, middle)
     size = needed(copies) / _GB
     amount = f"about {size:.3g} GB" if size < 1e15 else "more than 1e15 GB"
-    advice = f"At most {count_copies(fits)} would fit." if fits else "Not even one copy would fit."
     raise LimitError(
         f"{what} with {count_copies(copies)} needs {amount} of memory, and the limit is "
-        f"{budget / _GB:.3g} GB (FAPURE_MEMORY_GB sets it). {advice}"
+        f"{budget / _GB:.3g} GB (FAPURE_MEMORY_GB sets it). {what_fits(fits)}"
     )
+
+
+def what_fits(copies: int) -> str:
+    """The sentence of a refusal that gives the most copies within the limit."""
+    if not copies:
+        return "Not even one copy would fit."
+    return f"At most {count_copies(copies)} would fit."
 
 
 def count_copies(copies: int) -> str:

@@ -8,7 +8,7 @@ from scipy.special import roots_jacobi
 
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import LimitError
-from fapure_sdp.limits import MAX_STATES, count_copies
+from fapure_sdp.limits import MAX_STATES, count_copies, what_fits
 from fapure_sdp.physics.instance import Instance, global_instance
 
 # Up to this dimension the product design of one copy is small too.
@@ -23,8 +23,7 @@ def haar_instance(dim: int, copies: int, noise: Tensor, pre: Tensor = None) -> I
         fits = next(n for n in itertools.count(1) if _nodes(dim, n + 2) > MAX_STATES)
         raise LimitError(
             f"The Haar ensemble of dimension {dim} with {count_copies(copies)} needs more than "
-            f"the limit of {MAX_STATES:,} quadrature states. "
-            f"At most {count_copies(fits)} would fit."
+            f"the limit of {MAX_STATES:,} quadrature states. {what_fits(fits)}"
         )
     return global_instance(*haar_design(dim, copies + 1), noise, pre)
 

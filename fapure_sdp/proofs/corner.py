@@ -8,7 +8,7 @@ from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.decoding.after_encoder import AfterEncoder
 from fapure_sdp.families.interface import ClosedForm, Points, Program
 from fapure_sdp.families.recovery.blocks import ceiling
-from fapure_sdp.families.recovery.program import SchurBlocks
+from fapure_sdp.families.recovery.program import OnBlocks
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.tolerances import BOUND_RESOLUTION
 
@@ -40,7 +40,7 @@ def corner_of(
         upper, slope = _conic_line(program, instance, points, success)
     else:
         upper, slope = float(program.bounds(instance, points, success)[1]), None
-        if success is not None and isinstance(program, SchurBlocks):
+        if success is not None and isinstance(program, OnBlocks):
             # Unless the ceiling gave the bound, it is that of the Lagrangian.
             most = ceiling(program.recovery(instance), program.copies, success)
             slope = float(points["multiplier"]) if upper < most - BOUND_RESOLUTION else None

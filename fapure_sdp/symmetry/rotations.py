@@ -49,7 +49,7 @@ def longest_cycle(targets: np.ndarray, states: np.ndarray, weights: np.ndarray) 
     """The symmetry of the highest order, if there is one. Its frames make one state real."""
     vectors = bloch_vectors(np.stack([targets, states]))
     candidates = []
-    for permutation in _permutations(*vectors, weights):
+    for permutation in _permutations(vectors[0], vectors[1], weights):
         rotations = [_best_rotation(side, side[permutation]) for side in vectors]
         angle = np.arccos(np.clip((np.trace(rotations[0]) - 1) / 2, -1, 1))
         if angle > np.pi / len(weights):

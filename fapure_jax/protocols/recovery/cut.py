@@ -103,8 +103,8 @@ def _best(
         points = ChannelPoints(factors, duals, np.zeros(()))
         return sum(lowers), sum(uppers), cut.graded_chois(factors), points
     program = recovery_program(cut.blocks, cut.recovery, success)
-    bounds, points = best_channels(program, cut.recovery.outputs, tol, solver)
-    return *bounds, points
+    (lower, upper, chois), points = best_channels(program, cut.recovery.outputs, tol, solver)
+    return lower, upper, chois, points
 
 
 def _best_graded(cut: CyclicCut, tol: float, solver: str) -> list[BlockPoint]:
@@ -119,7 +119,7 @@ def _best_graded(cut: CyclicCut, tol: float, solver: str) -> list[BlockPoint]:
         (_, _, [choi]), (_, [dual], _) = best_channels(whole, 2, tol / len(found), solver)
         lower, factor = graded.attained(stack, factorise(graded.gather(choi, labels, order)), 2)
         dual = graded.gather(dual, labels, order)
-        again = BlockPoint(factor, dual, *np.array([lower, graded.dual_bound(stack, dual)]))
+        again = BlockPoint._make((factor, dual, lower, graded.dual_bound(stack, dual)))
         found[index] = min(found[index], again, key=gap)
     return found
 

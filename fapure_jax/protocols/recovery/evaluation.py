@@ -18,13 +18,15 @@ def solve_recovery(statement: Statement) -> Evaluation:
     """The best channel on all copies."""
     problem, settings = statement.problem, statement.problem.settings
     copies, tol, solver, success = settings.copies, settings.tol, settings.solver, problem.success
-    program = SchurBlocks(copies, statement.program.form, "full", copies)
+    is_cyclic = not isinstance(statement.program, SchurBlocks)
+    plain = SchurBlocks(copies, statement.program.form, "full", copies)
+    program: SchurBlocks = plain if is_cyclic else statement.program
     if statement.concrete is None:
         recovery = _traced_recovery(problem, program)
     else:
         recovery = program.recovery(statement.instance())
     truncates = _truncates(recovery, problem)
-    if statement.program != program or not truncates:
+    if is_cyclic or (program == plain and not truncates):
         from fapure_jax.protocols.recovery.cut import solve_cut, truncated_program
 
         if truncated := truncated_program(recovery, problem, statement.program):
@@ -47,7 +49,7 @@ def _traced_recovery(problem: Problem, program: SchurBlocks) -> Recovery:
 
 
 def _truncates(recovery: Recovery, problem: Problem) -> bool:
-    """Whether to truncate spin sectors: that needs qubits, and their values or else a solver on the host."""
+    """Whether to truncate spin sectors, which needs their values or else a solver on the host."""
     count, copies = len(recovery.weights), problem.settings.copies
     compiled = backend(problem.settings.solver).compiles
     if recovery.states.shape[-1] != 2 or (compiled and is_abstract((recovery, problem.success))):

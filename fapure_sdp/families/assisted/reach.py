@@ -8,7 +8,7 @@ from fapure_sdp.errors import LimitError
 from fapure_sdp.families.assisted.links import transfer_matrix
 from fapure_sdp.families.assisted.spin_link import link_bytes
 from fapure_sdp.families.superchannel.performance import span_bytes, span_dimension
-from fapure_sdp.limits import count_copies, require_memory
+from fapure_sdp.limits import count_copies, require_memory, what_fits
 from fapure_sdp.physics.setup import Setup
 
 # The most levels of the dense see-saw: beside the symmetric one, and where it is the only one.
@@ -59,6 +59,6 @@ def require_reach(
         )
         raise LimitError(
             f"{protocol!r} with {count_copies(copies)} needs a dense see-saw of more than "
-            f"{MOST_LEVELS} levels, memory included. At most {count_copies(fits)} would fit. Only "
+            f"{MOST_LEVELS} levels, memory included. {what_fits(fits)} Only "
             '"ua" on qubits has a symmetric see-saw, which goes further.'
         )

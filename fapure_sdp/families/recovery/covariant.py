@@ -43,7 +43,9 @@ class Covariant(Program):
         """Only the channel is read, so the basis states stand for the ensemble."""
         expect(setup.is_haar and setup.received == setup.dim, "the ensemble")
         weights = np.full(setup.dim, 1 / setup.dim)
-        return global_instance(np.eye(setup.dim), weights, *setup.noise, setup.pre and setup.pre[0])
+        return global_instance(
+            np.eye(setup.dim), weights, setup.noise[0], setup.pre and setup.pre[0]
+        )
 
 
 def spread_dual(

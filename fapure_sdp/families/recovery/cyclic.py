@@ -80,10 +80,11 @@ class _OnDemand(Sequence[Any]):
 def _representatives(recovery: Recovery, cycle: Cycle) -> tuple[Recovery, np.ndarray, np.ndarray]:
     """One state of each orbit in the frames, and each state's orbit and its turns from that one."""
     seen, orbits = cycle.seen(recovery.rewards, recovery.states), cycle.orbits()
-    ranks = np.argsort(np.argsort(abs(seen.imag).max(axis=(0, 2, 3)), kind="stable"))
+    ranks = np.argsort(np.argsort(abs(np.imag(seen)).max(axis=(0, 2, 3)), kind="stable"))
     back = ranks[orbits].argmin(axis=0)
     chosen, orbit = np.unique(orbits[back, np.arange(len(back))], return_inverse=True)
-    rewards, states = seen[:, chosen].real if equal(seen[:, chosen].imag, 0) else seen[:, chosen]
+    seen = seen[:, chosen]
+    rewards, states = np.real(seen) if equal(np.imag(seen), 0) else seen
     return Recovery(states, rewards, np.bincount(orbit, recovery.weights)), orbit, -1 - back
 
 
@@ -161,7 +162,8 @@ class CyclicCut(Cut):
     def stored(self) -> dict[str, np.ndarray]:
         pairs, rows, bases = zip(*self.classes, strict=True)
         arrays = self.cycle._asdict() | {"pairs": pairs, "cutoff": self.cutoff}
-        joined = join("rows", [row[:, None] for row in rows]) | join("bases", sum(bases, []))
+        joined = join("rows", [row[:, None] for row in rows])
+        joined |= join("bases", [basis for each in bases for basis in each])
         return {name: np.asarray(value) for name, value in arrays.items()} | joined
 
     def blocks(self, recovery: Recovery) -> list[np.ndarray]:

@@ -122,7 +122,7 @@ class DiagramCut(Cut):
                     own = joined[owner == state].reshape(-1, dim, size)
                     acted = own @ observed[state].T
                     slopes[state] += np.tensordot(acted, own.conj(), ((0, 2), (0, 2)))
-        return images, self.copies * (slopes if self.recovery.is_complex else slopes.real)
+        return images, self.copies * (slopes if self.recovery.is_complex else np.real(slopes))
 
 
 def _project(recovery: Recovery, bases: Bases, cutoff: float) -> list[Projection]:

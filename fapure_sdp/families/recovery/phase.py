@@ -59,7 +59,7 @@ class PhaseChains(Covariant):
         """The optimum, through a solver of chains."""
         frames = phase_frames(instance.channel)
         assert frames is not None
-        rates = in_frames(instance.channel, frames)[_RATES].real
+        rates = np.real(in_frames(instance.channel, frames)[_RATES])
         table = _table(rates, self.copies)
         spans = _heavy_spans(table, _DROPPED * tol * (success or 1.0))
         chain, rest = _cut(table, spans)
@@ -71,7 +71,7 @@ class PhaseChains(Covariant):
             offset = lower if success is None else float(points.multiplier)
             slopes = np.zeros((4, 4))
             for row, column, step in zip(*_RATES, np.eye(3), strict=True):
-                moved = _cut(_table(rates + 1j * _STEP * step, self.copies).imag, spans)[0]
+                moved = _cut(np.imag(_table(rates + 1j * _STEP * step, self.copies)), spans)[0]
                 slopes[row, column] = moved.score(shares) - offset * shares.sum(axis=0) @ moved.mass
             return out_of_frames((slopes + slopes.T) / (2 * _STEP * (success or 1.0)), frames)
 
@@ -90,7 +90,7 @@ class PhaseChains(Covariant):
             found = ChainPoints(*(np.asarray(points[name], float) for name in ChainPoints._fields))
             count = (stop - first).sum()
             expect(found.shares.shape == (2, count) == (2, *found.duals.shape), "a point's shape")
-            chain, rest = _cut(_table(channel[_RATES].real, self.copies), spans.T)
+            chain, rest = _cut(_table(np.real(channel[_RATES]), self.copies), spans.T)
             return certify(chain, found, success, rest)
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
@@ -189,7 +189,8 @@ class PhaseMap(MapOnCopies):
     def _choi(self) -> np.ndarray:
         (target, received), sectors, blocks = self.frames, self._sectors(), []
         for (_, pairs), turn in irreducible_blocks(received.conj(), self.copies).items():
-            *shares, links = sectors.get(pairs, np.zeros((3, len(turn))))
+            sector = np.asarray(sectors.get(pairs, np.zeros((3, len(turn)))))
+            shares, links = sector[:2], sector[2]
             block = np.diag((shares + self.guessed * (1 - sum(shares)) / 2).T.ravel())
             ones = np.arange(1, len(turn))
             block[2 * ones - 2, 2 * ones + 1] = block[2 * ones + 1, 2 * ones - 2] = links[1:]

@@ -11,33 +11,17 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
-from fapure_jax.protocols.evaluate import as_result
-from fapure_jax.protocols.problem import Statement, pose
-from fapure_jax.protocols.recovery.evaluation import solve_recovery
-from fapure_sdp.families.recovery.program import SchurBlocks
+from fapure_jax.protocols.problem import pose
 from fapure_sdp.physics.channels import depolarizing_choi
 from fapure_sdp.physics.haar import haar_design, pair_design
 from fapure_sdp.records.verify import recheck
+from tests.families.recovery.reductions import assert_same_optimum, turned, unreduced
 from tests.simulation import assert_attained
 from tests.support import central_difference, gaussian, random_kets, random_kraus
 
 
 def haar(noise, copies, **options):
     return fp.solve(fp.GlobalTask("haar", noise), "postp", copies=copies, **options)
-
-
-def unreduced(noise, copies, **options):
-    """The same problem on whole Schur-Weyl blocks, by quadrature."""
-    problem = pose(fp.GlobalTask("haar", noise), "postp", copies=copies, **options)
-    program = SchurBlocks(copies, "postp", "full", copies)
-    return as_result(problem, solve_recovery(Statement(problem, program, problem.setup())))
-
-
-def turned(noise, seed):
-    """The noise between two random unitaries."""
-    rng = np.random.default_rng(seed)
-    before, after = (random_kraus(rng, noise.dims[0], rank=1)[0] for _ in range(2))
-    return fp.Channel(after @ noise.kraus() @ before)
 
 
 def inverting(dim):
@@ -111,9 +95,9 @@ def test_the_infidelity_of_many_copies_follows_its_leading_order():
     ],
 )
 def test_each_reduction_equals_the_whole_blocks(noise, copies, program, success):
-    result, whole = (solve(noise, copies, success=success) for solve in (haar, unreduced))
+    result = haar(noise, copies, success=success)
     assert result.certificate.layout["program"] == program
-    assert max(result.fidelity, whole.fidelity) <= min(result.upper, whole.upper) + 1e-12
+    assert_same_optimum(result, unreduced(result.task, copies, success=success))
     assert_attained(result)
 
 
