@@ -1,4 +1,6 @@
-"""Search the bilocal Clifford protocols, which are stabiliser codes, by simulated annealing.
+"""Search the bilocal Clifford protocols, which are stabiliser codes.
+
+On a few pairs every code is tried, and on more they are searched by simulated annealing.
 
 A Pauli string is an integer with a digit from 0 to 3 for each qubit's 1, X, Y or Z, so that a
 product is an exclusive or. A code on m qubits is m + 1 strings: its stabilisers, and then its two
@@ -7,6 +9,7 @@ the Walsh transform of the pairs' correlations over the group that those strings
 """
 
 import functools
+import itertools
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -17,6 +20,8 @@ _LOW_BITS = 0x55555555
 # Half of the chains aim at the success that was asked for. The rest spread over this many others,
 # which a mixture or a second attempt may need.
 _LEVELS = 8
+# Up to this many pairs, a group of stabilisers fits in 64 bits.
+LISTED_PAIRS = 4
 
 
 def spanned(generators: np.ndarray) -> np.ndarray:
@@ -32,21 +37,55 @@ def repetition_codes(pairs: int) -> list[np.ndarray]:
     return [letter * (1 + 4 ** np.arange(1, pairs)) for letter in (3, 1, 2)]
 
 
-def anneal(
+def best_codes(
     diagonal: np.ndarray, pairs: int, success: float, effort: float, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """The stabilisers of the best codes found at this success, and at some others.
 
     Args:
         diagonal: ⟨P ⊗ P*⟩ on one pair, for P = 1, X, Y, Z.
-        effort: Scales the number of steps.
+        effort: Scales the number of steps of the annealing.
     """
     table = functools.reduce(np.kron, [diagonal] * pairs)
     likeliest = (hadamard(4) @ diagonal).max() / 4
-    others = np.geomspace(likeliest**pairs, 1, _LEVELS)
-    levels = np.repeat(np.r_[[success] * _LEVELS, others], 8)
-    trivial = np.r_[3 * 4 ** np.arange(1, pairs), 1, 3]
-    codes = np.tile(trivial, (len(levels), 1))
+    levels = np.r_[success, np.geomspace(likeliest**pairs, 1, _LEVELS)]
+    codes = (
+        every_code(pairs) if pairs <= LISTED_PAIRS else _anneal(table, pairs, levels, effort, rng)
+    )
+    marks = _fidelities(codes, table, levels[:, None]).round(12)
+    # Of the codes that tie at a level, the best over all levels serves for most.
+    winners = np.argmax(np.where(marks == marks.max(axis=1)[:, None], marks.sum(axis=0), 0), axis=1)
+    return list(codes[list(dict.fromkeys(winners)), :-2])
+
+
+@functools.cache
+def every_code(pairs: int) -> np.ndarray:
+    """One code for each group of stabilisers, up to the order of the pairs."""
+    places = 4 ** np.arange(pairs)
+    letters = np.arange(4**pairs)[:, None] // places % 4
+    reordered = (np.array(list(itertools.permutations(places))) @ letters.T).astype(np.uint8)
+    turns = np.r_[places, 3 * places, [3 * (a + b) for a, b in itertools.combinations(places, 2)]]
+    found, seen, new = [], np.zeros(0, np.uint64), _trivial(pairs)[None]
+    while len(new):
+        groups = np.sort(reordered[:, spanned(new[:, :-2])], axis=-1)
+        names = np.ascontiguousarray(groups).view(f"u{groups.shape[-1]}").min(axis=0)[:, 0]
+        names, first = np.unique(names, return_index=True)
+        found.append(new[first[~np.isin(names, seen)]])
+        seen = np.union1d(seen, names)
+        new = _transvected(np.repeat(found[-1], len(turns), 0), np.tile(turns, len(found[-1])))
+    return np.concatenate(found)
+
+
+def _trivial(pairs: int) -> np.ndarray:
+    return np.r_[3 * 4 ** np.arange(1, pairs), 1, 3]
+
+
+def _anneal(
+    table: np.ndarray, pairs: int, levels: np.ndarray, effort: float, rng: np.random.Generator
+) -> np.ndarray:
+    """The best code of each chain."""
+    levels = np.repeat(np.r_[[levels[0]] * _LEVELS, levels[1:]], 8)
+    codes = np.tile(_trivial(pairs), (len(levels), 1))
     for _ in range(3 * pairs):
         codes = _transvected(codes, rng.integers(4**pairs, size=len(codes)))
     values = _fidelities(codes, table, levels)
@@ -68,14 +107,7 @@ def anneal(
         codes[moves], values[moves] = trial[moves], reached[moves]
         better = values > records
         best[better], records[better] = codes[better], values[better]
-    winners = [
-        np.argmax(np.where(levels == level, records, -np.inf)) for level in [success, *others]
-    ]
-    # Codes that do equally well at every level are taken for the same one.
-    grid = np.r_[others, success]
-    marks = _fidelities(np.repeat(best[winners], len(grid), 0), table, np.tile(grid, len(winners)))
-    _, distinct = np.unique(marks.reshape(len(winners), -1).round(11), axis=0, return_index=True)
-    return [best[winners[index], :-2] for index in sorted(distinct)]
+    return best
 
 
 def _transvected(codes: np.ndarray, strings: np.ndarray) -> np.ndarray:
@@ -90,7 +122,10 @@ def _walsh(size: int) -> np.ndarray:
 
 
 def _fidelities(codes: np.ndarray, table: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Each code's fidelity when its best syndromes are accepted, up to its level of success."""
+    """Each code's fidelity when its best syndromes are accepted, up to a level of success.
+
+    The last axis of `levels` broadcasts against the codes.
+    """
     moments = table[spanned(codes)]
     fast = min(moments.shape[1], 32)
     halves = (moments.reshape(-1, fast) @ _walsh(fast)).reshape(len(codes), -1, fast)
@@ -99,5 +134,5 @@ def _fidelities(codes: np.ndarray, table: np.ndarray, levels: np.ndarray) -> np.
     fidelities = (errors.max(axis=1) / chances).clip(0.5, 1)
     order = np.arange(len(codes))[:, None], np.argsort(-fidelities, axis=1)
     chances = chances[order]
-    accepted = np.minimum(chances, (levels[:, None] - chances.cumsum(axis=1) + chances).clip(0))
-    return (accepted * fidelities[order]).sum(axis=1) / levels
+    accepted = np.minimum(chances, (levels[..., None] - chances.cumsum(axis=1) + chances).clip(0))
+    return (accepted * fidelities[order]).sum(axis=-1) / levels

@@ -20,6 +20,7 @@ from fapure_sdp.families.local.instruments import Instruments
 from fapure_sdp.families.local.program import FoundProtocol
 from fapure_sdp.families.local.protocol import LocalProtocol
 from fapure_sdp.families.local.stored import GENERAL_PAIRS, as_points
+from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import require_memory
 
 
@@ -63,13 +64,18 @@ def _search(
 ) -> tuple[Evaluation, LocalProtocol, float]:
     wanted = 1.0 if problem.success is None else float(problem.success)
     problem = dataclasses.replace(problem, success=None if wanted == 1 else problem.success)
-    instance, bound = program.instance(problem.setup()), _bound(problem, program)
+    instance, question = program.instance(problem.setup()), problem.question()
+    bound = _bound(problem, first := program.bounding(question))
     upper = 1.0 if bound is None else float(bound.upper)
     with blas_threads(0):
         goal = upper - min(problem.settings.tol, 1e-6)
         best = LocalSearch(instance, problem.settings, wanted, goal).run(*hints)
         protocol = best.protocol(program.copies)
         recovered, success = protocol.averages(instance)
+    if (finer := program.bounding(question, upper - recovered / success)) != first:
+        second = _bound(problem, finer)
+        if second is not None and second.upper < upper:
+            bound, upper = second, float(second.upper)
     points = as_points(protocol)
     program = dataclasses.replace(program, least_success=wanted)
     if bound is not None:
@@ -80,8 +86,7 @@ def _search(
     return found, protocol, best.price
 
 
-def _bound(problem: Problem, program: FoundProtocol) -> Evaluation | None:
-    settings = program.bounding(problem.question())
+def _bound(problem: Problem, settings: Settings | None) -> Evaluation | None:
     try:
         found = settings and evaluate(Problem(problem.task, problem.pre, problem.success, settings))
     except LimitError:

@@ -47,6 +47,9 @@ class LocalSearch:
         self.success, self.scores = max(success, _RAREST), Scores.of(instance)
         self.source = FixedPairs(correlations(instance.noisy))
         self.retries, self.has_bell_target = len(instance.targets) == 1, has_bell_target(instance)
+        single = self.source.single[0]
+        marginals = np.r_[single[0, 1:], single[1:, 0]]
+        self.is_diagonal = self.has_bell_target and abs(marginals).max() < 1e-12
         self.candidates: list[Candidate] = []
         self.named: list[Instruments] = []
         self.filtered: list[Measured] = []
@@ -90,12 +93,8 @@ class LocalSearch:
 
         On Bell-diagonal pairs the ascent has never been seen to gain, so it takes more `starts`.
         """
-        single = self.source.single[0]
-        is_diagonal = (
-            self.has_bell_target and abs(np.r_[single[0, 1:], single[1:, 0]]).max() < 1e-12
-        )
         is_insistent = self.settings.starts > OPTIONS["starts"].default
-        return not self.settings.clifford_only and (is_insistent or not is_diagonal)
+        return not self.settings.clifford_only and (is_insistent or not self.is_diagonal)
 
     def in_use(self) -> list[Instruments]:
         """The instruments of the best mixture, but for those of the named protocols."""
@@ -123,7 +122,8 @@ class LocalSearch:
                 depths = range(1, copies.bit_length())
                 self.candidates += [Given(Attempt(step, depth), self.instance) for depth in depths]
                 self.named += [step.instruments] * (not step.instruments.twirled)
-        if copies > 1:
+        # On Bell-diagonal pairs the codes are judged exactly, and these are among them.
+        if copies > 1 and not self.is_diagonal:
             # The paper's "dejmps" is not turned to the target.
             for instruments in [*self.named, named_round("recurrence", np.eye(2)).instruments]:
                 self.add(instruments)
@@ -133,10 +133,14 @@ class LocalSearch:
         for pairs in range(2, min(copies, CLIFFORD_PAIRS if self.retries else GENERAL_PAIRS) + 1):
             if self.is_over:
                 break
-            found = codes.repetition_codes(pairs)
+            found = codes.repetition_codes(pairs) * (
+                not self.is_diagonal or pairs > codes.LISTED_PAIRS
+            )
             if diagonal is not None:
                 effort = self.settings.starts / 8
-                found += codes.anneal(diagonal, pairs, self.success, effort, self._random(0, pairs))
+                found += codes.best_codes(
+                    diagonal, pairs, self.success, effort, self._random(0, pairs)
+                )
             for stabilisers in found:
                 self.add(BilocalClifford(pairs, frames, decoder(stabilisers)))
             self.best = self._mix()

@@ -21,7 +21,7 @@ _PPT = PptDistillation()
 # The bound is solved loosely where it would take longer than the first of these, in seconds, and
 # not at all past the second: it is then 1.
 _SLOW, _TOO_SLOW = 30.0, 240.0
-_LOOSE = 1e-4
+_LOOSE, _ROUGH = 1e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,15 @@ class FoundProtocol(Program):
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         return local_maps(from_points(points, self.copies), instance)
 
-    def bounding(self, question: Question) -> Settings | None:
-        """The settings with which to solve the PPT maps, if they are in reach."""
+    def bounding(self, question: Question, gap: float = 1.0) -> Settings | None:
+        """The settings with which to solve the PPT maps, if they are in reach.
+
+        A slow bound is only rough where the `gap` to the protocol is far wider than that.
+        """
         settings, seconds = self._enclosing(question).settings, self._bound_seconds(question)
         if seconds > _SLOW:
-            settings = dataclasses.replace(settings, tol=max(settings.tol, _LOOSE))
+            tol = _ROUGH if gap > 20 * _ROUGH else _LOOSE
+            settings = dataclasses.replace(settings, tol=max(settings.tol, tol))
         return settings if seconds <= _TOO_SLOW else None
 
     def seconds(self, question: Question) -> float:

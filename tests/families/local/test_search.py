@@ -1,10 +1,13 @@
 """What "locc" must reach, and what it says of it."""
 
+import itertools
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import fapure_jax as fp
+from fapure_jax.search.local import codes
 from tests.conformance import tasks
 from tests.families.local.simulation import (
     PHI,
@@ -43,6 +46,15 @@ def test_werner_pairs_reach_the_best_clifford_protocols(copies, success, fidelit
         assert_branches_attain(result)
 
 
+@pytest.mark.parametrize(("pairs", "groups"), [(2, 15), (3, 315), (4, 11475)])
+def test_the_list_of_codes_is_complete(pairs, groups):
+    # The count of the isotropic subspaces of dimension n − 1, in a binary symplectic space of 2n.
+    strings = codes.spanned(codes.every_code(pairs)[:, :-2])
+    letters = strings[..., None] // 4 ** np.arange(pairs) % 4
+    orders = itertools.permutations(4 ** np.arange(pairs))
+    assert len({frozenset(group) for order in orders for group in letters @ order}) == groups
+
+
 @pytest.mark.parametrize(
     ("p", "success"), [(0.7, 0.6), (0.7, 0.2), (0.7, 1e-3), (0.4, 1), (0.2, 0.3), (0.05, 1)]
 )
@@ -75,6 +87,8 @@ def test_two_pairs_meet_the_bound_where_that_is_known(p):
     [
         *((name, 2, tasks.turned_target) for name in ("bbpssw", "recurrence", "epl")),
         *((name, 4, tasks.unequally_damped_pair) for name in ("bbpssw", "recurrence", "epl")),
+        *((name, 4, tasks.four_weights) for name in ("bbpssw", "recurrence")),
+        ("dejmps", 2, tasks.four_weights),
         ("dejmps", 2, tasks.generic_pair),
         ("dejmps", 2, tasks.real_pair),
     ],
