@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
 from experiments.benchmarks.small_questions import small_questions
 
@@ -22,6 +23,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         # One batch for each worker: the time to start them and to compile.
         _workers("workers-start", 1 if smoke else 2, 2 if smoke else 8),
         *small_questions(smoke),
+        *local_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

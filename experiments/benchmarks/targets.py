@@ -2,6 +2,7 @@
 
 from experiments.benchmarks.cases import released_cases
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
+from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
 
 _PAPER = "Clebsch-Gordan, Clarabel"
@@ -83,6 +84,7 @@ TARGETS = [
         for case in released_cases()
     ),
     *(faster(f"{case} against the release", case, (RELEASE,), 10) for case in _STALLED),
+    *LOCAL_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
     growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),
     growth("Ten times the points, memory ratio", "grid", "grid-tenfold", "memory", 1.2),

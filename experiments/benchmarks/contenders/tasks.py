@@ -29,6 +29,8 @@ def named_task(name: str) -> tuple[Any, Any]:
         case "depolarized-pair":
             noise = fp.depolarizing(survival=0.65)
             return fp.DistributedTask(noise, noise), None
+        case "werner-pair":
+            return fp.DistributedTask(fp.depolarizing(error=0.3), fp.depolarizing(error=0)), None
         case "bell-pauli" | "bell-basis":
             task = fp.DistributedTask(weak_signal, weak_signal, targets=name)
             return task, (fp.RotationY(0.8), fp.RotationY(0.3))
