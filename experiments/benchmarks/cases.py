@@ -11,6 +11,8 @@ from experiments.benchmarks.small_questions import small_questions
 
 SOLVERS = {"scs": "SCS", "clarabel": "Clarabel", "sdpa": "SDPA", "qics": "QICS"}
 COST_COPIES = (6, 8, 20, 25, 30)
+# The cases that fapure compiles once it has solved them often, and the contender that has.
+TINY, REPEATED = ("distil-4", "bell-pauli", "bell-basis"), "fapure, repeated"
 _OWN_SOLVERS = ("scs", "clarabel")
 
 
@@ -77,6 +79,9 @@ def _against(
         rivals = _solvers("dense", dense, {"copies": copies}, tol) + rivals
     for index in (0, 1) if dense else (1,):
         rivals[index] = dataclasses.replace(rivals[index], margin=margin)
+    if name in TINY:
+        ours = dataclasses.replace(case.contenders[0], name=REPEATED, function="fapure:repeated")
+        rivals.append(ours)
     return _with_rivals(case, "single", rivals)
 
 

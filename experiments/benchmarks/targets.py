@@ -1,6 +1,6 @@
 """The speed targets."""
 
-from experiments.benchmarks.cases import released_cases
+from experiments.benchmarks.cases import REPEATED, TINY, released_cases
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
 from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
@@ -8,7 +8,7 @@ from experiments.benchmarks.model import RELEASE, Case, Results
 _PAPER = "Clebsch-Gordan, Clarabel"
 _DENSE = "dense, SCS", "dense, Clarabel"
 _LOOPS = "loop, SCS", "loop, Clarabel"
-_SMALL = "ppt-ns-2", "distil-4", "bell-pauli", "bell-basis"
+_SMALL = "ppt-ns-2", *TINY
 _DEFAULTS = "dense, SCS defaults"
 _STALLED = "device", "weak-complex"
 
@@ -77,6 +77,11 @@ TARGETS = [
     *(
         faster(f"{case} against reduced Clarabel", case, ("reduced, Clarabel",), 2)
         for case in _SMALL
+    ),
+    *(
+        faster(f"{case}, repeated, against {rival}", case, (rival,), least, ours=(case, REPEATED))
+        for case in TINY
+        for rival, least in (("reduced, Clarabel", 2), (RELEASE, 1))
     ),
     *map(_cold, ("postp-6", "postp-8", *_SMALL, "crossover")),
     *(

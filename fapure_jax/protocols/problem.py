@@ -1,7 +1,7 @@
 """The arguments of `solve`, checked, and what solving them finds."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import equinox as eqx
@@ -22,6 +22,8 @@ from fapure_sdp.families.options import Settings, as_options
 from fapure_sdp.limits import MAX_COPIES
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
+
+_STATIC = {"static": True}
 
 
 class Problem(Pytree):
@@ -90,7 +92,10 @@ class Statement:
         return self.program.instance(self.concrete or self.problem.setup())
 
 
-class Evaluation(Pytree):
+# A plain dataclass, since making a module takes a twentieth of a small solve's time.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Evaluation:
     """What solving found. The bounds hold whether or not the solver converged.
 
     Attributes:
@@ -105,10 +110,10 @@ class Evaluation(Pytree):
     value: Tensor
     upper: Tensor
     points: Points
-    program: Program = eqx.field(static=True)
-    solver: str = eqx.field(static=True)
+    program: Program = field(metadata=_STATIC)
+    solver: str = field(metadata=_STATIC)
     success: Tensor = None
-    solver_errors: tuple[str, ...] = eqx.field(static=True, default=())
+    solver_errors: tuple[str, ...] = field(default=(), metadata=_STATIC)
 
 
 def pose(

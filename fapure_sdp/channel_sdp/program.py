@@ -10,6 +10,7 @@ A primal point is a factor K with J = KK†, so it is positive by construction. 
 takes NumPy or JAX arrays, and a block may be a stack of blocks.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -105,8 +106,12 @@ def dual_bound(block: Tensor, dual: Tensor) -> Tensor:
 
 def least_overlap(eigenvalues: Tensor, outputs: int) -> Tensor:
     """A bound from below on Tr[J S] over all channels, from the ascending eigenvalues of S."""
-    size = eigenvalues.shape[-1]
-    return eigenvalues @ np.clip(size // outputs - outputs * np.arange(size), 0.0, outputs)
+    return eigenvalues @ _fullest_spectrum(eigenvalues.shape[-1], outputs)
+
+
+@functools.lru_cache(maxsize=256)
+def _fullest_spectrum(size: int, outputs: int) -> np.ndarray:
+    return np.clip(size // outputs - outputs * np.arange(size), 0.0, outputs)
 
 
 def _at_once(function: Callable[..., Tensor], *stacks: Tensor) -> Tensor:

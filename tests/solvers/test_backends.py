@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import jax
 import numpy as np
@@ -186,6 +187,19 @@ def test_small_programs_compile_nothing_and_import_little():
     command = [sys.executable, "-c", SMALL]
     output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     assert output.strip() == "[] set()"
+
+
+@pytest.mark.slow
+def test_a_tiny_program_is_compiled_once_that_repays(monkeypatch):
+    schedule._solves.cache_clear()
+    monkeypatch.setattr(schedule, "REPEATS_BEFORE_COMPILING", 2)
+    monkeypatch.setattr(schedule, "_compiled", spy := mock.Mock(wraps=schedule._compiled))
+    found, calls = [], []
+    for limit in None, None, None, 100.0:
+        found.append(fp.solve(PAIR, "postp", copies=2, success=0.1, time_limit=limit).fidelity)
+        calls.append(spy.call_count)
+    assert calls == [0, 0, 1, 1]
+    assert found == pytest.approx([found[0]] * 4, abs=1e-8)
 
 
 def test_the_power_iteration_stops_at_rounding(clock):

@@ -19,6 +19,16 @@ def single(task: str, protocol: str, copies: int, success: float = 1.0) -> Call:
     return call
 
 
+def repeated(task: str, protocol: str, copies: int) -> Call:
+    """`single`, in a process that has solved the program so often that it is compiled."""
+    from fapure_jax.solvers.conic.schedule import REPEATS_BEFORE_COMPILING
+
+    call = single(task, protocol, copies)
+    for _ in range(REPEATS_BEFORE_COMPILING):
+        call(1e-7)
+    return call
+
+
 def crossover(survival: float) -> Call:
     physics = four_states(survival)
 

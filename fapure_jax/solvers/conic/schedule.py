@@ -1,7 +1,9 @@
 """Run our two methods on a feasible set, in the order that their costs suggest."""
 
 import functools
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +23,7 @@ from fapure_sdp.conic.certificate import Goal
 from fapure_sdp.conic.feasible import FeasibleSet
 from fapure_sdp.conic.stacked import Stacked, stacked
 from fapure_sdp.limits import memory_budget
+from fapure_sdp.watch import current_watch
 
 # Bytes for each entry of the Newton matrix. Large cones are first summed in a wider matrix.
 _NEWTON_BYTES = 24
@@ -35,6 +38,10 @@ _MULTIPLICITY_SPREAD = 100
 # Where it is the only method, it gives up after about this time, or this many steps.
 _MOST_SECONDS = 900
 _MOST_STEPS = 100_000
+# On programs this small, the calls to NumPy take a third of the time. After this many solves they
+# have cost about as much as compiling does.
+_TINY_VARIABLES = 100
+REPEATS_BEFORE_COMPILING = 600
 
 
 class Plan(NamedTuple):
@@ -71,17 +78,30 @@ def plan(feasible: FeasibleSet) -> Plan:
 def solve(feasible: FeasibleSet, goal: Goal, stop: Stop, chosen: Plan | None = None) -> Bracket:
     """The bounds that the methods reach, with the dual point as it is stored."""
     chosen, traced = chosen or plan(feasible), is_traced((goal, stop))
-    metric = _metric(feasible, traced) if chosen.first_order_steps else None
-    steps = np.int64(chosen.first_order_steps)
-    if traced:
-        goal, stop = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), (goal, stop))
+    xp, steps = jnp if traced else np, np.int64(chosen.first_order_steps)
+    goal, stop = jax.tree.map(lambda leaf: xp.asarray(leaf, float)[()], (goal, stop))
+    compiles = traced or _repays_compiling(feasible, chosen)
+    metric = _metric(feasible, compiles) if chosen.first_order_steps else None
+    if compiles:
         tables = _tables(feasible, True) if chosen.interior_point else None
-        return _compiled(device_form(feasible), metric, tables, goal, stop, steps)
-    goal, stop = jax.tree.map(lambda leaf: np.asarray(leaf, float)[()], (goal, stop))
+        found = _compiled(device_form(feasible), metric, tables, goal, stop, steps)
+        return found if traced else Bracket(*(np.asarray(part)[()] for part in found))
     # The interior-point method is prepared only if it is needed.
     tables = functools.partial(_tables, feasible, False) if chosen.interior_point else None
     with np.errstate(all="ignore"), blas_threads(feasible.variables * chosen.interior_point):
         return _in_turn(stacked(feasible), metric, tables, goal, stop, steps)
+
+
+def _repays_compiling(feasible: FeasibleSet, chosen: Plan) -> bool:
+    """Count one more concrete solve. A compiled one could not end at a time limit."""
+    is_tiny = feasible.variables <= _TINY_VARIABLES and not chosen.first_order_steps
+    is_repeated = is_tiny and next(_solves(feasible)) >= REPEATS_BEFORE_COMPILING
+    return is_repeated and current_watch().deadline == math.inf
+
+
+@functools.lru_cache(maxsize=32)
+def _solves(_: FeasibleSet) -> Iterator[int]:
+    return itertools.count()
 
 
 def _in_turn(

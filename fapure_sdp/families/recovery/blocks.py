@@ -153,6 +153,7 @@ def alike(states: np.ndarray) -> tuple[np.ndarray, float]:
     """Labels that are equal for states that agree but for rounding, and a bound on the trace
     distance of any state from the first with its label."""
     entries = np.ascontiguousarray(states, complex).view(float).reshape(len(states), -1).round(13)
-    _, first, group = np.unique(entries + 0.0, axis=0, return_index=True, return_inverse=True)
+    rows = (entries + 0.0).view(f"V{entries[0].nbytes}").ravel()
+    _, first, group = np.unique(rows, return_index=True, return_inverse=True)
     distances = np.linalg.norm(states - states[first[group]], axis=(1, 2))
     return group, float(distances.max()) * states.shape[-1] ** 0.5 / 2
