@@ -16,6 +16,7 @@ EXPERIMENTS = (
     "global_gaps",
     "global_crossovers",
     "global_extrapolations",
+    "joint_encoders",
     "distributed_protocols",
     "distributed_noise_pairs",
     "distributed_angles",

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
 from experiments.benchmarks.small_questions import small_questions
@@ -24,6 +25,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         _workers("workers", 1 if smoke else 2, 2 if smoke else 1000),
         # One batch for each worker: the time to start them and to compile.
         _workers("workers-start", 1 if smoke else 2, 2 if smoke else 8),
+        *joint_encoders(smoke),
         *small_questions(smoke),
         *local_cases(smoke),
     ]

@@ -1,6 +1,7 @@
 """The speed targets."""
 
 from experiments.benchmarks.cases import REPEATED, TINY, released_cases
+from experiments.benchmarks.joint_encoders import ENCODER_TARGETS
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
 from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
@@ -90,6 +91,7 @@ TARGETS = [
     ),
     *(faster(f"{case} against the release", case, (RELEASE,), 10) for case in _STALLED),
     *LOCAL_TARGETS,
+    *ENCODER_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
     growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),
     growth("Ten times the points, memory ratio", "grid", "grid-tenfold", "memory", 1.2),

@@ -8,9 +8,11 @@ import numpy as np
 from fapure_jax.conventions import as_choice, canonical
 from fapure_jax.readers.numbers import parse_angle, split_degrees, to_number
 from fapure_jax.studies.axes import require_points
+from fapure_jax.studies.factors import OPTION_AXES
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
 
+_COUNTS = ("copies", *OPTION_AXES)
 _RANGE_KEYS = ("start", "stop", "points", "step", "scale")
 
 
@@ -86,7 +88,7 @@ def _list(name: str, values: list[Any]) -> list[Any]:
 
     if all(map(is_word, values)):
         return [canonical(value) if name == "protocol" else value.strip() for value in values]
-    convert = as_whole if name == "copies" else as_number
+    convert = as_whole if name in _COUNTS else as_number
     return [convert(value, f"Each value of the axis {name}") for value in values]
 
 
@@ -98,7 +100,7 @@ class _Range:
             if key not in _RANGE_KEYS:
                 raise unknown_name(f"key of the range {name}:", key, _RANGE_KEYS)
         self.logarithmic = as_choice(table.get("scale"), "scale", ("linear", "log")) == "log"
-        self.whole = name == "copies"
+        self.whole = name in _COUNTS
         if self.whole and "points" not in table:
             table = {"step": 1} | table
         if not {"start", "stop"} <= table.keys() or ("points" in table) == ("step" in table):

@@ -20,6 +20,7 @@ from fapure_jax.studies.ingredient import Ingredient
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.catalogue import NAMES
+from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.limits import MAX_COPIES
 
 _SIDES = ("", "_a", "_b")
@@ -34,8 +35,9 @@ _PRES, _ANGLES = _sided("pre"), _sided("angle")
 _PRE_STRENGTHS = _sided("pre_survival", "pre_error")
 _SETTINGS = ("protocol", "copies", "success")
 
+OPTION_AXES = ("inputs", "outputs")
 PRE_AXES = (*_PRES, *_ANGLES, *_PRE_STRENGTHS)
-NAMED_AXES = ("states", *_NOISES, *_STRENGTHS, *PRE_AXES, *_SETTINGS)
+NAMED_AXES = ("states", *_NOISES, *_STRENGTHS, *PRE_AXES, *_SETTINGS, *OPTION_AXES)
 
 
 def study_factors(axes: dict[str, Axis], task: Any, pre: Any, **settings: Any) -> list[Factor]:
@@ -44,13 +46,15 @@ def study_factors(axes: dict[str, Axis], task: Any, pre: Any, **settings: Any) -
     A function given as `task` or `pre` takes over the axes that it names.
     """
     task_takes, pre_takes = parameters_of(task, "task", axes), parameters_of(pre, "pre", axes)
-    for name in axes:
-        if name not in (*NAMED_AXES, *(task_takes or ()), *(pre_takes or ())):
+    free = [name for name in axes if name not in (*(task_takes or ()), *(pre_takes or ()))]
+    for name in free:
+        if name not in NAMED_AXES:
             raise unknown_name("axis", name, NAMED_AXES)
     return [
         *_task_factors(axes, task, task_takes),
         *_pre_factors(axes, pre, pre_takes),
         *(_setting_factor(axes, name, settings[name]) for name in _SETTINGS),
+        *(_setting_factor(axes, name, None) for name in OPTION_AXES if name in free),
     ]
 
 
@@ -94,7 +98,8 @@ def _pre_factors(
 
 
 def _setting_factor(axes: dict[str, Axis], name: str, fixed: Any) -> Factor:
-    check = {"protocol": _as_protocol, "copies": _as_copies, "success": as_success}[name]
+    checks = {"protocol": _as_protocol, "copies": _as_copies, "success": as_success}
+    check = checks.get(name) or functools.partial(OPTIONS[name].check, name)
     if name not in axes:
         return Factor(name, name, _ingredient(axes, [], lambda: check(fixed)))
     for value in axes[name].values:

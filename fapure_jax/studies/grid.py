@@ -19,7 +19,7 @@ class Factor(NamedTuple):
 
     Attributes:
         name: What it is called in the study's settings.
-        argument: "task", "pre", "protocol", "copies", "success" or "threshold".
+        argument: "task", "pre", "protocol", "copies", "success", "threshold" or an option.
         combine: The argument, from the arguments so far and a value of the ingredient. It only
             rearranges pytrees, and so serves single values and stacks alike.
     """

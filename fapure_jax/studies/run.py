@@ -17,6 +17,7 @@ from fapure_jax.protocols.problem import Problem
 from fapure_jax.search.multistart import has_trainable
 from fapure_jax.search.proving.prove import require_provable
 from fapure_jax.studies.backlog import Backlog
+from fapure_jax.studies.factors import OPTION_AXES
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.ingredient import Ingredient
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
@@ -42,7 +43,7 @@ def baseline_grid(grid: Grid, baseline: Any) -> Grid:
         raise unknown_name("baseline", baseline, BASELINES)
     if baseline == "none":
         return grid.keeping(["task"], protocol="none")
-    return grid.keeping(["task", "protocol", "copies", "success"], **grid.options)
+    return grid.keeping(["task", "protocol", "copies", "success", *OPTION_AXES], **grid.options)
 
 
 def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further: Any) -> Plan:

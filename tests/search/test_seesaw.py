@@ -162,6 +162,15 @@ def test_the_crossover_of_a_joint_encoder(tmp_path, capsys):
     assert fp.verify(tmp_path / "found.npz")["assisted"].protocol == "ua"
 
 
+def test_a_study_sweeps_the_inputs():
+    study = fp.sweep(QUBIT, "prep", over={"inputs": [1, 3]}, baseline="no-pre", progress=False)
+    expected = [fp.solve(QUBIT, "prep", copies=copies).fidelity for copies in (1, 3)]
+    assert study.fidelity.values == pytest.approx(expected, abs=1e-8)
+    assert study.baseline.values == pytest.approx(expected, abs=1e-8)
+    with pytest.raises(fp.InputError, match="inputs"):
+        fp.sweep(QUBIT, "prep", over={"inputs": [1, 0]})
+
+
 def test_a_protocol_may_not_use_more_copies_than_are_claimed():
     result = fp.solve(QUBIT, "ua", copies=12, inputs=1)
     fewer = dataclasses.replace(result.settings, copies=11)

@@ -1,11 +1,13 @@
 """Several outputs, against closed forms."""
 
 import dataclasses
+import json
 
 import numpy as np
 import pytest
 
 import fapure_jax as fp
+from fapure_jax.cli.main import main
 from fapure_sdp.records.verify import recheck
 from fapure_sdp.symmetry.young import symmetric_dimension
 
@@ -60,6 +62,27 @@ def test_a_certificate_for_one_output_does_not_serve_for_two():
         settings = dataclasses.replace(result.settings, outputs=2)
         with pytest.raises(fp.InputError):
             recheck(task.setup(None), settings, result.certificate, 1.0)
+
+
+def test_a_study_file_sweeps_the_outputs(tmp_path):
+    text = """
+        states = "haar"
+        noise = "depolarizing:survival=1"
+        [over]
+        copies = [1, 2]
+        outputs = { start = 2, stop = 3 }
+    """
+    (tmp_path / "cloning.toml").write_text(text)
+    assert main(["sweep", str(tmp_path / "cloning.toml"), "--out", str(tmp_path / "out")]) == 0
+    study = fp.load_study(tmp_path / "out")
+    assert abs(study.fidelity - (study.copies + 1) / (study.outputs + 1)).max() < 1e-8
+
+
+def test_the_command_takes_outputs_and_success(tmp_path, capsys):
+    flags = "--states haar --noise depolarizing:survival=1 --outputs 3 --success 0.5 --json"
+    assert main(["solve", *flags.split(), "--save", str(tmp_path / "cloner.json")]) == 0
+    assert json.loads(capsys.readouterr().out)["fidelity"] == pytest.approx(0.5, abs=1e-8)
+    assert fp.verify(tmp_path / "cloner.json")["result"].independent == ("fidelity", "upper")
 
 
 def test_refusals():
