@@ -22,7 +22,7 @@ _CURVES = {
 def main(run: Run) -> None:
     every = ENSEMBLES | NARROW_ENSEMBLES | {"BB84": fp.bb84()}
     names = run.choose(quick=["2 states", "BB84"], full=list(every))
-    counts = run.choose(quick=[1, 2, 6], full=[1, 2, 6, 12, 20, 30])
+    counts = run.choose(quick=[1, 2, 8], full=[1, 2, 8, 16, 30])
     title, columns = f"Amplitude damping, p = {SURVIVAL}", min(len(names), 4)
     figure, grid = panels(title, -(-len(names) // 4), columns, x="copies n", y="infidelity")
     rows, crossovers = [], []
@@ -34,7 +34,7 @@ def main(run: Run) -> None:
         ]
         rows += [{"states": name} | row for row in own]
         for way, (label, colour) in _CURVES.items():
-            # The solvers stop within 1e-8 of the optimum, so smaller infidelities are not told apart.
+            # Infidelities below the default tolerance are not told apart.
             losses = np.maximum([1 - row[f"{way}_lower"] for row in own], 1e-8)
             axes.semilogy(counts, losses, ".-", color=colour, label=label)
         axes.set_title(name)

@@ -1,5 +1,6 @@
 """One see-saw problem: a number of inputs, a link, and the search over its protocols."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,12 +37,19 @@ class Arena:
         self.basis = span_basis(instance.sources, read)
         kets = symmetric_power(instance.sources, read) @ self.basis.conj()
         ensemble = ensemble_operator(kets, instance.targets, instance.weights)
+        # A multiple of the identity rewards all protocols alike, and only shortens each step.
+        size = self.dim * self.basis.shape[1]
+        spectrum = np.linalg.eigvalsh(ensemble.reshape(size, size)).clip(0)
+        floor = spectrum[0]
         # Even real data can need a complex encoder: BB84 does.
-        self.network = Network(ensemble.astype(complex), link, shared)
+        ensemble = ensemble - floor * np.eye(size, dtype=complex).reshape(ensemble.shape)
+        self.network = Network(ensemble, link, shared, floor * size / self.dim)
         self.space = Encoders(self.network)
         self.rows, self.levels = self.network.span * shared, self.network.levels
         self.rank = encoder_rank(self.rows, int(self.levels.sum()), self.dim)
-        self.effort = effort
+        # With longer steps, fewer rounds go as far.
+        patience = effort.patience * float(np.sqrt(1 - floor / spectrum[-1]))
+        self.effort = dataclasses.replace(effort, patience=patience)
         self.random = np.random.default_rng([effort.seed, used, read])
 
     def search(self, exact: Sequence[Candidate], near: Sequence[np.ndarray] = ()) -> Candidate:

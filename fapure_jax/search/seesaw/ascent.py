@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack, svd
 
-from fapure_sdp.arrays import inner
 from fapure_sdp.families.assisted.network import Network
 from fapure_sdp.watch import current_watch
 
-_ROUNDS_PER_CHECK = 20
+_ROUNDS_PER_CHECK = 10
 # Nesterov has 3 here. Half of it reaches the same values in fewer rounds.
 _INERTIA = 1.5
 
@@ -51,13 +51,17 @@ def joined(batches: Sequence[Climbs]) -> Climbs:
 
 
 def polar(matrices: np.ndarray) -> np.ndarray:
-    """The nearest matrices with orthonormal rows."""
-    try:
-        left, _, right = np.linalg.svd(matrices, full_matrices=False)
-    except np.linalg.LinAlgError:
-        # Divide and conquer fails on rare matrices, and seldom on their transposes too.
-        right, _, left = (part.mT for part in np.linalg.svd(matrices.mT, full_matrices=False))
-    return left @ right
+    """The nearest complex matrices with orthonormal rows."""
+    nearest = np.empty(matrices.shape, complex)
+    flat = (-1, *matrices.shape[-2:])
+    # Most are so small that NumPy's wrapper would take as long as LAPACK.
+    for matrix, rows in zip(matrices.reshape(flat), nearest.reshape(flat), strict=True):
+        right, _, left, failed = lapack.zgesdd(matrix.T, full_matrices=False)
+        if failed:
+            # Divide and conquer fails on rare matrices. The QR method is slower, and sure.
+            right, _, left = svd(matrix.T, full_matrices=False, lapack_driver="gesvd")
+        np.matmul(left.T, right.T, out=rows)
+    return nearest
 
 
 class Encoders:
@@ -88,6 +92,8 @@ class Encoders:
 def nearest_decoders(network: Network, matrices: np.ndarray) -> np.ndarray:
     """The nearest decoders. A block gets a Kraus operator for each level: none needs more."""
     tensor = matrices.reshape(*matrices.shape[:2], network.link.received[0], network.outputs, -1)
+    if len(network.link.received) == 1:
+        return polar(tensor.reshape(*tensor.shape[:3], -1))
     decoders = np.zeros(tensor.shape, complex)
     for block, size in enumerate(network.link.received):
         part = tensor[:, block, :size, :, :size]
@@ -155,8 +161,7 @@ def _round(space: Encoders, climbs: Climbs, moves_decoder: bool) -> Climbs:
     rewards = network.rewards(answers)
     moved = space.step(ahead, encoders, network.encoder_slope(weighted, rewards))
     encoders = space.lift(moved)
-    slopes = network.encoder_slope(network.weighted(network.kraus(encoders)), rewards)
-    reached = inner(encoders, slopes)[:, 0]
+    reached = network.fidelities(network.kraus(encoders), rewards)
     lost = ~(reached > values)
     if lost.any():
         answers = answers.copy()

@@ -15,6 +15,7 @@ from fapure_jax.search.seesaw.ladder import Ladder
 from fapure_jax.search.seesaw.memories import MemorySearch
 from fapure_jax.solvers.conic.maximise import memory_estimate
 from fapure_jax.solvers.envelope import optimum
+from fapure_jax.solvers.threads import blas_threads
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.families.assisted.bound import BOUND, next_bounding
@@ -74,9 +75,11 @@ def _searched(problem: Problem, program: EncoderAndDecoder) -> Evaluation:
         needed = memory_estimate(memory**4, [memory**2] * 2, settings.solver)
         require_memory("'fha'", copies, lambda _: needed)
     ladder = _ladder(_Key(problem))
-    best = (
-        ladder.best(copies) if protocol == "ua" else MemorySearch(ladder, settings).best(protocol)
-    )
+    with blas_threads(0):
+        if protocol == "ua":
+            best = ladder.best(copies)
+        else:
+            best = MemorySearch(ladder, settings).best(protocol)
 
     points = dict(zip(("encoder", "decoder"), best.rows(), strict=True)) | {"basis": best.basis}
     if best.memory is not None:

@@ -27,11 +27,13 @@ class Network:
     Attributes:
         ensemble: The average of conj(ψ) ⊗ ψ^⊗k as a projector, with the axes D A D A.
         shared: The dimension of each half of the shared state; 1 if there is none.
+        offset: What `fidelities` adds, for a part of the ensemble that was taken out.
     """
 
     ensemble: np.ndarray
     link: Link
     shared: int = 1
+    offset: float = 0.0
 
     @property
     def outputs(self) -> int:
@@ -51,7 +53,7 @@ class Network:
         """The amplitudes that enter the link, with the axes (batch, block, level, Kraus, A)."""
         tensor = encoders.reshape(len(encoders), self.span, self.shared, *self.levels.shape, -1)
         shape = len(encoders), len(self.link.sent), self.link.sent[0], -1, self.span
-        return tensor.transpose(0, 3, 4, 2, 5, 1).reshape(shape) / self.shared**0.5
+        return (tensor * self.shared**-0.5).transpose(0, 3, 4, 2, 5, 1).reshape(shape)
 
     def weighted(self, kraus: np.ndarray) -> np.ndarray:
         """Those times the ensemble, as matrices from (level, D, D) to (Kraus, A)."""
@@ -93,7 +95,13 @@ class Network:
         batch, blocks, size = rewards.shape[:3]
         shape = batch, blocks, size // self.shared, self.shared, -1, self.span
         tensor = (rewards @ weighted).reshape(shape).transpose(0, 5, 3, 1, 2, 4)
-        return tensor.reshape(batch, 1, self.span * self.shared, -1) / self.shared**0.5
+        return tensor.reshape(batch, 1, self.span * self.shared, -1) * self.shared**-0.5
+
+    def fidelities(self, kraus: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        """That of each protocol in the batch."""
+        slopes = rewards @ self.weighted(kraus)
+        products = np.vecdot(kraus.reshape(len(kraus), -1), slopes.reshape(len(kraus), -1))
+        return products.real + self.offset
 
     def end_to_end(self, encoder: np.ndarray, decoder: np.ndarray) -> np.ndarray:
         """The Choi tensor of one whole protocol. Times `ensemble`, it sums to the fidelity."""

@@ -21,6 +21,7 @@ from fapure_sdp.symmetry.young import multiplicity, parents, partitions
 _PAULIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]])
 _CHARGES = np.array([0, -1, 1, 0])
 _KEEPS_CHARGE = _CHARGES[:, None] == _CHARGES
+_SMALL_BLOCK = 48
 
 
 class Frames(NamedTuple):
@@ -72,7 +73,9 @@ class SpinLink(Link):
         if self.frames is not None:
             order = np.argsort(charges, kind="stable")
             ends = np.searchsorted(charges[order], np.arange(-copies, copies + 2))
-            alike = itertools.starmap(slice, itertools.pairwise(ends.tolist()))
+            # The charges with few entries share a block, as each product has its overhead.
+            firsts = np.unique(ends[:-1] // _SMALL_BLOCK, return_index=True)[1]
+            alike = itertools.starmap(slice, itertools.pairwise([*ends[firsts], ends[-1]]))
             matrix = sparse.csr_array(self.matrix)[order][:, order]
             self.by_charge = self.places[order]
             self.parts = [(k, matrix[k, k].toarray()) for k in alike]
