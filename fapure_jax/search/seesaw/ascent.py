@@ -6,10 +6,10 @@ the time goes into LAPACK, and each number of copies has other shapes to compile
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, svd
+from scipy.linalg import get_lapack_funcs, svd
 
 from fapure_sdp.families.assisted.network import Network
 from fapure_sdp.watch import current_watch
@@ -17,6 +17,7 @@ from fapure_sdp.watch import current_watch
 _ROUNDS_PER_CHECK = 10
 # Nesterov has 3 here. Half of it reaches the same values in fewer rounds.
 _INERTIA = 1.5
+_GESDD: Any = get_lapack_funcs("gesdd", dtype=complex)
 
 
 class Climbs(NamedTuple):
@@ -56,7 +57,7 @@ def polar(matrices: np.ndarray) -> np.ndarray:
     flat = (-1, *matrices.shape[-2:])
     # Most are so small that NumPy's wrapper would take as long as LAPACK.
     for matrix, rows in zip(matrices.reshape(flat), nearest.reshape(flat), strict=True):
-        right, _, left, failed = lapack.zgesdd(matrix.T, full_matrices=False)
+        right, _, left, failed = _GESDD(matrix.T, full_matrices=False)
         if failed:
             # Divide and conquer fails on rare matrices. The QR method is slower, and sure.
             right, _, left = svd(matrix.T, full_matrices=False, lapack_driver="gesvd")

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -86,7 +86,8 @@ def _searched(problem: Problem, program: EncoderAndDecoder) -> Evaluation:
         points["memory"] = best.memory
     # The ladder keeps its own, whatever the caller does with these.
     points = {name: point.copy() for name, point in points.items()}
-    fields, upper = vars(program) | {"used": best.used, "read": best.read}, 1.0
+    fields: dict[str, Any] = vars(program) | {"used": best.used, "read": best.read}
+    upper = 1.0
     if not problem.rough and (bound := _bound(problem, program.enclosing, best.value)):
         points |= {BOUND + name: point for name, point in bound.points.items()}
         fields["bound"], upper = bound.program, bound.upper

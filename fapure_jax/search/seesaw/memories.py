@@ -62,7 +62,7 @@ class MemorySearch:
             network = self._arena(found.memory, found.used, found.read).network
             assert isinstance(network.link, DenseLink)
             reward = as_choi(network.link.memory_slope(*network.around_link(*found.rows()))).T
-            objective = (reward.real + reward.imag).ravel()
+            objective = (np.real(reward) + np.imag(reward)).ravel()
             solved = maximise(memories, objective, tol=settings.tol, solver=settings.solver)
             memory = memories.cones[0].linear @ np.asarray(solved.points["primal"])
             memory = memory.reshape(reward.shape)

@@ -36,7 +36,7 @@ def covariant_frames(noise: np.ndarray) -> Frames | None:
     """That form of a transfer matrix, if it has one."""
     if equal(noise[~_KEEPS_CHARGE], 0):
         return Frames(None, noise * _KEEPS_CHARGE, None)
-    affine = (_PAULIS.conj() @ noise @ _PAULIS.T).real / 2
+    affine = np.real(_PAULIS.conj() @ noise @ _PAULIS.T) / 2
     linear, shift = affine[1:, 1:], affine[1:, 0]
     left, _, right = np.linalg.svd(linear)
     for last, sign in itertools.product([shift, *left.T], (1, -1)):
@@ -142,7 +142,7 @@ def _couplings(copies: int) -> tuple[list[sparse.csr_array], list[sparse.csr_arr
     columns = []
     for child, start in starts[0].items():
         for parent in parents(child):
-            coupling = clebsch_gordan(parent, child)
+            coupling: Any = clebsch_gordan(parent, child)
             (level, bit), state = np.divmod(coupling.row, 2), coupling.col
             weights = np.outer(coupling.data, coupling.data)
             column = (
