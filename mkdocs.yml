@@ -52,6 +52,7 @@ nav:
   - Manual:
       - classes.md
       - protocols.md
+      - codes.md
       - distributed.md
       - gradients.md
       - studies.md
