@@ -28,6 +28,7 @@ EXPERIMENTS = (
     "bell_monte_carlo",
     "bell_fine_search",
     "bell_channels",
+    "local_protocols",
     "distributed_far_crossover",
     "cost_table",
 )
