@@ -49,11 +49,13 @@ nav:
   - Guides:
       - guides/before-the-noise.md
       - guides/training.md
+      - guides/two-labs.md
   - Manual:
       - classes.md
       - protocols.md
       - codes.md
       - distributed.md
+      - local.md
       - gradients.md
       - studies.md
       - files.md
