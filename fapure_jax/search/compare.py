@@ -17,6 +17,7 @@ from fapure_jax.text import aligned, html_table
 from fapure_sdp.arrays import projector
 from fapure_sdp.errors import InputError, SolveError
 from fapure_sdp.families.catalogue import find_protocol, protocols_for
+from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.limits import count_copies
 
 
@@ -132,6 +133,7 @@ def compare(
         names = known
     else:
         names = ["none", *([protocols] if isinstance(protocols, str) else protocols)]
+    outputs = OPTIONS["outputs"].check("outputs", options.get("outputs", 1))
     problems, results, skipped = {}, {}, {}
     for name in names:
         entry = find_protocol(name, task.distributed)
@@ -140,6 +142,9 @@ def compare(
             continue
         if copies == 1 < entry.family.fewest_copies:
             skipped[name] = f"it takes at least {count_copies(entry.family.fewest_copies)}"
+            continue
+        if outputs > 1 and not entry.takes("outputs"):
+            skipped[name] = "it has only one output"
             continue
         own = entry.applicable(options)
         problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)

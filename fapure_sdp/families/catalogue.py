@@ -38,8 +38,9 @@ class Protocol:
         return argument in self.family.options or not (is_of_classes or argument in _DATA)
 
     def applicable(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """Those that apply, of arguments that were given for several classes at once."""
-        return {name: value for name, value in arguments.items() if self.takes(name)}
+        """Those that apply, of arguments that were given for several classes at once. `outputs`
+        always stays, since without it a class would answer another question."""
+        return {k: value for k, value in arguments.items() if self.takes(k) or k == "outputs"}
 
     def require_applies(self, settings: Settings, probabilistic: bool) -> None:
         """Refuse to be asked for what this class cannot do. A default asks for nothing."""

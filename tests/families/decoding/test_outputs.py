@@ -78,6 +78,16 @@ def test_a_study_file_sweeps_the_outputs(tmp_path):
     assert abs(study.fidelity - (study.copies + 1) / (study.outputs + 1)).max() < 1e-8
 
 
+def test_a_class_with_one_output_is_not_listed_beside_one_with_two():
+    task = fp.GlobalTask("haar", NOISELESS)
+    table = fp.compare(task, copies=1, outputs=2)
+    assert list(table.results) == ["postp"]
+    assert "one output" in table.skipped["prep"]
+    with pytest.warns(UserWarning, match="outputs does not apply"):
+        study = fp.sweep(task, over={"protocol": ["prep", "postp"]}, outputs=2, progress=False)
+    assert study.fidelity.values == pytest.approx([np.nan, 2 / 3], abs=1e-8, nan_ok=True)
+
+
 def test_the_command_takes_outputs_and_success(tmp_path, capsys):
     flags = "--states haar --noise depolarizing:survival=1 --outputs 3 --success 0.5 --json"
     assert main(["solve", *flags.split(), "--save", str(tmp_path / "cloner.json")]) == 0
