@@ -9,16 +9,20 @@ import jax.core
 
 from fapure_jax.runtime import is_traced
 
+_LEVEL = "xla_backend_optimization_level"
 # Our programs are many small operations around LAPACK calls. On a CPU these options more than
 # halve their compile time, and do not slow them.
-_QUICK = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_QUICK = {"xla_cpu_use_fusion_emitters": False, _LEVEL: 1}
 
 
-def compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def compiled(
+    *static: str, trivial: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """A decorator like `jax.jit`, with the arguments named in `static` held static.
 
     A call on concrete values runs at once, even inside a caller's jit. A call on traced values
-    joins the caller's program. The function must not close over traced values.
+    joins the caller's program. The function must not close over traced values. One whose
+    arithmetic is `trivial` is not optimised at all, which halves its compile time again.
     """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,7 +30,8 @@ def compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]
 
         @functools.cache
         def alone() -> Callable[..., Any]:
-            return jax.jit(function, static_argnames=static, compiler_options=_options())
+            options = {k: 0 if trivial and k == _LEVEL else v for k, v in _options().items()}
+            return jax.jit(function, static_argnames=static, compiler_options=options)
 
         @functools.wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:

@@ -59,7 +59,7 @@ def begin(draws: Float[Array, "draws size"], moves: Bool[Array, ""]) -> Climb:
     )
 
 
-@compiled()
+@compiled(trivial=True)
 def advance(climbs: Climb, values: Array, gradients: Array, enough: Array) -> Climb:
     """Take in each trial's value and gradient. A climb ends once it expects less than `enough`."""
     return jax.vmap(_advance, (0, 0, 0, None))(climbs, values, gradients, enough)

@@ -104,13 +104,13 @@ def flatten(pre: Any) -> tuple[Array, Callable[[Any], Any]]:
     return vector, lambda vector: eqx.combine(unravel(vector), fixed, is_leaf=_is_trainable)
 
 
-@compiled("starts")
+@compiled("starts", trivial=True)
 def _begin(pre: Any, key: Array, starts: int) -> climb.Climb:
     """Climb 0 stays at the user's start, climb 1 begins beside it, and the rest at random."""
     return jax.vmap(climb.begin)(starting_points(pre, key, starts), jnp.arange(starts + 1) > 0)
 
 
-@compiled("starts")
+@compiled("starts", trivial=True)
 def starting_points(pre: Any, key: Array, starts: int) -> Float[Array, "climbs draws size"]:
     """The draws of each climb."""
 
