@@ -31,10 +31,10 @@ from .quantum.states import x_states as x_states
 from .readers.noise_file import read_channel as read_channel
 from .readers.state_file import read_density_matrices as read_density_matrices
 from .readers.state_file import read_states as read_states
+from .search.bracket import Crossover as Crossover
 from .search.compare import Comparison as Comparison
 from .search.compare import compare as compare
 from .search.compare import success_curve as success_curve
-from .search.crossover import Crossover as Crossover
 from .search.crossover import crossover as crossover
 from .search.optimize import optimize as optimize
 from .search.solve import fidelity as fidelity

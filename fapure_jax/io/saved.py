@@ -16,8 +16,8 @@ from fapure_jax.quantum.channel import Channel, Operation
 from fapure_jax.quantum.noise import MODEL_TYPES
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
 from fapure_jax.readers.decode import reading
+from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
-from fapure_jax.search.crossover import Crossover
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.records.family_proof import proof_of, proof_record
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of

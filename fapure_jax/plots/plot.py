@@ -11,8 +11,8 @@ from fapure_jax.plots.landscape import plot_landscape
 from fapure_jax.plots.studies import draw_study
 from fapure_jax.protocols.by_state import state_rows
 from fapure_jax.protocols.result import Result
+from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
-from fapure_jax.search.crossover import Crossover
 from fapure_sdp.errors import InputError
 
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from fapure_jax.plots.figure import Canvas, figure_of, labelled_axes, with_legend
 from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
+from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
-from fapure_jax.search.crossover import Crossover
 from fapure_jax.search.solve import solve_problem
 from fapure_jax.text import plot_label
 from fapure_sdp.errors import FapureError

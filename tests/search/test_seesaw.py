@@ -29,6 +29,11 @@ def no_bound(monkeypatch):
     monkeypatch.setattr(evaluation, "next_bounding", lambda *_: None)
 
 
+@pytest.fixture(scope="module")
+def twelve():
+    return fp.solve(QUBIT, "ua", copies=12, inputs=1)
+
+
 def entanglement_fidelity(uses):
     return (3 * fp.solve(QUBIT, "ua", copies=uses, inputs=1).fidelity - 1) / 2
 
@@ -48,12 +53,11 @@ def test_twenty_uses_do_better_than_twelve(tmp_path):
         result.encoder.choi()
 
 
-def test_a_result_says_when_it_has_no_bound():
-    result = fp.solve(QUBIT, "ua", copies=12, inputs=1)
-    assert (result.upper, result.status) == (1, "best found")
-    assert "no bound" in result.note
-    assert result.note in repr(result)
-    assert result.summary()["note"] == result.note
+def test_a_result_says_when_it_has_no_bound(twelve):
+    assert (twelve.upper, twelve.status) == (1, "best found")
+    assert "no bound" in twelve.note
+    assert twelve.note in repr(twelve)
+    assert twelve.summary()["note"] == twelve.note
 
 
 @pytest.mark.slow
@@ -136,12 +140,11 @@ def test_the_gradient_of_a_code_on_several_uses(no_bound):
         ("basis", lambda point: 2 * point, "not orthonormal"),
     ],
 )
-def test_points_that_are_no_protocol_are_refused(name, change, message):
-    result = fp.solve(QUBIT, "ua", copies=12, inputs=1)
-    points = result.certificate.points | {name: change(result.certificate.points[name])}
-    certificate = dataclasses.replace(result.certificate, points=points)
+def test_points_that_are_no_protocol_are_refused(name, change, message, twelve):
+    points = twelve.certificate.points | {name: change(twelve.certificate.points[name])}
+    certificate = dataclasses.replace(twelve.certificate, points=points)
     with pytest.raises(fp.InputError, match=message):
-        recheck(QUBIT.setup(None), result.settings, certificate, 1.0)
+        recheck(QUBIT.setup(None), twelve.settings, certificate, 1.0)
 
 
 def test_a_time_limit_gives_the_best_so_far_and_spoils_no_later_search(no_bound):
@@ -171,11 +174,10 @@ def test_a_study_sweeps_the_inputs():
         fp.sweep(QUBIT, "prep", over={"inputs": [1, 0]})
 
 
-def test_a_protocol_may_not_use_more_copies_than_are_claimed():
-    result = fp.solve(QUBIT, "ua", copies=12, inputs=1)
-    fewer = dataclasses.replace(result.settings, copies=11)
+def test_a_protocol_may_not_use_more_copies_than_are_claimed(twelve):
+    fewer = dataclasses.replace(twelve.settings, copies=11)
     with pytest.raises(fp.InputError, match="more copies"):
-        recheck(QUBIT.setup(None), fewer, result.certificate, 1.0)
+        recheck(QUBIT.setup(None), fewer, twelve.certificate, 1.0)
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,7 @@ def test_an_encoder_that_was_found_gets_its_certified_decoder():
     assert again.fidelity == pytest.approx(found.fidelity, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_gradient_in_the_codewords():
     def value(angle):
         zero = jnp.cos(angle) * np.eye(16)[0] + jnp.sin(angle) * np.eye(16)[15]
