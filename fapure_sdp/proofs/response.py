@@ -151,7 +151,7 @@ _Y, _Z = np.eye(3)[1:]
 
 def _columns(arrays: np.ndarray) -> np.ndarray:
     flat = arrays.reshape(len(arrays), -1)
-    return np.concatenate([flat.real, flat.imag], axis=1).T
+    return np.concatenate([np.real(flat), np.imag(flat)], axis=1).T
 
 
 def _to_axis(axis: np.ndarray) -> np.ndarray:

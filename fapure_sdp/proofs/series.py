@@ -60,6 +60,6 @@ def eigenvalues(matrices: np.ndarray) -> np.ndarray:
     """Those of Hermitian matrices. For a qubit, the closed form is many times faster."""
     if matrices.shape[-1] != 2:
         return np.linalg.eigvalsh(matrices)
-    top, bottom = matrices[..., 0, 0].real, matrices[..., 1, 1].real
+    top, bottom = np.real(matrices[..., 0, 0]), np.real(matrices[..., 1, 1])
     spread = np.hypot((top - bottom) / 2, abs(matrices[..., 0, 1]))
     return ((top + bottom) / 2)[..., None] + spread[..., None] * np.array([-1, 1])
