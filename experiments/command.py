@@ -29,6 +29,7 @@ EXPERIMENTS = (
     "bell_fine_search",
     "bell_channels",
     "local_protocols",
+    "proven_rotations",
     "distributed_far_crossover",
     "cost_table",
 )

@@ -8,6 +8,7 @@ from typing import Any
 from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
+from experiments.benchmarks.proofs import proof_cases
 from experiments.benchmarks.small_questions import small_questions
 
 SOLVERS = {"scs": "SCS", "clarabel": "Clarabel", "sdpa": "SDPA", "qics": "QICS"}
@@ -28,6 +29,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         *joint_encoders(smoke),
         *small_questions(smoke),
         *local_cases(smoke),
+        *proof_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

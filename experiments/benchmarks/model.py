@@ -86,6 +86,7 @@ class Measurement:
         error: fapure's certified gap, or a baseline's distance from the certified interval.
         slope_error: A baseline's distance from fapure's derivative.
         answer: A reference's intervals.
+        counts: The work that it counted, by kind, with one entry for each instance.
     """
 
     status: str
@@ -101,6 +102,7 @@ class Measurement:
     error: float | None = None
     slope_error: float | None = None
     answer: dict[str, Any] = field(default_factory=dict)
+    counts: dict[str, list[int]] = field(default_factory=dict)
 
 
 # For each case that has run, each contender's measurement.

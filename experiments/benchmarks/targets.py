@@ -5,6 +5,7 @@ from experiments.benchmarks.joint_encoders import ENCODER_TARGETS
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
 from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
+from experiments.benchmarks.proofs import PROOF_TARGETS
 
 _PAPER = "Clebsch-Gordan, Clarabel"
 _DENSE = "dense, SCS", "dense, Clarabel"
@@ -92,6 +93,7 @@ TARGETS = [
     *(faster(f"{case} against the release", case, (RELEASE,), 10) for case in _STALLED),
     *LOCAL_TARGETS,
     *ENCODER_TARGETS,
+    *PROOF_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
     growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),
     growth("Ten times the points, memory ratio", "grid", "grid-tenfold", "memory", 1.2),

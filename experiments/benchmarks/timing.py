@@ -79,6 +79,7 @@ class Timer:
                     return None
                 continue
             distance, slope_error = self._errors(answer)
+            found.counts = answer.get("counts", {})
             if found.error is None or distance < found.error:
                 found.setting, found.error, found.slope_error = setting, distance, slope_error
             # A solver at its defaults is taken as it comes; fapure certifies itself, or raises.

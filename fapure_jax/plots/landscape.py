@@ -22,7 +22,8 @@ def plot_landscape(result: Result, on: Canvas = None) -> Figure:
     axes.set_xticks(*_TICKS)
     words = {"proven": "proven best", "best found": "best found"}.get(result.status, "this result")
     label = f"{words}: {result.fidelity:.6f}"
-    bound = None if result.family_upper is None else f"none above {result.family_upper:.6f}"
+    # Rounded up, so that what is printed is still a bound.
+    bound = result.family_upper and f"none above {np.ceil(result.family_upper * 1e6) / 1e6:.6f}"
     if len(names) == 1:
         place = np.searchsorted(angles, best[0])
         # The peak may be narrower than the grid.
@@ -35,7 +36,7 @@ def plot_landscape(result: Result, on: Canvas = None) -> Figure:
     axes.grid(False)
     mesh = axes.pcolormesh(angles, angles, fidelities.T, shading="gouraud", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label="fidelity", format=ScalarFormatter(useOffset=False))
-    label += f"; {bound}" if bound else ""
+    label += f"\n{bound}" if bound else ""
     axes.plot(*best, "o", color=_ORANGE, markeredgecolor="white", clip_on=False, label=label)
     axes.set_yticks(*_TICKS)
     axes.set(xlim=(-np.pi, np.pi), ylim=(-np.pi, np.pi))

@@ -1,6 +1,7 @@
 """The benchmark harness: its verdicts, its limits, and one tiny case from end to end."""
 
 import dataclasses
+import fnmatch
 import json
 import sys
 import venv
@@ -36,6 +37,8 @@ def test_report_judges_every_target_and_lists_the_losses(tmp_path):
     results["distil-4"]["reduced, QICS"] = took(1e-4)
     results["workers"] = {"one worker": took(100), "two workers": took(65)}
     results["workers-start"] = {"one worker": took(10), "two workers": took(15)}
+    for name in fnmatch.filter(results, "prove-bell*"):
+        results[name]["fapure"].counts = {"solves": [10], "grid": [300], "sharp grid": [40]}
     text = write_report(CASES, results, tmp_path, tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
     assert len(report["targets"]) == len(TARGETS)

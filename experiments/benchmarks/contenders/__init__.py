@@ -8,4 +8,5 @@ from typing import Any
 
 # From an accuracy setting (`None` for the defaults) to an answer: "values", and where it has
 # them "upper" bounds and "slopes". Each is a number or a list, with one entry for each instance.
+# It may add "counts" of its work.
 Call = Callable[[Any], dict[str, Any]]
