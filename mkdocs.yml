@@ -54,6 +54,7 @@ nav:
       - classes.md
       - protocols.md
       - codes.md
+      - proofs.md
       - distributed.md
       - local.md
       - gradients.md

@@ -1,7 +1,8 @@
 """A fine search for the deterministic Bell gain that the paper reports at survival 0.5 and 0.7.
 
 Rotations are tried on [0, π/2]², which holds every value (see `bell_maps`). The paper's captions
-speak of amplitude damping as the pre-processing, so that is tried too, at both places.
+speak of amplitude damping as the pre-processing, so that is tried too, at both places. For the
+rotations, `proven_rotations` covers every angle between the points of this grid.
 """
 
 from typing import Any

@@ -10,7 +10,12 @@ import pytest
 
 import fapure_jax as fp
 from experiments import command
-from experiments.paper import bell_seed_138, distributed_angles, distributed_far_crossover
+from experiments.paper import (
+    bell_seed_138,
+    distributed_angles,
+    distributed_far_crossover,
+    proven_rotations,
+)
 from experiments.paper.global_extrapolations import extrapolate
 from experiments.run import Run
 from experiments.tasks import bell_states, damped_pair
@@ -107,6 +112,15 @@ def test_a_checkpoint_is_computed_once_and_refused_if_damaged(tmp_path):
     (tmp_path / "row.json").write_text('{"format_version": 1, "ro')
     with pytest.raises(fp.InputError, match="damaged"):
         run.checkpoint("row", lambda: {"value": 3})
+
+
+@pytest.mark.slow
+def test_the_papers_angles_are_proven_best_and_their_proof_is_kept(tmp_path):
+    proven_rotations.pair_angles(Run("quick", tmp_path))
+    [row] = read(tmp_path / "angles.csv")
+    assert 0 <= float(row["family_upper"]) - float(row["printed_fidelity"]) <= 1e-10
+    [verified] = fp.verify(tmp_path / "angles.npz").values()
+    assert (verified.status, verified.family_upper) == ("proven", float(row["family_upper"]))
 
 
 def test_each_fit_is_exact_on_its_own_law():
