@@ -103,7 +103,7 @@ def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
         raise InputError(f"{args.command} needs --pre: one of {', '.join(FAMILIES)}.")
     pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
     if args.landscape:
-        require_angles(task, task.check_pre(pre), Settings(getattr(args, "protocol", "postp")))
+        require_angles(task, task.check_pre(pre), Settings(args.protocol or "postp"))
     if vars(args).get("encoder") is not None:
         given = {"encoder": parse_encoder(args.encoder, options=file_options(args))}
     return given | settings_from(args) | {"pre": pre}

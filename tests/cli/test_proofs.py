@@ -49,7 +49,8 @@ def test_optimize_proves_saves_and_draws(run):
 
 
 def test_a_crossover_saves_the_proof_of_its_assisted_side(run):
-    assert run(f"crossover {PAIR} --pre ry --prove 1e-8 --save all.npz")[0] == 0
+    assert run(f"crossover {PAIR} --pre ry --prove 1e-8 --save all.npz --landscape a.svg")[0] == 0
+    assert "Alice's angle" in Path("a.svg").read_text("utf-8")
     results = json.loads(run("verify all.npz --json")[1])["results"]
     assert results["assisted"]["family_upper"] < results["above"]["fidelity"]
     assert results["above"]["family_upper"] is None
