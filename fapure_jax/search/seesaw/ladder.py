@@ -21,7 +21,7 @@ from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 
 _NO_MEMORY = np.ones((1, 1))
-_FEW_LEVELS = 4
+_FEW_LEVELS, _FEW_USES = 4, 11
 
 
 class _Rung(NamedTuple):
@@ -91,6 +91,9 @@ class Ladder:
         if isinstance(link, SpinLink) and self._has_both(used):
             # The dense see-saw goes on from here.
             effort = dataclasses.replace(effort, thorough=False, patience=effort.patience / 2)
+        if read != used and used > _FEW_USES:
+            # With no local unitary to start from, a longer code takes more rounds to settle.
+            effort = dataclasses.replace(effort, patience=effort.patience * (used / _FEW_USES) ** 2)
         arena = Arena(self.setup, effort, link, used, read)
         exact: list[Candidate] = []
         near = [] if fewer is None else [with_one_more(fewer, read, arena.basis, arena.dim)]
