@@ -38,7 +38,7 @@ def test_the_twirl_is_tossed_by_alice():
     ("setting", "copies", "success"),
     [
         (tasks.generic_pair, 1, 0.6),
-        (tasks.generic_pair, 2, 0.5),
+        pytest.param(tasks.generic_pair, 2, 0.5, marks=pytest.mark.slow),
         (tasks.four_weights, 3, 0.8),
         pytest.param(tasks.turned_target, 2, 1.0, marks=pytest.mark.slow),
         pytest.param(tasks.generic_bell_basis, 2, 0.9, marks=pytest.mark.slow),

@@ -17,6 +17,7 @@ from tests.families.local.simulation import (
     werner,
     with_product,
 )
+from tests.support import random_kets
 
 slow = pytest.mark.slow
 # The best bilocal Clifford protocols on Werner pairs of fidelity 0.775, from the polynomials of
@@ -64,6 +65,15 @@ def test_filtering_one_pair_meets_the_bound(p, success):
     assert_branches_attain(result)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_any_one_pair_meets_the_bound_if_it_may_not_fail(seed):
+    # Verstraete and Verschelde, PRL 90, 097901: a filter, and a product state if that fails.
+    kets = random_kets(np.random.default_rng(seed), 2 + seed % 2, 4)
+    result = fp.solve(measured(kets.T @ kets.conj() / len(kets)), "locc")
+    assert result.gap <= 1e-6
+    assert_branches_attain(result)
+
+
 def test_a_pure_pair_is_concentrated():
     ket = np.array([np.cos(0.4), 0, 0, 1j * np.sin(0.4)])
     task = measured(np.outer(ket, ket.conj()))
@@ -74,7 +84,8 @@ def test_a_pure_pair_is_concentrated():
 
 @pytest.mark.parametrize("p", [0.05, 0.5, 0.9])
 def test_two_pairs_meet_the_bound_where_that_is_known(p):
-    assert fp.solve(with_product(p, PSI, 3), "locc", copies=2, success=p**2 / 2).fidelity > 1 - 1e-9
+    perfect = fp.solve(with_product(p, PSI, 3), "locc", copies=2, success=p**2 / 2)
+    assert (perfect.fidelity, perfect.status) == (pytest.approx(1, abs=1e-9), "optimal")
     # Zhao, Zhao, Wang, Song and Wang, npj Quantum Information 7, 159.
     result = fp.solve(with_product(p, PHI, 0), "locc", copies=2, success=p**2 - p**3 / 2)
     assert result.fidelity == pytest.approx((1 + np.sqrt(2 * p - p**2)) / 2, abs=1e-7)
