@@ -11,14 +11,15 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, PRNGKeyArray
 
 from fapure_jax.quantum.channel import Operation, as_channel
+from fapure_jax.quantum.matrix_functions import exponential, normalised_choi
 from fapure_jax.runtime import as_numbers, as_real, is_traced, require
 from fapure_sdp.arguments import as_count
-from fapure_sdp.arrays import Tensor, dagger, projector, spectral
+from fapure_sdp.arrays import Tensor, projector, spectral
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
 from fapure_sdp.physics.channels import gell_mann, rotation_y, unitary_choi
 
-# Past this, `_exponential` is no longer unitary to rounding.
+# Past this, `exponential` is no longer unitary to rounding.
 _LARGEST_ANGLE = 4000.0
 
 
@@ -139,7 +140,7 @@ class Unitary(Trainable):
 
     def matrix(self) -> Complex[Array, "d d"]:
         """The unitary matrix."""
-        return _exponential(jnp.tensordot(self.angles, gell_mann(self.dims[0]), 1))
+        return exponential(jnp.tensordot(self.angles, gell_mann(self.dims[0]), 1))
 
     def choi(self) -> Complex[Array, "d*d d*d"]:
         return unitary_choi(self.matrix())
@@ -215,7 +216,7 @@ class ChoiChannel(Trainable):
         return dim, dim
 
     def choi(self) -> Complex[Array, "d*d d*d"]:
-        return _normalised_choi(self.real + 1j * self.imag)
+        return normalised_choi(self.real + 1j * self.imag)
 
     def redraw(self, key: PRNGKeyArray) -> Self:
         real, imag = jax.random.normal(key, (2, *self.real.shape))
@@ -241,33 +242,3 @@ def _as_key(key: PRNGKeyArray | int) -> PRNGKeyArray:
     if isinstance(key, jax.Array):
         return key
     return jax.random.key(as_count(key, "seed", least=0, most=2**63 - 1))
-
-
-@jax.jit
-def _exponential(generator: Array) -> Array:
-    """exp(−i · generator/2), by a Taylor series and squaring, for norms up to some thousands.
-
-    With no branch on the norm, this compiles and differentiates far faster than `expm`.
-    """
-    squarings, terms = 12, 16
-    step = -0.5j * generator / 2**squarings
-    identity = jnp.eye(len(step), dtype=step.dtype)
-    # The identity is kept apart, since adding it would round the small remainder away.
-    series = jax.lax.fori_loop(
-        0, terms, lambda k, rest: step @ (identity + rest) / (terms - k), jnp.zeros_like(step)
-    )
-    return identity + jax.lax.fori_loop(0, squarings, lambda _, e: 2 * e + e @ e, series)
-
-
-@jax.jit
-def _normalised_choi(factor: Array) -> Array:
-    dim = math.isqrt(len(factor))
-    rows = factor.reshape(dim, -1)
-    largest = jax.lax.stop_gradient(abs(rows).max())
-    rows = rows / jnp.where(largest > 0, largest, 1.0) / rows.size**0.5
-    # T^(−1/2) G is the polar factor of G. The Newton-Schulz iteration reaches it with products
-    # alone, so its derivative stays finite at repeated eigenvalues, where that of eigh does not.
-    rows = jax.lax.fori_loop(0, 60, lambda _, r: 1.5 * r - 0.5 * r @ dagger(r) @ r, rows)
-    unreached = jnp.eye(dim) - rows @ dagger(rows)
-    factor = rows.reshape(factor.shape)
-    return factor @ dagger(factor) + jnp.kron(unreached, jnp.eye(dim) / dim)
