@@ -38,15 +38,14 @@ def _code(named: int, smoke: bool) -> Case:
 
 
 def _against_release(case: Case) -> Case:
-    """The release runs once, and whatever fidelity it finds is taken."""
+    """Whatever fidelity the release finds is taken."""
     ours, release = case.with_release().contenders
-    arguments = release.arguments | {"least": 0.0}
-    release = dataclasses.replace(release, arguments=arguments, repeat=False)
+    release = dataclasses.replace(release, arguments=release.arguments | {"least": 0.0})
     return dataclasses.replace(case, contenders=[ours, release])
 
 
 ENCODER_TARGETS = [
-    faster('Three-copy "ua" against the release', "ua-3", (RELEASE,), 10, column="first"),
+    faster('Three-copy "ua" against the release', "ua-3", (RELEASE,), 10),
     Target(
         'Five-copy "ua", cold seconds',
         ("ua-5",),
