@@ -1,7 +1,6 @@
 """Multi-start gradient search over the trainable modules in a problem's pre-processing."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +18,11 @@ from fapure_jax.protocols.problem import Evaluation, Problem
 from fapure_jax.quantum.preprocessing import Trainable
 from fapure_jax.runtime import is_traced
 from fapure_jax.search import climb
+from fapure_jax.solvers.backends import backend
+from fapure_jax.solvers.channel.resume import Trail, following
+from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.recovery import resumes
 
 # The user's start is shaken this much, since a symmetric point is often stationary.
 _SHAKE = 0.05
@@ -28,6 +31,9 @@ _DRAWS = 3
 # Rounds of evaluation, and the expected gain at which a climb ends, in units of `tol`.
 _EXPLORING = 40, 10.0
 _POLISHING = 300, 1e-4
+# A resumed solve stops at a gap of these multiples of the best infidelity, and of the gain that its
+# step expects. Its value is then off by about a tenth of the gap.
+_COARSEST, _OF_GAIN = 0.4, 4.0
 
 
 Evaluate = Callable[[Problem], Evaluation]
@@ -48,16 +54,20 @@ def search(problem: Problem, starts: int, evaluate: Evaluate, progress: bool = F
     origin, rebuild = flatten(problem.pre)
     climbs = _begin(problem.pre, jax.random.key(problem.settings.seed), starts)
     traceable = problem.family.traceable(problem.settings)
-    measure = _measure_batch if traceable else functools.partial(_measure_each, evaluate)
     tol = problem.settings.tol
+    trails = [Trail(tol) for _ in range(starts + 1)] if _resumes(problem) else None
+
+    def measure(climbs: climb.Climb) -> tuple[Tensor, Tensor]:
+        if traceable and not trails:
+            return _measure_batch(problem, climbs.trial, climbs.active)
+        return _measure_each(evaluate, problem, jax.device_get(climbs), trails)
 
     with progress_bar("optimising", None, progress, "round") as bar:
 
         def run(climbs: climb.Climb, rounds: int, enough: float) -> climb.Climb:
             def advance(state: tuple[climb.Climb, Any]) -> tuple[climb.Climb, Any]:
                 climbs, count = state
-                measured = measure(problem, climbs.trial, climbs.active)
-                return climb.advance(climbs, *measured, enough * tol), count + 1
+                return climb.advance(climbs, *measure(climbs), enough * tol), count + 1
 
             if is_traced((problem, climbs)):
                 return jax.lax.while_loop(
@@ -161,10 +171,27 @@ def _measure_batch(
 
 
 def _measure_each(
-    evaluate: Evaluate, problem: Problem, trials: Array, active: Array
+    evaluate: Evaluate, problem: Problem, climbs: climb.Climb, trails: list[Trail] | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    points = np.asarray(trials)
-    values, gradients = np.zeros(len(points)), np.zeros(points.shape)
-    for k in np.flatnonzero(np.asarray(active)):
-        values[k], gradients[k] = jax.value_and_grad(_value)(points[k], problem, evaluate)
+    values, gradients = np.zeros(len(climbs.trial)), np.zeros(climbs.trial.shape)
+    for k in np.flatnonzero(climbs.active):
+        if trails:
+            trails[k].tol = max(_accuracy(climbs, k), problem.settings.tol)
+        with following(trails[k] if trails else None):
+            values[k], gradients[k] = jax.value_and_grad(_value)(climbs.trial[k], problem, evaluate)
     return values, gradients
+
+
+def _resumes(problem: Problem) -> bool:
+    is_own = backend(problem.settings.solver).compiles
+    return is_own and not is_traced(problem) and resumes(problem.family, problem.question())
+
+
+def _accuracy(climbs: climb.Climb, k: Any) -> float:
+    """The gap that a climb's next trial needs. The user's start is measured in full."""
+    if not climbs.moves[k]:
+        return 0.0
+    coarsest = _COARSEST * (1 - max(float(climbs.value.max()), 0.9))
+    if climbs.count[k] < _DRAWS:
+        return coarsest
+    return min(coarsest, _OF_GAIN * float((climbs.trial[k] - climbs.point[k]) @ climbs.gradient[k]))

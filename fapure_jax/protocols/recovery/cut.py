@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from fapure_jax.protocols.problem import Evaluation, Problem
-from fapure_jax.protocols.recovery.truncated import DROPPED, Solution, lagrangian, plan
+from fapure_jax.protocols.recovery.truncated import DROPPED, Solution, first_order_lagrangian, plan
 from fapure_jax.runtime import concrete, is_abstract, is_traced
 from fapure_jax.solvers.backends import backend
 from fapure_jax.solvers.channel.accelerated import ascend_apart, gap
@@ -68,7 +68,7 @@ def solve_cut(recovery: Recovery, problem: Problem, program: Truncated) -> Evalu
         with blas_threads(0):
             return _solve(jax.tree.map(np.asarray, values), program, settings, is_traced(data))
 
-    value, solution = optimum(solve, lagrangian, data)
+    value, solution = optimum(solve, first_order_lagrangian, data)
     if not is_traced(data):
         program = dataclasses.replace(program, used=int(solution.used))
     return Evaluation(

@@ -9,6 +9,7 @@ from fapure_jax.protocols.recovery.full import full_bytes, solve_full
 from fapure_jax.protocols.recovery.truncated import solve_truncated
 from fapure_jax.runtime import is_abstract
 from fapure_jax.solvers.backends import backend
+from fapure_jax.solvers.channel.resume import current_trail
 from fapure_sdp.families.recovery.blocks import Recovery
 from fapure_sdp.families.recovery.program import SchurBlocks
 from fapure_sdp.limits import require_memory
@@ -25,6 +26,9 @@ def solve_recovery(statement: Statement) -> Evaluation:
         recovery = _traced_recovery(problem, program)
     else:
         recovery = program.recovery(statement.instance())
+    if trail := current_trail():
+        found = solve_full(recovery, None, copies, trail.tol, solver, rough=True)
+        return Evaluation(*found, program, backend(solver).name)
     truncates = _truncates(recovery, problem)
     if is_cyclic or (program == plain and not truncates):
         from fapure_jax.protocols.recovery.cut import solve_cut, truncated_program

@@ -15,13 +15,20 @@ from fapure_jax.protocols.recovery.schur_stacks import (
     unstack,
     unstack_points,
 )
-from fapure_jax.runtime import is_traced
+from fapure_jax.protocols.recovery.truncated import Solution, first_order_lagrangian
+from fapure_jax.runtime import is_abstract, is_traced
 from fapure_jax.solvers.backends import backend
 from fapure_jax.solvers.channel.best_channels import best_channels, solver_bytes
 from fapure_jax.solvers.envelope import optimum
 from fapure_jax.solvers.host import on_host
 from fapure_sdp.arrays import Tensor, inner, trace, trace_output
-from fapure_sdp.families.recovery.blocks import CHUNK, Recovery, full_blocks, recovery_program
+from fapure_sdp.families.recovery.blocks import (
+    CHUNK,
+    Recovery,
+    full_blocks,
+    full_response,
+    recovery_program,
+)
 from fapure_sdp.families.recovery.certificate import final_bounds, store
 from fapure_sdp.limits import memory_budget
 from fapure_sdp.symmetry.young import symmetric_dimension
@@ -43,9 +50,14 @@ def solve_full(
     recovery: Recovery, success: Tensor, copies: int, tol: float, solver: str, rough: bool
 ) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
     """The differentiable optimum, its upper bound, and its points unless a callback found them."""
-    solve = functools.partial(_solve, copies=copies, tol=tol, solver=solver, rough=rough)
-    lagrangian = functools.partial(_lagrangian, copies=copies)
-    value, solution = optimum(solve, lagrangian, (recovery, success))
+    data, settings = (recovery, success), {"copies": copies, "tol": tol, "solver": solver}
+    # Compiling the derivative of the recursion takes seconds, which few states do not repay.
+    if is_traced(data) and not is_abstract(data) and len(recovery.weights) <= CHUNK:
+        solve = functools.partial(_solve_with_slopes, rough=rough, **settings)
+        value, solution = optimum(solve, first_order_lagrangian, data)
+    else:
+        solve = functools.partial(_solve, rough=rough, **settings)
+        value, solution = optimum(solve, functools.partial(_lagrangian, copies=copies), data)
     return value, solution.upper, solution.points
 
 
@@ -67,7 +79,7 @@ def _solve(
 ) -> tuple[Tensor, _Solution]:
     recovery, success = data
     if not is_traced(data):
-        return _solve_concrete(jax.tree.map(np.asarray, data), copies, tol, solver)
+        return _solve_concrete(jax.tree.map(np.asarray, data), copies, tol, solver, rough)
     if backend(solver).compiles:
         program = recovery_program(lambda r: stacked_blocks(r, copies), recovery, success)
         (lower, upper, chois), points = best_channels(
@@ -77,7 +89,7 @@ def _solve(
         return lower, _Solution(upper, list(chois), points.multiplier, stored)
 
     def without_points(data: tuple[Recovery, Tensor]) -> tuple[Tensor, _Solution]:
-        lower, solution = _solve_concrete(data, copies, tol, solver)
+        lower, solution = _solve_concrete(data, copies, tol, solver, rough)
         return lower, solution._replace(points={})
 
     number = jax.ShapeDtypeStruct((), float)
@@ -86,25 +98,35 @@ def _solve(
 
 
 def _solve_concrete(
-    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str
+    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str, rough: bool
 ) -> tuple[Tensor, _Solution]:
     recovery, success = data
     dim = recovery.states.shape[-1]
 
     def build(recovery: Recovery) -> list[np.ndarray]:
         is_long = dim == 2 and copies > _MOST_UNCOMPILED_COPIES and len(recovery.weights) <= CHUNK
-        if is_long and backend(solver).compiles:
+        if is_long and not rough and backend(solver).compiles:
             return unstack(stacked_blocks(recovery, copies), dim, copies)
         return full_blocks(recovery, copies)
 
     program = recovery_program(build, recovery, success)
-    (lower, upper, chois), points = best_channels(program, recovery.outputs, tol / 2, solver)
+    (lower, upper, chois), points = best_channels(program, recovery.outputs, tol / 2, solver, rough)
     probability = 1.0 if success is None else float(success)
     lower, upper = final_bounds(recovery, lower, upper, copies, copies, probability)
     stacks = restack(chois, dim, copies)
     return np.float64(lower), _Solution(
         np.float64(upper), stacks, points.multiplier, store(points, None)
     )
+
+
+def _solve_with_slopes(
+    data: tuple[Recovery, Tensor], copies: int, tol: float, solver: str, rough: bool
+) -> tuple[Tensor, Solution]:
+    recovery, _ = data = jax.tree.map(np.asarray, data)
+    lower, (upper, stacks, multiplier, points) = _solve_concrete(data, copies, tol, solver, rough)
+    chois = unstack(stacks, recovery.states.shape[-1], copies)
+    response = full_response(recovery, copies, chois, float(multiplier))
+    return lower, Solution(upper, *response, multiplier, np.float64(copies), np.zeros(()), points)
 
 
 @compiled("copies")

@@ -65,7 +65,7 @@ def solve_truncated(
         shapes = number, Solution(number, images, slopes, number, number, number, {})
         return on_host_or_nan(concrete, shapes, data)
 
-    value, solution = optimum(solve, lagrangian, data)
+    value, solution = optimum(solve, first_order_lagrangian, data)
     used = copies if is_traced(data) else int(solution.used)
     return value, solution.upper, solution.points, used
 
@@ -137,7 +137,7 @@ def _bytes(
 
 
 @compiled()
-def lagrangian(data: tuple[Recovery, Tensor], solution: Solution) -> Tensor:
+def first_order_lagrangian(data: tuple[Recovery, Tensor], solution: Solution) -> Tensor:
     """The Lagrangian, to first order in the states."""
     (states, rewards, weights), success = data
     scores = inner(solution.images, rewards) - solution.multiplier * trace(solution.images)

@@ -35,7 +35,11 @@ _LEAST_GRAM_RATIO = 3e-7
 
 
 def ascend_apart(
-    stacks: Sequence[np.ndarray], tol: float, outputs: int, patience: Callable[[np.ndarray], int]
+    stacks: Sequence[np.ndarray],
+    tol: float,
+    outputs: int,
+    patience: Callable[[np.ndarray], int],
+    starts: Sequence[BlockPoint] | None = None,
 ) -> list[BlockPoint]:
     """Iterate on graded blocks until their gaps sum to `tol`, or for each one's `patience`."""
     found: dict[int, BlockPoint] = {}
@@ -43,7 +47,9 @@ def ascend_apart(
     share = tol / len(stacks)
 
     def begin(index: int) -> BlockPoint:
-        return _ascend(stacks[index], share, _FIRST_STEPS, outputs, None)
+        return _ascend(
+            stacks[index], share, _FIRST_STEPS, outputs, starts[index] if starts else None
+        )
 
     def finish(index: int) -> BlockPoint:
         return _ascend(stacks[index], share, patience(stacks[index]), outputs, found[index])

@@ -14,6 +14,7 @@ from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.channel.accelerated import ascend_apart, gap
 from fapure_jax.solvers.channel.ascent import BlockPoint, ascend, ascend_qubit
 from fapure_jax.solvers.channel.interior_point import interior_point, newton_bytes
+from fapure_jax.solvers.channel.resume import Trail, current_trail
 from fapure_jax.solvers.engine import JAX, engine
 from fapure_jax.solvers.threads import blas_threads
 from fapure_sdp.arrays import Tensor, dagger, inner
@@ -32,6 +33,7 @@ from fapure_sdp.limits import memory_budget
 _LARGEST_NEWTON = 64
 # Up to this input dimension the calls of a step cost more than its arithmetic.
 _LARGEST_PLAIN = 12
+_RESUMED_STEPS = 200
 
 
 def solve(
@@ -43,7 +45,12 @@ def solve(
     blocks, _, success = program = jax.tree.map(np.asarray, program)
     with np.errstate(all="ignore"), blas_threads(max(map(len, blocks))):
         if success is None:
-            found = _solve_apart(blocks, tol, outputs)
+            trail = current_trail()
+            found = (
+                _resume(blocks, tol, outputs, trail)
+                if trail
+                else _solve_apart(blocks, tol, outputs)
+            )
             points = ChannelPoints([p.factor for p in found], [p.dual for p in found], np.zeros(()))
         else:
             points = _solve_coupled(program, outputs, tol)
@@ -78,6 +85,15 @@ def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list
         if is_open and _affords_newton(blocks[k], outputs):
             found[k] = _newton(blocks[k], found[k], share, outputs)
     return [found[k] for k in indices]
+
+
+def _resume(
+    blocks: Sequence[np.ndarray], tol: float, outputs: int, trail: Trail
+) -> list[BlockPoint]:
+    """The ascent alone: what it leaves open, the next solve of the search takes up."""
+    stacks = [block[None] for block in blocks]
+    trail.points = ascend_apart(stacks, tol, outputs, lambda _: _RESUMED_STEPS, trail.points)
+    return [BlockPoint(factor[0], dual[0], *bounds) for factor, dual, *bounds in trail.points]
 
 
 def _solve_block(

@@ -10,6 +10,18 @@ _MOST_TRACED = 20
 # A batch's Σ size³ over its blocks: jaxlib spreads larger factorisations over threads, which is
 # slower at these sizes and can deadlock.
 _VOLUME = 4096
+# With these numbers of qubit copies, a search is fastest if each solve resumes the one before.
+_RESUMED = range(8, 41)
+
+
+def resumes(family: Family, question: Question) -> bool:
+    """Whether a search over `pre` should solve whole blocks on the host, each from the last."""
+    setup, settings, probabilistic = question
+    is_plain = settings.inputs is None and settings.outputs == 1 and not probabilistic
+    is_few_qubits = setup.received == 2 and not setup.is_haar and settings.copies in _RESUMED
+    return (
+        family.form == "postp" and isinstance(family, PostProcessing) and is_plain and is_few_qubits
+    )
 
 
 def fits_batch(dim: int, copies: int) -> bool:

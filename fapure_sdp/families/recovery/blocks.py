@@ -15,8 +15,8 @@ from fapure_sdp.channel_sdp.program import ChannelProgram, without_last_level
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import OrbitBasis
-from fapure_sdp.symmetry.schur import irreducible_blocks
-from fapure_sdp.symmetry.young import multiplicity
+from fapure_sdp.symmetry.schur import clebsch_gordan, irreducible_blocks
+from fapure_sdp.symmetry.young import multiplicity, parents, partitions
 
 # States are summed in chunks of this many, which bounds the memory of a large ensemble.
 CHUNK = 128
@@ -131,6 +131,29 @@ def _blocks_from_moments(recovery: Recovery, copies: int) -> list[np.ndarray]:
         tensor = (block.linear @ moments).reshape(block.size, block.size, outputs, outputs)
         blocks.append(block.multiplicity * tensor.swapaxes(1, 2).reshape(block.size * outputs, -1))
     return blocks
+
+
+def full_response(
+    recovery: Recovery, copies: int, chois: Sequence[np.ndarray], multiplier: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each state's output, and the slope in that state of its score less the multiplier.
+
+    Both come from the map that is left for the last copy once the others hold the state.
+    """
+    (states, rewards, _), outputs = recovery, recovery.outputs
+    dim, earlier = states.shape[-1], irreducible_blocks(states, copies - 1)
+    last = np.zeros((len(states), dim, outputs, dim, outputs))
+    for diagram, choi in zip(partitions(dim, copies), chois, strict=True):
+        for parent in parents(diagram):
+            coupling = clebsch_gordan(parent, diagram)
+            half = (coupling @ choi.reshape(len(choi) // outputs, -1)).reshape(-1, len(choi))
+            whole = coupling @ half.T.reshape(len(choi) // outputs, -1)
+            tensor = whole.reshape((earlier[parent].shape[-1], dim, outputs) * 2)
+            acted = np.tensordot(earlier[parent], tensor, ((1, 2), (3, 0)))
+            last = last + float(multiplicity(parent)) * acted.transpose(0, 3, 4, 1, 2)
+    images = np.einsum("siajb,sij->sab", last, states)
+    slopes = np.einsum("siajb,sba->sji", last, rewards - multiplier * np.eye(outputs))
+    return images, copies * slopes
 
 
 def ceiling(recovery: Recovery, copies: int, success: float) -> float:
