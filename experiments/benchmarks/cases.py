@@ -9,6 +9,7 @@ from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
 from experiments.benchmarks.proofs import proof_cases
+from experiments.benchmarks.scale import scale_cases
 from experiments.benchmarks.small_questions import small_questions
 
 SOLVERS = {"scs": "SCS", "clarabel": "Clarabel", "sdpa": "SDPA", "qics": "QICS"}
@@ -28,6 +29,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         _workers("workers-start", 1 if smoke else 2, 2 if smoke else 8),
         *joint_encoders(smoke),
         *small_questions(smoke),
+        *scale_cases(smoke),
         *local_cases(smoke),
         *proof_cases(smoke),
     ]

@@ -6,6 +6,7 @@ from experiments.benchmarks.judging import Figure, Target, faster, growth, memor
 from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
 from experiments.benchmarks.proofs import PROOF_TARGETS
+from experiments.benchmarks.scale import SCALE_TARGETS
 
 _PAPER = "Clebsch-Gordan, Clarabel"
 _DENSE = "dense, SCS", "dense, Clarabel"
@@ -54,7 +55,6 @@ TARGETS = [
     memory('Two-copy "ppt-ns"', "ppt-ns-2", 2),
     *(memory(f'Three-copy "{name}" at 1e-4', f"{name}-3", 8) for name in ("ppt", "ns", "ppt-ns")),
     memory("8 qutrits at 1e-6", "qutrits-8", 8),
-    memory("5 ququarts at 1e-6", "ququarts-5", 8),
     faster("4 damped pairs against dense SCS", "distil-4", ("dense, SCS",), 100),
     faster("12 damped pairs against reduced Clarabel", "distil-12", ("reduced, Clarabel",), 5),
     memory("12 damped pairs", "distil-12", 2),
@@ -94,6 +94,7 @@ TARGETS = [
     *LOCAL_TARGETS,
     *ENCODER_TARGETS,
     *PROOF_TARGETS,
+    *SCALE_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
     growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),
     growth("Ten times the points, memory ratio", "grid", "grid-tenfold", "memory", 1.2),

@@ -29,6 +29,27 @@ def repeated(task: str, protocol: str, copies: int) -> Call:
     return call
 
 
+def every_dimension(copies: int) -> Call:
+    tasks = [named_task(f"haar-depolarizing-{dim}")[0] for dim in range(2, 33)]
+
+    def call(tol: float) -> dict[str, Any]:
+        results = [fp.solve(task, "postp", copies=copies, tol=tol) for task in tasks]
+        bounds = np.array([(result.fidelity, result.upper) for result in results])
+        return {"values": bounds[:, 0], "upper": bounds[:, 1]}
+
+    return call
+
+
+def best_unitary(task: str, protocol: str, copies: int) -> Call:
+    physics, _ = named_task(task)
+
+    def call(tol: float) -> dict[str, Any]:
+        result = fp.optimize(physics, protocol, copies=copies, pre=fp.Unitary(), tol=tol)
+        return {"values": result.fidelity, "upper": result.upper}
+
+    return call
+
+
 def crossover(survival: float) -> Call:
     physics = four_states(survival)
 

@@ -18,6 +18,19 @@ def named_task(name: str) -> tuple[Any, Any]:
             return fp.GlobalTask(states, fp.amplitude_damping(survival=0.05)), None
         case "bb84":
             return fp.GlobalTask(fp.bb84(), damping), None
+        case "bb84-heavy":
+            return fp.GlobalTask(fp.bb84(), fp.depolarizing(error=0.9)), None
+        case "bb84-damped":
+            return fp.GlobalTask(fp.bb84(), fp.amplitude_damping(error=0.7)), None
+        case "haar-damping":
+            return fp.GlobalTask("haar", fp.amplitude_damping(survival=0.7)), None
+        case "haar-generic":
+            return fp.GlobalTask("haar", _generic_noise(0)), None
+        case _ if name.startswith("haar-depolarizing-"):
+            dim = int(name.rpartition("-")[2])
+            return fp.GlobalTask("haar", fp.depolarizing(error=0.3, dim=dim)), None
+        case "random-qutrits":
+            return _random_qutrits(), None
         case "qutrits":
             return _qudits([[1, 0, 0], [1, 1, 0], [1, 1j, 1]]), None
         case "ququarts":
@@ -67,6 +80,14 @@ def _weak_noise(name: str) -> Any:
 def _qudits(amplitudes: list[list[Any]]) -> Any:
     kets = np.array(amplitudes) / np.linalg.norm(amplitudes, axis=1, keepdims=True)
     return fp.GlobalTask(kets, fp.depolarizing(survival=0.6, dim=kets.shape[1]))
+
+
+def _random_qutrits() -> Any:
+    """Three Haar-random states, under a channel with three random Kraus operators."""
+    real, imaginary = np.random.default_rng(0).standard_normal((2, 12, 3))
+    kets, columns = np.split(real + 1j * imaginary, [3])
+    noise = fp.Channel(np.linalg.qr(columns)[0].reshape(3, 3, 3))
+    return fp.GlobalTask(kets / np.linalg.norm(kets, axis=1, keepdims=True), noise)
 
 
 def _generic_noise(seed: int) -> Any:

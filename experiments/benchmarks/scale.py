@@ -1,0 +1,120 @@
+"""Haar states, heavy noise and qudits: against the release, and at ten times the copies."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
+from experiments.benchmarks.model import RELEASE, Case, Contender, Results
+
+_TOL = 1e-8
+
+
+class _Row(NamedTuple):
+    """A task's copies, and the time that the release gets for them, if any.
+
+    A slow release is stopped once it is known to have lost by the ratio that is asked.
+    """
+
+    task: str
+    copies: int
+    release: float = 0
+    seconds: float = 60
+    function: str = "fapure:single"
+
+    @property
+    def name(self) -> str:
+        return f"scale-{self.task}-{self.copies}"
+
+
+_DAMPED = _Row("haar-damping", 100, release=200)
+_MANY_DAMPED = _Row("haar-damping", 2000, seconds=120)
+_DEPOLARISED = _Row("haar-depolarizing-2", 100, release=15)
+_MANY_DEPOLARISED = [
+    _Row(f"haar-depolarizing-{dim}", copies) for dim, copies in [(2, 100_000), (3, 300), (4, 40)]
+]
+_DIMENSIONS = _Row("haar-dimensions", 4, function="fapure:every_dimension")
+_GENERIC = _Row("haar-generic", 100, release=40)
+_HEAVY = _Row("bb84-heavy", 1000, release=200)
+_QUTRITS = _Row("random-qutrits", 12, release=120)
+_MANY_QUTRITS = _Row("random-qutrits", 20, seconds=900)
+_SEARCH = _Row("bb84-damped", 20, release=120, function="fapure:best_unitary")
+
+# Pairs a factor of ten apart, and the power of the copies that bounds the work: the number of
+# diagrams or levels for the closed forms, and otherwise the blocks times the cube of their size.
+_TENFOLD = [
+    (_DAMPED._replace(copies=200, release=0), _MANY_DAMPED, 3),
+    *((row, row._replace(copies=10 * row.copies), d) for d, row in enumerate(_MANY_DEPOLARISED, 1)),
+    (_GENERIC._replace(copies=10, release=0), _GENERIC, 4),
+    (_HEAVY._replace(copies=100, release=0), _HEAVY, 3),
+    (_MANY_QUTRITS._replace(copies=2, seconds=60), _MANY_QUTRITS, 11),
+    (_SEARCH._replace(copies=2, release=0), _SEARCH, 4),
+]
+_ASKED = [
+    _DAMPED,
+    _MANY_DAMPED,
+    *_MANY_DEPOLARISED,
+    _DIMENSIONS,
+    _GENERIC,
+    _HEAVY,
+    _QUTRITS,
+    _SEARCH,
+]
+
+
+def scale_cases(smoke: bool) -> list[Case]:
+    """The cases; with two or three copies for a smoke test."""
+    rows = [*_ASKED, _DEPOLARISED, *(row for pair in _TENFOLD for row in pair[:2])]
+    return [_case(row, min(row.copies, 3) if smoke else row.copies) for row in dict.fromkeys(rows)]
+
+
+def _case(row: _Row, copies: int) -> Case:
+    arguments: dict[str, Any] = {"copies": copies}
+    if row is not _DIMENSIONS:
+        arguments |= {"task": row.task, "protocol": "postp"}
+    ours = Contender("fapure", row.function, arguments, (_TOL,), repeat=row.seconds <= 60)
+    case = Case(row.name, f'{row.task}, "postp", copies = {copies:,}', _TOL, [ours], row.seconds)
+    if not row.release:
+        return case
+    # Only one row asks for the release's warm time. The others compare first calls.
+    _, release = case.with_release(row.release).contenders
+    release = dataclasses.replace(release, repeat=row is _DAMPED)
+    return dataclasses.replace(case, contenders=[ours, release])
+
+
+def _against(row: _Row, ratio: float, theirs: _Row | None = None, column: str = "first") -> Target:
+    claim = f"{row.name} against the release" + (f" at {theirs.copies} qubits" if theirs else "")
+    return faster(claim, (theirs or row).name, (RELEASE,), ratio, (row.name, "fapure"), column)
+
+
+def _gap(row: _Row) -> Target:
+    def figure(_: dict[str, Case], results: Results) -> Figure:
+        return Figure(results[row.name]["fapure"].error or 0)
+
+    return Target(f"{row.name}, widest certified gap", (row.name,), figure, most=_TOL)
+
+
+SCALE_TARGETS = [
+    _against(_DAMPED, 100, column="warm"),
+    _against(_MANY_DAMPED, 1, _DAMPED),
+    *(_against(row, 10, _DEPOLARISED) for row in _MANY_DEPOLARISED),
+    _gap(_DIMENSIONS),
+    _against(_GENERIC, 5),
+    _against(_HEAVY, 10),
+    _against(_QUTRITS, 10),
+    faster("ququarts-5 tenfold against the release", "ququarts-5", (RELEASE,), 10),
+    _against(_SEARCH, 5),
+    *(memory(row.name, row.name, 4) for row in _ASKED),
+    memory("ququarts-5", "ququarts-5", 4),
+    memory(_MANY_QUTRITS.name, _MANY_QUTRITS.name, 8),
+    *(
+        growth(
+            f"{large.name} over {small.copies} copies, {what}",
+            small.name,
+            large.name,
+            column,
+            10**power,
+        )
+        for small, large, power in _TENFOLD
+        for what, column in (("time", "warm"), ("memory", "memory"))
+    ),
+]
