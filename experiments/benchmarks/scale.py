@@ -36,7 +36,7 @@ _DIMENSIONS = _Row("haar-dimensions", 4, function="fapure:every_dimension")
 _GENERIC = _Row("haar-generic", 100, release=40)
 _HEAVY = _Row("bb84-heavy", 1000, release=200)
 _QUTRITS = _Row("random-qutrits", 12, release=120)
-_MANY_QUTRITS = _Row("random-qutrits", 20, seconds=900)
+_MANY_QUTRITS = _Row("random-qutrits", 20, seconds=1800)
 _SEARCH = _Row("bb84-damped", 20, release=120, function="fapure:best_unitary")
 
 # Pairs a factor of ten apart, and the power of the copies that bounds the work: the number of

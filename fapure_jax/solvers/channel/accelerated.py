@@ -3,7 +3,7 @@
 An extreme channel has no more Kraus operators than inputs, so the factor is only a little wider
 than that. Anderson's mixing halves the steps while it works; along a nearly flat face it does
 not, and momentum takes over. Where rounding allows, the polar factor comes from a Gram matrix,
-for half the cost of an SVD.
+for half the cost of an SVD. Elsewhere, the steps that are mixed take it to first order, by QR.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,6 +29,8 @@ _PLAIN_STEPS = 4
 # After this many steps, the blocks that are still open share all the gap that the others left.
 _FIRST_STEPS = 120
 _MOST_UNCHECKED = 40
+# The calls of a step cost as much as the arithmetic on a matrix of this cubed size.
+_LEAST_COST = 60**3
 _EPSILON = float(np.finfo(float).eps)
 # The Gram matrix squares the ratio of the lightest input to the heaviest.
 _LEAST_GRAM_RATIO = 3e-7
@@ -43,23 +45,24 @@ def ascend_apart(
 ) -> list[BlockPoint]:
     """Iterate on graded blocks until their gaps sum to `tol`, or for each one's `patience`."""
     found: dict[int, BlockPoint] = {}
-    # Equal shares of the gap ask little, in relative terms, of a light block.
-    share = tol / len(stacks)
+    # Each digit takes a block so many steps, so the gap is best shared by the cost of a step.
+    costs = np.array([len(stack) * stack.shape[-1] ** 3 + _LEAST_COST for stack in stacks], float)
+    shares = tol * costs / costs.sum()
 
     def begin(index: int) -> BlockPoint:
         return _ascend(
-            stacks[index], share, _FIRST_STEPS, outputs, starts[index] if starts else None
+            stacks[index], shares[index], _FIRST_STEPS, outputs, starts[index] if starts else None
         )
 
     def finish(index: int) -> BlockPoint:
-        return _ascend(stacks[index], share, patience(stacks[index]), outputs, found[index])
+        return _ascend(stacks[index], shares[index], patience(stacks[index]), outputs, found[index])
 
     order = sorted(range(len(stacks)), key=lambda index: -stacks[index].size)
     found.update(zip(order, in_parallel(begin, order), strict=True))
-    if unfinished := [index for index in order if not gap(found[index]) <= share]:
-        spent = sum(gap(point) for point in found.values() if gap(point) <= share)
-        share = (tol - spent) / len(unfinished)
-        unfinished = [index for index in unfinished if not gap(found[index]) <= share]
+    if unfinished := [index for index in order if not gap(found[index]) <= shares[index]]:
+        spent = sum(gap(found[index]) for index in order if index not in unfinished)
+        shares *= (tol - spent) / shares[unfinished].sum()
+        unfinished = [index for index in unfinished if not gap(found[index]) <= shares[index]]
         found.update(zip(unfinished, in_parallel(finish, unfinished), strict=True))
     return [found[index] for index in range(len(stacks))]
 
@@ -104,13 +107,13 @@ class _Ascent:
     def push(self, rows: np.ndarray) -> np.ndarray:
         return by_input(self.blocks @ as_factors(rows, self.outputs), self.outputs)
 
-    def step(self, rows: np.ndarray) -> np.ndarray:
+    def step(self, rows: np.ndarray, is_near: bool) -> np.ndarray:
         pushed = self.push(rows) + self.shift * rows
         if self.uses_gram:
             values, vectors = np.linalg.eigh(pushed @ dagger(pushed))
             if values.min() > 10 * _EPSILON * values.max():
                 return (vectors / np.sqrt(values)[:, None, :]) @ dagger(vectors) @ pushed
-        return orthonormal(pushed)
+        return _nearly_polar(pushed, rows, self.shift) if is_near else orthonormal(pushed)
 
     def check(self, rows: np.ndarray) -> BlockPoint:
         rows = orthonormal(rows) if self.uses_gram else rows
@@ -129,7 +132,7 @@ class _Ascent:
         # The gap costs some steps to find, so it is foretold from how far the rows still move.
         best, ratio, due, last_gap, last_motion = None, 0.3, _MOST_UNCHECKED, np.inf, np.inf
         for count in range(steps + 1):
-            moved = self.step(rows)
+            moved = self.step(rows, isinstance(onward, _Mixer) and onward.count >= 0)
             residual = weights * (moved - rows)
             motion = float(np.linalg.norm(weights * residual, axis=2).sum()) + 1e-300
             rows = onward(moved, residual, weights)
@@ -153,6 +156,19 @@ class _Ascent:
             ratio, due = 1.3 * gap(point) / motion, count + max(_MOST_UNCHECKED, count // 5)
         assert best is not None
         return best
+
+
+def _nearly_polar(pushed: np.ndarray, rows: np.ndarray, least: float) -> np.ndarray:
+    """Orthonormal rows near the polar factor of `pushed`, and equal to `rows` where that is.
+
+    With Y = pushed · rows†, taking away Y's upper triangle leaves a triangular matrix times `rows`.
+    Of Y's skew part, each row keeps its share, and turns by that.
+    """
+    dual = pushed @ dagger(rows)
+    diagonal = np.real(np.diagonal(dual, 0, 1, 2)).clip(least)[..., None]
+    upper = np.triu(dual - (dual - dagger(dual)) * (diagonal / (diagonal + diagonal.mT)), 1)
+    columns, triangle = np.linalg.qr((pushed - upper @ rows).mT)
+    return columns.mT * np.copysign(1, np.real(np.diagonal(triangle, 0, 1, 2)))[..., None]
 
 
 class _Momentum:
