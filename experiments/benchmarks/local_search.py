@@ -31,7 +31,7 @@ def _werner(copies: int) -> dict:
 
 
 def _alone(name: str, pairs: str, arguments: dict, seconds: float) -> Case:
-    ours = Contender("fapure", "fapure_local:search", arguments, (_TOL,))
+    ours = Contender("fapure", "fapure_local:search", arguments, (_TOL,), repeat=False)
     return Case(name, f'"locc" and its bound on {pairs}', _TOL, [ours], seconds)
 
 

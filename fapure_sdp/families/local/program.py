@@ -20,7 +20,7 @@ from fapure_sdp.physics.instance import Instance
 _PPT = PptDistillation()
 # The bound is solved loosely where it would take longer than the first of these, in seconds, and
 # not at all past the second: it is then 1.
-_SLOW, _TOO_SLOW = 30.0, 240.0
+_SLOW, _TOO_SLOW = 10.0, 240.0
 _LOOSE, _ROUGH = 1e-4, 1e-3
 
 
