@@ -119,7 +119,9 @@ def _in_turn(
     if metric is None:
         found = second()
     else:
-        found = first = splitting.solve(form, metric, goal, stop, steps)
+        # Its matrices are small, however large the Newton system that may follow.
+        with blas_threads(0):
+            found = first = splitting.solve(form, metric, goal, stop, steps)
         if tables is not None:
             run = engine(form.offset)
             found = run.cond(first.meets(stop), lambda: first, lambda: first.tightened(second()))
