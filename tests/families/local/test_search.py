@@ -7,7 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import fapure_jax as fp
-from fapure_jax.search.local import codes
+from fapure_jax.search.local import codes, evaluation
+from fapure_sdp.families.local import program
 from tests.conformance import tasks
 from tests.families.local.simulation import (
     PHI,
@@ -142,6 +143,16 @@ def test_a_comparison_sets_local_protocols_between_the_named_and_the_ppt_ones():
     assert named.fidelity < local.fidelity < local.upper <= ppt.upper + 1e-8
     [whisker] = fp.plot(table, Figure().subplots()).lines[1:]
     assert list(whisker.get_xdata()) == [local.fidelity, local.upper]
+
+
+def test_a_slow_bound_is_refined_only_where_the_protocol_is_near(monkeypatch):
+    monkeypatch.setattr(program, "_SLOW", 0.0)
+    asked, bound = [], evaluation._bound
+    monkeypatch.setattr(evaluation, "_bound", lambda p, s: asked.append(s.tol) or bound(p, s))
+    far = fp.solve(werner(0.775), "locc", copies=3, success=0.544)
+    assert (asked, far.upper) == ([1e-3], pytest.approx(0.933537, abs=1e-3))
+    near = fp.solve(werner(0.775), "locc", copies=2, success=0.745)
+    assert (asked[1:], near.upper) == ([1e-3, 1e-4], pytest.approx(0.826493, abs=1e-4))
 
 
 def test_a_seed_fixes_the_protocol():
