@@ -30,7 +30,10 @@ def _one_angle(name: str, copies: int) -> Case:
     search = replace(ours, name="search", function="fapure_proofs:found_angle")
     title = f"the best rotation of four damped states, copies = {copies}, proven or only found"
     return Case(
-        name, title, _ANGLE_GAP, [ours, search, replace(search, name=RELEASE, peer=RELEASE)]
+        name,
+        title,
+        _ANGLE_GAP,
+        [ours, search, replace(search, name=RELEASE, peer=RELEASE, seconds=60)],
     )
 
 

@@ -85,6 +85,12 @@ class Domain:
     def angles(self, place: Place) -> np.ndarray:
         return np.array(place) * self.spans
 
+    def place(self, angles: np.ndarray) -> np.ndarray:
+        """Where the symmetries take these angles of `RotationY`s."""
+        flat, half_turn, mirror = np.array(self.symmetries).T
+        turns = angles / (2 * np.pi) * (1 + half_turn) % 1
+        return np.where(flat, 0.0, np.where(mirror, 2 * np.minimum(turns, 1 - turns), turns))
+
     def places(self, boxes: np.ndarray) -> list[list[Place]]:
         """The corners of each box. The two ends of a period are one place."""
         corners = vertices(boxes)

@@ -177,6 +177,10 @@ def test_the_symmetries_that_are_found_keep_the_fidelity(task, protocol, kinds, 
     assert family.domain.symmetries == expected
     angles = np.array([0.4, 1.1, 2.0])[: len(expected)]
     fidelity = family.solve(angles).fidelity
+    if "unitary" not in kinds:
+        place = family.domain.place(far := 5 * angles + 2)
+        folded, direct = (family.solve(a).fidelity for a in (family.domain.angles(place), far))
+        assert ((place >= 0) & (place <= 1)).all() and folded == pytest.approx(direct, abs=2e-8)
     for axis, (flat, half_turn, mirror) in enumerate(expected):
         for holds, angle in (flat, 0), (half_turn, angles[axis] + np.pi), (mirror, -angles[axis]):
             if holds:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.protocols.problem import Problem
+from fapure_jax.quantum.preprocessing import RotationY
 from fapure_jax.search.proving.members import Members, kinds_of, member, sides_of
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.limits import memory_budget
@@ -26,18 +27,22 @@ _MEMORY = 1 / 16
 class Branching:
     """Boxes that cover a family, each with its bound.
 
+    Args:
+        problem: It holds the best member found so far, which has the fidelity `attained`.
+
     Attributes:
         best_value: The highest fidelity that a corner attains.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, attained: float, gap: float, max_solves: int) -> None:
+        self.gap, self.max_solves = gap, max_solves
         self.problem, self.setup, self.members = problem, problem.setup(), Members(problem)
         response = Response(self.setup, problem.settings)
         self.domain = Domain(response, response.chart(kinds_of(problem.pre), _matrix(problem.pre)))
         self.known: dict[Place, Corner] = {}
         self.certificates: list[Certificate] = []
         self.bytes, self.best_value, self._best = 0, -np.inf, np.zeros(0)
-        self.boxes = cube.whole(self.domain.chart.size)
+        self.boxes = self._first_boxes(attained)
         self._solve(self._unknown(self.boxes))
         self.uppers, self.slack = self.domain.bounds(self.boxes, self.known)
 
@@ -53,9 +58,9 @@ class Branching:
         domain = self.domain
         return Cover(domain.chart.ends, domain.symmetries, self.boxes, np.array(list(self.known)))
 
-    def refine(self, attained: float, gap: float, max_solves: int) -> str | None:
+    def refine(self, attained: float) -> str | None:
         """Halve the worst boxes that are more than `gap` above `attained`, or say why not."""
-        excess = self.uppers - attained
+        excess, gap, max_solves = self.uppers - attained, self.gap, self.max_solves
         # Once the angles add little to a bound, the rest of it is the corners' own gap.
         worst = np.flatnonzero((excess > gap) & _can_fall(self.boxes, self.slack, gap / 16))
         if not len(worst):
@@ -87,6 +92,31 @@ class Branching:
             for old, more in zip((self.boxes, self.uppers, self.slack), added, strict=True)
         )
         return None
+
+    def _first_boxes(self, attained: float) -> np.ndarray:
+        """For one angle, the cuts that a peak at the best member will need; otherwise one box.
+
+        Round by round those cuts come two at a time, which leaves most of each batch empty.
+        """
+        domain, problem = self.domain, self.problem
+        boxes = whole = cube.whole(domain.chart.size)
+        if domain.chart.size > 1 or self.members.width < 2:
+            return whole
+        [angle] = (side.angle for side in sides_of(problem.pre) if isinstance(side, RotationY))
+        [peak] = domain.place(np.array([angle]))
+        guess = Corner(attained, 1.0 if problem.success is None else float(problem.success))
+        slack = domain.bounds(whole, dict.fromkeys(self._unknown(whole), guess)).slack
+        while True:
+            lows, highs = boxes[..., 0].T
+            distances = abs((lows + highs) / 2 - peak)
+            distances = np.minimum(distances, 1 - distances) if domain.wraps[0] else distances
+            near = (distances < highs - lows) & _can_fall(boxes, slack, self.gap)
+            if not near.any():
+                # A proof that may be cut short does better to take the worst boxes first.
+                return boxes if len(boxes) <= self.max_solves / 4 else whole
+            parts, less = _halved(boxes[near], slack[near])
+            boxes = np.concatenate([boxes[~near], parts])
+            slack = np.concatenate([slack[~near], less])
 
     def _unknown(self, boxes: np.ndarray) -> list[Place]:
         places = dict.fromkeys(place for box in self.domain.places(boxes) for place in box)

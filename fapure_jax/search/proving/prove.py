@@ -94,7 +94,8 @@ def _branch(
 ) -> tuple[Result, Branching, str | None]:
     result, reason = _searched(problem, tol, progress), None
     with progress_bar("proving", None, progress, "solve") as bar:
-        tree = Branching(_with_tol(dataclasses.replace(problem, pre=result.pre), tol))
+        start = _with_tol(dataclasses.replace(problem, pre=result.pre), tol)
+        tree = Branching(start, result.fidelity, *request)
         climbed = result.fidelity
         while reason is None:
             if tree.best_value > climbed + tol:
@@ -105,7 +106,7 @@ def _branch(
             bar.update(len(tree.certificates) - bar.n)
             if tree.upper - result.fidelity <= request.gap:
                 break
-            reason = tree.refine(result.fidelity, request.gap, request.max_solves)
+            reason = tree.refine(result.fidelity)
     return result, tree, reason or "the solver's own gap is too wide at the best point"
 
 
