@@ -48,6 +48,7 @@ def test_optimize_proves_saves_and_draws(run):
     assert f"{answer['family_upper']:.10f}" in run("verify best.npz")[1]
 
 
+@pytest.mark.slow
 def test_a_crossover_saves_the_proof_of_its_assisted_side(run):
     assert run(f"crossover {PAIR} --pre ry --prove 1e-8 --save all.npz --landscape a.svg")[0] == 0
     assert "Alice's angle" in Path("a.svg").read_text("utf-8")
@@ -70,6 +71,7 @@ def test_the_command_refuses_before_it_searches(run, flags, message):
     assert status == 2 and not out and message in error
 
 
+@pytest.mark.slow
 def test_a_study_file_proves_each_point_and_is_another_study_without(run):
     Path("study.toml").write_text(STUDY)
     assert run("sweep study.toml --out proven")[0] == run("plot proven")[0] == 0
@@ -87,6 +89,7 @@ def test_a_study_file_proves_each_point_and_is_another_study_without(run):
     assert "family_upper" not in found and "prove" not in found.settings
 
 
+@pytest.mark.slow
 def test_a_study_says_where_a_proof_falls_short_or_cannot_be_given():
     arguments = {"over": {"survival": [0.3]}, "pre": ROTATIONS, "prove": 1e-8}
     with pytest.warns(UserWarning, match="At 1 of 1 points, the proof fell short"):

@@ -3,6 +3,7 @@
 import dataclasses
 import fnmatch
 import json
+import math
 import sys
 import venv
 from pathlib import Path
@@ -167,3 +168,14 @@ def test_later_runs_give_a_median_and_a_range(tmp_path, monkeypatch):
     assert "| ≥ 3 | 50 (25 to 100) | met, met, met |" in (tmp_path / "medians.md").read_text()
     counts = [rivals.count(name) for name in ("reference", "dense, Clarabel", "dense, SCS")]
     assert counts == [1, 1, 3]
+
+
+@pytest.mark.slow
+def test_a_proof_is_counted_against_the_grid_that_bernstein_needs():
+    from experiments.benchmarks.contenders.fapure_proofs import bell
+
+    answer = bell("bell-pauli", 1.0, 1, [0.7])(1e-4)
+    [solves], [grid], [sharp] = answer["counts"].values()
+    # Two angles on [0, π/2], with 2h²/16 = 1e-4.
+    assert grid == (math.ceil(math.pi / 2 / math.sqrt(8e-4)) + 1) ** 2
+    assert 0 < solves < sharp < grid

@@ -34,6 +34,7 @@ def test_a_proof_is_saved_verified_and_loaded(result, tmp_path, name):
     assert fp.load_result(tmp_path / "again.npz").summary() == result.summary()
 
 
+@pytest.mark.slow
 def test_the_command_verifies_it_without_jax(result, tmp_path):
     fp.save_result(result, path := tmp_path / "proof.npz")
     script = (

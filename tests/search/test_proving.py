@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 import fapure_jax as fp
+from fapure_jax.protocols.problem import pose
+from fapure_jax.search.proving.branching import Branching
 from tests.support import noisy_states, random_kets, random_kraus, random_task, seeds
 
 ROTATIONS = fp.RotationY(), fp.RotationY()
@@ -72,6 +74,7 @@ def test_no_member_beats_the_bound_on_a_random_pair(protocol, pre, gap, options)
     assert_none_above(result, rng, **options)
 
 
+@slow
 @settings(max_examples=3)
 @given(seed=seeds)
 def test_the_best_unitary_without_purification_is_an_eigenvalue(seed):
@@ -84,6 +87,25 @@ def test_the_best_unitary_without_purification_is_an_eigenvalue(seed):
     result = fp.optimize(task, "none", pre=fp.Unitary(), prove=1e-8)
     assert_proven(result, 1e-8)
     assert result.fidelity - 1e-13 <= np.linalg.eigvalsh(form)[-1] <= result.family_upper
+
+
+@slow
+@pytest.mark.parametrize(
+    ("targets", "protocol", "options"),
+    [("phi+", "epl", {"copies": 4}), (None, "postp", {"copies": 2, "success": 0.2})],
+)
+@settings(max_examples=4)
+@given(seed=seeds)
+def test_every_box_of_a_proof_holds_its_own_points(targets, protocol, options, seed):
+    """A box far below the peak could be wrong without raising any point above `family_upper`."""
+    rng, task, pre = np.random.default_rng(seed), random_task(seed), fp.RotationY()
+    if targets:
+        task, pre = fp.DistributedTask(task.noise, task.noise, targets=targets), (pre, None)
+    tree = Branching(pose(task, protocol, pre=pre, **options), 0.5, 1e-5, 64)
+    while tree.upper - tree.best_value > 1e-5 and not tree.refine(tree.best_value):
+        pass
+    inside = rng.uniform(tree.boxes[:, 0], tree.boxes[:, 1]) * tree.domain.spans
+    assert ([found.value for found in tree.members.solve(inside)] <= tree.uppers).all()
 
 
 def test_the_best_angles_of_a_damped_pair_are_the_papers():
@@ -198,6 +220,7 @@ def test_corners_that_are_solved_one_by_one_give_the_same_bound(tmp_path):
     assert fp.load_result(tmp_path / "alone.npz").status == "proven"
 
 
+@slow
 def test_a_proven_crossover_is_above_the_whole_family():
     found = fp.crossover(FOUR_STATES, pre=fp.RotationY(), prove=1e-8)
     assert (found.copies, found.status) == (17, "certified")  # as in the paper
@@ -206,6 +229,7 @@ def test_a_proven_crossover_is_above_the_whole_family():
     assert "best found" not in repr(found) and "family" in repr(found)
 
 
+@slow
 def test_a_wide_bound_on_the_family_leaves_a_range_of_copies():
     with pytest.warns(UserWarning, match="max_solves"):
         found = fp.crossover(FOUR_STATES, pre=fp.RotationY(), prove=1e-8, max_solves=8)

@@ -111,6 +111,10 @@ class Branching:
             distances = abs((lows + highs) / 2 - peak)
             distances = np.minimum(distances, 1 - distances) if domain.wraps[0] else distances
             near = (distances < highs - lows) & _can_fall(boxes, slack, self.gap)
+            spare = -(len(boxes) + (not domain.wraps[0])) % self.members.width
+            if not near.any() and spare and len(boxes) > 1:
+                # What is left of the last batch goes to the widest box.
+                near = np.arange(len(boxes)) == (highs - lows).argmax()
             if not near.any():
                 # A proof that may be cut short does better to take the worst boxes first.
                 return boxes if len(boxes) <= self.max_solves / 4 else whole
