@@ -27,8 +27,8 @@ def main(arguments: list[str] | None = None) -> int:
     chosen = [name for name in cases if any(fnmatch.fnmatch(name, p) for p in options.only)]
     if options.list:
         for case in (cases[name] for name in chosen):
-            print(f"{case.name:<19}{case.title}, to {case.tol:g}")
-            print(" " * 21 + "; ".join(contender.name for contender in case.contenders))
+            print(f"{case.name}: {case.title}, to {case.tol:g}")
+            print("    " + "; ".join(contender.name for contender in case.contenders))
         return 0
     out = options.out or ROOT / "results" / ("benchmarks-smoke" if options.smoke else "benchmarks")
     runner = Runner(out, options.peers, options.time_limit, options.redo)

@@ -64,7 +64,8 @@ def test_report_judges_every_target_and_lists_the_losses(tmp_path):
 )
 def test_a_target_takes_the_better_baseline(scs, clarabel, expected):
     target = next(target for target in TARGETS if target.cases[0] == "bell-basis")
-    results = {"bell-basis": {"fapure": took(1), "dense, SCS": scs, "dense, Clarabel": clarabel}}
+    results = made_up(ours=1, theirs=1)
+    results["bell-basis"] |= {"dense, SCS": scs, "dense, Clarabel": clarabel}
     figure, verdict = target.judge(CASES, results)
     assert (str(figure), verdict) == expected
     results["bell-basis"]["fapure"] = Measurement("failed")
@@ -155,7 +156,7 @@ def test_later_runs_give_a_median_and_a_range(tmp_path, monkeypatch):
 
     def fake(contender, python, **_):
         if contender.is_ours:
-            return took(next(own))
+            return took(next(own) if contender.name == "fapure" else 1.0)
         rivals.append(contender.name)
         if "data" in contender.arguments:
             Path(contender.arguments["data"]).touch()
