@@ -59,7 +59,8 @@ def _add_copy(
     child: Partition,
 ) -> np.ndarray:
     """Cᵀ (block ⊗ matrix) C[:, wanted], from the parent's `columns` and those columns of C."""
-    dim, count = len(matrix), np.shape(feeding)[1]
+    assert feeding.shape is not None
+    dim, count = len(matrix), feeding.shape[1]
     sources, levels = np.divmod(feeding.row, dim)
     places = levels * count + feeding.col, np.searchsorted(columns, sources)
     gather = sparse.csr_array((feeding.data, places), shape=(dim * count, len(columns)))

@@ -58,7 +58,8 @@ def test_a_wrong_ppt_constant_is_caught(constant, message, plant, verified, monk
 
 @pytest.mark.parametrize("success", [1.0, 0.5])
 def test_wrong_schur_multiplicities_are_caught(success, plant, verified, monkeypatch):
-    task = random_task(0, dim=3)
+    # Noisy states of full rank keep their blocks whole.
+    task = fp.GlobalTask(random_task(0, dim=3).states, fp.depolarizing(survival=0.6, dim=3))
     true = fp.solve(task, "postp", copies=3, success=success)
     plant(blocks, "multiplicity", lambda diagram: 1)
     wrong = fp.solve(task, "postp", copies=3, success=success)

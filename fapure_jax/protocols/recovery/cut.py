@@ -119,7 +119,7 @@ def _best_graded(cut: CyclicCut, tol: float, solver: str) -> list[BlockPoint]:
         (_, _, [choi]), (_, [dual], _) = best_channels(whole, 2, tol / len(found), solver)
         lower, factor = graded.attained(stack, factorise(graded.gather(choi, labels, order)), 2)
         dual = graded.gather(dual, labels, order)
-        again = BlockPoint._make((factor, dual, lower, graded.dual_bound(stack, dual)))
+        again = BlockPoint(factor, dual, lower, graded.dual_bound(stack, dual))
         found[index] = min(found[index], again, key=gap)
     return found
 

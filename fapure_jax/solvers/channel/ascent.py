@@ -28,16 +28,16 @@ _Product: TypeAlias = Callable[[Array, Array], Array]
 class BlockPoint(NamedTuple):
     """A trace-preserving factor and a dual point for one block, with the bounds they prove."""
 
-    factor: Inexact[Array, "in*out in*out"]
-    dual: Inexact[Array, "in in"]
-    lower: Float[Array, ""]
-    upper: Float[Array, ""]
+    factor: Inexact[Tensor, "in*out in*out"]
+    dual: Inexact[Tensor, "in in"]
+    lower: Float[Tensor, ""]
+    upper: Float[Tensor, ""]
 
 
 class _Motion(NamedTuple):
-    factor: Array
-    previous: Array
-    streak: Array
+    factor: Tensor
+    previous: Tensor
+    streak: Tensor
 
 
 class _State(NamedTuple):
@@ -45,9 +45,9 @@ class _State(NamedTuple):
 
     motion: _Motion
     point: BlockPoint
-    taken: Array
-    least: Array
-    improved: Array
+    taken: Tensor
+    least: Tensor
+    improved: Tensor
 
 
 def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) -> Array:

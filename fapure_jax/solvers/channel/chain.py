@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dpttrs
+from scipy.linalg.lapack import dpttrf, dpttrs  # pyright: ignore[reportAttributeAccessIssue]
 
 from fapure_jax.solvers.threads import in_parallel
 from fapure_sdp.channel_sdp.chain import Chain, ChainPoints
@@ -93,7 +93,7 @@ class _Program:
         lifted, floors = self.lift(iterate.duals, iterate.multiplier)
         levels, total = self.excess(iterate.cones, iterate.failures)
         gap = _inner(iterate.cones, lifted - self.objective) + iterate.failures @ floors
-        return abs(gap) + abs(levels) @ abs(iterate.duals) + abs(total)
+        return float(abs(gap) + abs(levels) @ abs(iterate.duals) + abs(total))
 
     def step(self, iterate: _Iterate) -> _Iterate:
         cones, failures, duals, multiplier = iterate
@@ -152,7 +152,7 @@ class _Program:
         )
 
         def solve(levels: np.ndarray, total: float) -> tuple[np.ndarray, float]:
-            step = (total - response @ levels) / pivot
+            step = float((total - response @ levels) / pivot)
             return divide(levels) - step * response, step
 
         return solve

@@ -188,6 +188,15 @@ def test_gradients_on_many_copies_match_finite_differences(task, copies, success
     assert jax.grad(value)(0.0) == pytest.approx(central_difference(value, 0.0, 1e-3), rel=1e-3)
 
 
+def test_the_result_does_not_depend_on_the_threads(monkeypatch):
+    def bounds(threads):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        result = fp.solve(fp.GlobalTask(fp.bb84(), fp.depolarizing(error=0.8)), "postp", copies=24)
+        return result.fidelity, result.upper
+
+    assert bounds("1") == bounds("2")
+
+
 def test_no_refusal_offers_zero_copies(monkeypatch):
     monkeypatch.setenv("FAPURE_MEMORY_GB", "1e6")
     with pytest.raises(fp.LimitError, match=r"dense see-saw.*Not even one copy would fit"):
