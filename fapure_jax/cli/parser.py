@@ -30,6 +30,8 @@ class Parser(argparse.ArgumentParser):
             if flag.startswith("-") and flag.lstrip("-")[:1].isalpha() and flag not in known:
                 # Without their dashes, which would make any two short flags look alike.
                 bare = {name.lstrip("-"): name for name in known}
+                if "--save" in known:
+                    bare = {"out": "--save", "output": "--save"} | bare
                 closest = difflib.get_close_matches(flag.lstrip("-").lower(), bare, 1)
                 hint = f" Did you mean {bare[closest[0]]}?" if closest else ""
                 raise InputError(f"Unknown option {flag}.{hint} See '{self.prog} --help'.")
