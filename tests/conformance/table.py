@@ -130,7 +130,7 @@ DISTRIBUTED = [
     bbpssw(tasks.generic_pair),
     recurrence(tasks.generic_pair, quick="value gradient"),
     recurrence(tasks.turned_target, copies=4),
-    recurrence(tasks.weakly_damped_pair, copies=8, independent=()),
+    recurrence(tasks.weakly_damped_pair, copies=8, independent=(), flat=True),
     epl(tasks.turned_target),
     locc(tasks.generic_pair, success=0.5, quick=""),
     locc(tasks.unequally_damped_pair, quick=""),

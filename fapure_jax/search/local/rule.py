@@ -71,6 +71,9 @@ def best_actions(found: Tensor, scores: Scores, squarings: int) -> Actions:
     hers = [reply(mixed, _with_trace(sign * axis)) for sign in (1, -1)]
     values = [_pairing(mixed, alice, reply(mixed.mT, alice)) for alice in hers]
     alice = xp.where((values[0] >= values[1])[:, None], *hers)
+    # That is the best product state for one target. For several, it is only a start.
+    for _ in range(squarings * (len(scores.targets) > 1)):
+        alice = reply(mixed, reply(mixed.mT, alice))
     return Actions(quaternions, alice, reply(mixed.mT, alice))
 
 
