@@ -67,9 +67,9 @@ def _solve(
 
     if is_traced(program):
         require_room([len(program.blocks[0]) // dim])
-        stacks = ([block[None] for block in part] for part in program[:2])
+        blocks, states = ([block[None] for block in part] for part in program[:2])
         (lower, upper, [choi]), ([factor], [dual], multiplier) = best_channels(
-            ChannelProgram(*stacks, program.success), dim, tol / 2, solver
+            ChannelProgram(blocks, states, program.success), dim, tol / 2, solver
         )
         choi, factor, dual = choi[0], factor[0], dual[0]
     else:
@@ -98,7 +98,7 @@ def _by_syndrome(
 
     def parts(matrices: list[np.ndarray], width: int) -> list[np.ndarray]:
         is_real = all(abs(m.imag).max() <= _NEGLIGIBLE * abs(m).max() for m in program.blocks)
-        matrices = [matrix.real if is_real else matrix for matrix in matrices]
+        matrices = [np.real(matrix) if is_real else matrix for matrix in matrices]
         return [m[np.ix_(*[rows(s, width)] * 2)] for m in matrices for s in syndromes]
 
     blocks, states, success = program
@@ -108,7 +108,7 @@ def _by_syndrome(
     factor = np.zeros((levels * width,) * 2, np.result_type(*points.factors))
     for syndrome, part in zip(syndromes, points.factors, strict=True):
         # A padded solve leaves spare columns, which a triangular factor does without.
-        square = np.linalg.qr(part.conj().T, mode="r").conj().T
+        square = np.asarray(np.linalg.qr(part.T, mode="r")).T
         places = rows(syndrome, width)
         factor[np.ix_(places, places[: square.shape[1]])] = square
     embeddings = [np.eye(levels)[None][:, :, syndrome] for syndrome in syndromes]

@@ -156,7 +156,7 @@ DISTRIBUTED = [
     ppt_map(tasks.isotropic, success=0.01),
     ppt_map(tasks.unequally_damped_pair, copies=1, outputs=2),
     ppt_map(tasks.two_weights, outputs=2, success=0.6, ppt_failure=True, quick=""),
-    ppt_map(tasks.weighted_bell_pauli, copies=1, outputs=2, success=0.6, quick=""),
+    ppt_map(tasks.mild_bell_pauli, copies=1, outputs=2, success=0.6, quick=""),
     ppt_map(tasks.any_kets, copies=1, outputs=2, quick=""),
     ppt_map(tasks.isotropic, success=0.4, ppt_failure=True, quick=""),
     ppt_map(tasks.two_weights, success=0.8),

@@ -201,3 +201,9 @@ def damped_bell_basis(x):
 
 def generic_bell_basis(x):
     return damped_bell_basis(x)[0], _channels(x)
+
+
+def mild_bell_pauli(x):
+    """So little noise that one pair is worth keeping as one of two outputs."""
+    noise = fp.depolarizing(survival=0.9 + 0.1 * x), fp.bit_flip(error=0.05)
+    return fp.DistributedTask(*noise, targets="bell-pauli", weights=[0.4, 0.3, 0.2, 0.1]), None
