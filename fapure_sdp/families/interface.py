@@ -5,17 +5,17 @@ the program turns points into bounds and into maps. Solving, verifying and loadi
 """
 
 import abc
-import dataclasses
 import functools
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, LimitError, unknown_name
+from fapure_sdp.families.layouts import conforms, hashable, stored_fields
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import MAX_COPIES, count_copies
@@ -55,18 +55,6 @@ class Question(NamedTuple):
     probabilistic: bool
 
 
-class StoredAs(NamedTuple):
-    """The key of a program's field in a layout, where that is not its name."""
-
-    key: str | None
-
-
-_T = TypeVar("_T")
-# A field that no layout holds, since the question fixes it.
-Fixed: TypeAlias = Annotated[_T, StoredAs(None)]
-StoredSubalgebra: TypeAlias = Annotated[tuple[tuple[int, ...], ...], StoredAs("sectors")]
-
-
 @dataclass(frozen=True)
 class Program(abc.ABC):
     """A class of protocols in reduced coordinates. Its fields are the layout of a certificate.
@@ -96,7 +84,7 @@ class Program(abc.ABC):
 
     def layout(self) -> dict[str, Any]:
         """The program's name and fields, as JSON values."""
-        fields = {key: getattr(self, name) for name, key, _ in _fields(type(self)) if key}
+        fields = {key: getattr(self, name) for name, key, _ in stored_fields(type(self)) if key}
         return ({"program": self.name} if self.name else {}) | fields
 
     def instance(self, setup: Setup) -> Instance:
@@ -214,9 +202,9 @@ class Family(abc.ABC):
         if not isinstance(name, str | None) or name not in kinds:
             raise unknown_name(f"program of this {self.form} class", name, filter(None, kinds))
         fixed, values = self.fixed(question), {}
-        for field, key, annotation in _fields(kinds[name]):
+        for field, key, annotation in stored_fields(kinds[name]):
             value = values[field] = fixed[field] if key is None else hashable(layout.get(key))
-            if key is not None and not _conforms(value, annotation):
+            if key is not None and not conforms(value, annotation):
                 raise InputError(f"The certificate's layout has no valid {key!r}: {value!r:.60}.")
             if value != fixed.get(field, value):
                 raise mismatch(question.settings)
@@ -228,11 +216,6 @@ class Family(abc.ABC):
 
     def batch(self, question: Question) -> Batch:
         return Batch()
-
-
-def hashable(value: Any) -> Any:
-    """A value of a layout as it was before it passed through JSON, with tuples for lists."""
-    return tuple(map(hashable, value)) if isinstance(value, list) else value
 
 
 def mismatch(settings: Settings) -> InputError:
@@ -251,22 +234,3 @@ def shared(program: AnyProgram) -> AnyProgram:
 @functools.lru_cache(maxsize=32)
 def _first(program: Program) -> Program:
     return program
-
-
-@functools.cache
-def _fields(kind: type[Program]) -> list[tuple[str, str | None, Any]]:
-    """The name of each field, its key in a layout, and its type."""
-    fields = []
-    for field in filter(lambda field: field.init, dataclasses.fields(kind)):
-        annotation, stored = field.type, StoredAs(field.name)
-        if typing.get_origin(annotation) is Annotated:
-            annotation, stored = typing.get_args(annotation)
-        fields.append((field.name, stored.key, annotation))
-    return fields
-
-
-def _conforms(value: Any, annotation: Any) -> bool:
-    if typing.get_origin(annotation) is not tuple:
-        return type(value) is annotation
-    member = typing.get_args(annotation)[0]
-    return isinstance(value, tuple) and all(_conforms(item, member) for item in value)

@@ -6,7 +6,8 @@ import numpy as np
 
 from fapure_sdp.arguments import as_count, as_tolerance
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.interface import Certificate, hashable
+from fapure_sdp.families.interface import Certificate
+from fapure_sdp.families.layouts import hashable
 from fapure_sdp.families.options import OPTIONS, Settings, as_options
 from fapure_sdp.limits import MAX_COPIES
 

@@ -50,7 +50,7 @@ def assert_only_the_full_matrices_object(result, verified, monkeypatch, message)
 @pytest.mark.parametrize(("constant", "message"), [(0.6, "not PPT"), (0.4, "proves only")])
 def test_a_wrong_ppt_constant_is_caught(constant, message, plant, verified, monkeypatch):
     true = fp.solve(damped(0.5), "postp", copies=2)
-    plant(twirl, "PPT", ((constant, -1.0), (constant, 1.0)))
+    plant(twirl, "ppt_terms", lambda outputs: ((constant, -1.0), (constant, 1.0)))
     wrong = fp.solve(damped(0.5), "postp", copies=2)
     assert (wrong.fidelity - true.fidelity) * (constant - 0.5) > 1e-3
     assert_only_the_full_matrices_object(wrong, verified, monkeypatch, message)

@@ -23,7 +23,8 @@ from fapure_sdp.families.assisted.maps import OnFirstCopies, encoder_choi
 from fapure_sdp.families.assisted.network import Network, end_kets, ensemble_operator, fixed_memory
 from fapure_sdp.families.assisted.points import checked_channel, checked_horodecki, checked_square
 from fapure_sdp.families.assisted.spin_link import SpinLink, link_bytes
-from fapure_sdp.families.interface import Bounds, Fixed, Points, Program, Question
+from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import DenseMap, Map, Maps
 from fapure_sdp.families.recovery.maps import SchurMap
 from fapure_sdp.families.superchannel.performance import checked_basis

@@ -12,7 +12,8 @@ from fapure_sdp.families.assisted.maps import OnFirstCopies
 from fapure_sdp.families.assisted.network import Network, ensemble_operator
 from fapure_sdp.families.assisted.points import checked_square
 from fapure_sdp.families.assisted.reach import MOST_LEVELS
-from fapure_sdp.families.interface import Bounds, Fixed, Points, Program, Question
+from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import DenseMap, Maps, given_success
 from fapure_sdp.families.recovery.dual import expanded_dual
 from fapure_sdp.limits import require_memory

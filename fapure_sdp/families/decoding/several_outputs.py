@@ -6,7 +6,8 @@ import numpy as np
 
 from fapure_sdp.arrays import projector
 from fapure_sdp.errors import LimitError
-from fapure_sdp.families.interface import Fixed, Points, Question
+from fapure_sdp.families.interface import Points, Question
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import MapOnCopies, Maps, require_output_room
 from fapure_sdp.families.recovery.blocks import Recovery
 from fapure_sdp.families.recovery.program import SchurBlocks

@@ -18,7 +18,8 @@ from fapure_sdp.conic.sparse_blocks import SparseMatrix
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import distinct_blocks
 from fapure_sdp.families.distillation.twirl import POSITIVE, PPT, constraints, twirled
-from fapure_sdp.families.interface import Points, StoredSubalgebra
+from fapure_sdp.families.interface import Points
+from fapure_sdp.families.layouts import StoredSubalgebra
 from fapure_sdp.families.maps import Maps, Superchannel
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import without_rounding

@@ -34,7 +34,8 @@ from fapure_sdp.families.distillation.twirl import (
     rains_set,
     twirled,
 )
-from fapure_sdp.families.interface import Fixed, Points
+from fapure_sdp.families.interface import Points
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import Block

@@ -17,7 +17,8 @@ from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import cones, distinct_blocks
 from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.distillation.twirl import joint_kets
-from fapure_sdp.families.interface import Fixed, Points
+from fapure_sdp.families.interface import Points
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.bell_gate import PAULIS
 from fapure_sdp.physics.dual import Dual

@@ -7,7 +7,8 @@ import numpy as np
 
 from fapure_sdp.arrays import trace
 from fapure_sdp.families.distillation.twirl import joint_kets, twirled
-from fapure_sdp.families.interface import Fixed, Points, Program
+from fapure_sdp.families.interface import Points, Program
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
 from fapure_sdp.physics.instance import Instance
 

@@ -22,7 +22,8 @@ from fapure_sdp.families.distillation.twirl import (
     rains_set,
     twirled,
 )
-from fapure_sdp.families.interface import Fixed, Points, StoredSubalgebra
+from fapure_sdp.families.interface import Points
+from fapure_sdp.families.layouts import Fixed, StoredSubalgebra
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.space import OperatorSpace

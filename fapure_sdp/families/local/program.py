@@ -9,7 +9,8 @@ from typing import Any, Self
 from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.families.assisted.bound import BOUND, nested
 from fapure_sdp.families.distillation import PptDistillation
-from fapure_sdp.families.interface import Bounds, Fixed, Points, Program, Question
+from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.local.branches import local_maps
 from fapure_sdp.families.local.stored import CLIFFORD_PAIRS, GENERAL_PAIRS, from_points
 from fapure_sdp.families.local.textbook import require_success

@@ -10,7 +10,8 @@ import numpy as np
 from fapure_sdp.arrays import Tensor, dagger, namespace
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.dejmps.circuit import DejmpsCircuit
-from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Fixed, Points
+from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.local.branches import LocalMap, local_maps
 from fapure_sdp.families.local.instruments import CX, BilocalClifford
 from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round

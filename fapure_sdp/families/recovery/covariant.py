@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import dagger
-from fapure_sdp.families.interface import Fixed, Points, Program
+from fapure_sdp.families.interface import Points, Program
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.recovery.certificate import expect, is_isometry
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance, global_instance

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import inner, trace
-from fapure_sdp.families.interface import Bounds, Fixed, Points, Program, Question
+from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import KeepFirst, Maps
 from fapure_sdp.families.recovery.blocks import Recovery, after_noise, before_noise, ceiling
 from fapure_sdp.families.recovery.certificate import Proof, prove

@@ -16,7 +16,8 @@ from fapure_sdp.conic.invariant import (
 )
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.conic_program import ConicProgram
-from fapure_sdp.families.interface import Bounds, Fixed, Points, Question, StoredSubalgebra
+from fapure_sdp.families.interface import Bounds, Points, Question
+from fapure_sdp.families.layouts import Fixed, StoredSubalgebra
 from fapure_sdp.families.maps import Maps, Superchannel
 from fapure_sdp.families.superchannel.feasible_set import superchannel_set
 from fapure_sdp.families.superchannel.performance import (

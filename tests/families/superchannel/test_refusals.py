@@ -60,7 +60,7 @@ def test_measured_states_have_no_superchannel():
 @pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize("sectors", [((0, 1, 2, 3),), ((0, 3), (1, 2)), ((0, 3), (1,), (2,))])
 def test_sizes_are_known_before_building(protocol, real, sectors):
-    program = GlobalSuperchannels(2, protocol, 2, (2, 2), real, sectors)
+    program = GlobalSuperchannels(2, protocol, None, 2, (2, 2), real, sectors)
     feasible, size = program.feasible, program.size()
     sides = np.array([cone.size for cone in feasible.cones])
     assert (size.entries, size.largest) == (sides @ sides, sides.max())
