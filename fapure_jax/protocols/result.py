@@ -218,7 +218,7 @@ class Result:
 
 
 _SUMMARY = ("protocol", "copies", "fidelity", "upper", "gap", "success", "status", "solver", "tol")
-_NO_BOUND = "no bound below 1 is in reach for this class and size"
+_NO_BOUND = "no bound below 1 is in reach for this class, size and time"
 _SEARCH_CAVEAT = " (by a search; not proven to be the global optimum)"
 
 

@@ -39,7 +39,7 @@ def optimize(
     Args:
         pre: A `RotationY`, `Unitary` or `ChoiChannel`, which is also the first start. In a
             distributed task, a pair, of which one may be fixed or `None`.
-        starts: How many climbs to run as one batch. All but the first begin at random.
+        starts: How many starting points to search from, as one batch. All but one are random.
         seed: Fixes the random starts.
         progress: Whether to show a progress bar on standard error.
         prove: Go on until no member of the family can beat the result by more than this gap. The
