@@ -15,7 +15,7 @@ import numpy as np
 
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, LimitError, unknown_name
-from fapure_sdp.families.layouts import conforms, hashable, stored_fields
+from fapure_sdp.families.layouts import Fixed, conforms, hashable, stored_fields
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import MAX_COPIES, count_copies
