@@ -5,10 +5,13 @@ A watch is no part of a problem, so it enters no stored setting and no study's i
 
 import contextlib
 import contextvars
+import functools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+
+Display = Callable[[float], None]
 
 _KEPT_ERRORS = 8
 
@@ -27,7 +30,7 @@ class Watch:
     """
 
     deadline: float = math.inf
-    display: Callable[[float], None] | None = None
+    display: Display | None = None
     is_batch: bool = False
     errors: list[str] = field(default_factory=list)
     fall_backs: set[str] = field(default_factory=set)
@@ -50,10 +53,28 @@ def current_watch() -> Watch:
     return _CURRENT.get() or Watch()
 
 
+def summed_displays(widest: Iterable[float]) -> Callable[[int], Display | None]:
+    """A display for each part of a solve, which shows the sum of all their gaps.
+
+    Args:
+        widest: A bound on each part's gap, which stands until the part tells its own.
+    """
+    display = current_watch().display
+    if display is None:
+        return lambda _: None
+    gaps = list(widest)
+
+    def note(part: int, gap: float) -> None:
+        gaps[part] = min(gaps[part], gap)
+        display(sum(gaps))
+
+    return lambda part: functools.partial(note, part)
+
+
 @contextlib.contextmanager
 def watching(
     seconds: float | None = None,
-    display: Callable[[float], None] | None = None,
+    display: Display | None = None,
     is_batch: bool = False,
 ) -> Iterator[Watch]:
     """A watch over the solves within. An outer watch's deadline and display still hold."""

@@ -148,6 +148,15 @@ def test_a_long_solve_shows_its_gap(monkeypatch, capsys):
     assert float(log[-1].split("gap ")[1]) == pytest.approx(result.gap, rel=0.2)
 
 
+@pytest.mark.parametrize(("dim", "copies"), [(2, 6), (3, 5)])
+def test_the_gap_shown_is_that_of_all_blocks(dim, copies):
+    task, shown = random_task(0, dim=dim), []
+    with watching(display=shown.append):
+        result = fp.solve(task, "postp", copies=copies)
+    assert shown[0] > 1e-3 and np.diff(shown).max() <= 1e-8
+    assert shown[-1] <= 1e-8 and result.gap <= 1e-8
+
+
 def test_a_solver_that_no_longer_improves_stops(clock):
     with pytest.raises(fp.SolveError) as caught:
         fp.solve(PAIR, "postp", copies=4, success=0.1, tol=1e-17)

@@ -21,7 +21,7 @@ from fapure_sdp.channel_sdp.graded import (
     marginals,
     orthonormal,
 )
-from fapure_sdp.watch import current_watch
+from fapure_sdp.watch import Display, current_watch, summed_displays
 
 _MEMORY = 8
 # Mixing finds saddle points too, so the first steps are plain ones.
@@ -49,13 +49,16 @@ def ascend_apart(
     costs = np.array([len(stack) * stack.shape[-1] ** 3 + _LEAST_COST for stack in stacks], float)
     shares = tol * costs / costs.sum()
 
+    display = summed_displays(trace(stack).sum() for stack in stacks)
+
+    def ascend(index: int, steps: int, start: BlockPoint | None) -> BlockPoint:
+        return _ascend(stacks[index], shares[index], steps, outputs, start, display(index))
+
     def begin(index: int) -> BlockPoint:
-        return _ascend(
-            stacks[index], shares[index], _FIRST_STEPS, outputs, starts[index] if starts else None
-        )
+        return ascend(index, _FIRST_STEPS, starts[index] if starts else None)
 
     def finish(index: int) -> BlockPoint:
-        return _ascend(stacks[index], shares[index], patience(stacks[index]), outputs, found[index])
+        return ascend(index, patience(stacks[index]), found[index])
 
     order = sorted(range(len(stacks)), key=lambda index: -stacks[index].size)
     found.update(zip(order, in_parallel(begin, order), strict=True))
@@ -73,14 +76,19 @@ def gap(point: BlockPoint) -> float:
 
 
 def _ascend(
-    blocks: np.ndarray, tol: float, steps: int, outputs: int, start: BlockPoint | None
+    blocks: np.ndarray,
+    tol: float,
+    steps: int,
+    outputs: int,
+    start: BlockPoint | None,
+    display: Display | None,
 ) -> BlockPoint:
     masses, basis = np.linalg.eigh(marginals(blocks, outputs))
     masses, basis = masses[:, ::-1].clip(0), basis[..., ::-1]
     turn = lift(basis, outputs)
     ascent = _Ascent(dagger(turn) @ blocks @ turn, masses, tol, outputs)
     rows = ascent.start() if start is None else by_input(dagger(turn) @ start.factor, outputs)
-    factor, dual, lower, upper = ascent.run(rows, steps)
+    factor, dual, lower, upper = ascent.run(rows, steps, display)
     return BlockPoint(turn @ factor, basis @ dual @ dagger(basis), lower, upper)
 
 
@@ -126,7 +134,7 @@ class _Ascent:
         failing = np.linalg.eigh(lift(point.dual, self.outputs) - self.blocks)[1][..., : self.spare]
         return orthonormal(by_input(np.dstack([point.factor, 0.01 * failing]), self.outputs))
 
-    def run(self, rows: np.ndarray, steps: int) -> BlockPoint:
+    def run(self, rows: np.ndarray, steps: int, display: Display | None) -> BlockPoint:
         weights, watch = np.sqrt(self.masses), current_watch()
         onward: _Mixer | _Momentum = _Mixer()
         # The gap costs some steps to find, so it is foretold from how far the rows still move.
@@ -141,8 +149,8 @@ class _Ascent:
                 continue
             point = self.check(moved)
             best = point if best is None or gap(point) < gap(best) else best
-            if watch.display:
-                watch.display(gap(point))
+            if display:
+                display(gap(point))
             if is_last or gap(point) <= self.tol:
                 break
             if gap(point) > max(last_gap / 2, 2 * self.tol):

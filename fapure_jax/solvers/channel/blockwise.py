@@ -17,7 +17,7 @@ from fapure_jax.solvers.channel.interior_point import interior_point, newton_byt
 from fapure_jax.solvers.channel.resume import Trail, current_trail
 from fapure_jax.solvers.engine import JAX, engine
 from fapure_jax.solvers.threads import blas_threads
-from fapure_sdp.arrays import Tensor, dagger, inner
+from fapure_sdp.arrays import Tensor, dagger, inner, trace
 from fapure_sdp.channel_sdp.program import (
     ChannelBounds,
     ChannelPoints,
@@ -28,6 +28,7 @@ from fapure_sdp.channel_sdp.program import (
     normalise,
 )
 from fapure_sdp.limits import memory_budget
+from fapure_sdp.watch import summed_displays, watching
 
 # Past this input dimension a Newton step costs more than thousands of first-order steps.
 _LARGEST_NEWTON = 64
@@ -72,18 +73,23 @@ def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list
     # Equal shares of the gap ask little, in relative terms, of a light block.
     share, indices = tol / len(blocks), range(len(blocks))
     large = [k for k in indices if len(blocks[k]) > _LARGEST_PLAIN * outputs]
-    found = {k: _solve_block(blocks[k], share, None, outputs) for k in indices if k not in large}
+    found, display = {}, summed_displays(map(trace, blocks))
+    for k in (k for k in indices if k not in large):
+        with watching(display=display(k)):
+            found[k] = _solve_block(blocks[k], share, None, outputs)
     if large:
         left = max(tol - sum(map(gap, found.values())), share * len(large))
         stacks = [blocks[k][None] for k in large]
         points = ascend_apart(stacks, left, outputs, lambda stack: _patience(stack[0], outputs))
         for k, (factor, dual, lower, upper) in zip(large, points, strict=True):
             found[k] = BlockPoint(factor[0], dual[0], lower, upper)
+    display = summed_displays(gap(found[k]) for k in indices)
     # Newton systems are large, so they are solved one at a time, and the widest gap first.
     for k in sorted(large, key=lambda k: -gap(found[k])):
         is_open = not (sum(map(gap, found.values())) <= tol or gap(found[k]) <= share)
         if is_open and _affords_newton(blocks[k], outputs):
-            found[k] = _newton(blocks[k], found[k], share, outputs)
+            with watching(display=display(k)):
+                found[k] = _newton(blocks[k], found[k], share, outputs)
     return [found[k] for k in indices]
 
 
