@@ -32,7 +32,7 @@ class _Meter(tqdm):
 
     @property
     def format_dict(self) -> Any:
-        fields = super().format_dict
+        fields = dict(super().format_dict)
         gap = f"gap {self.gap:.1e}" if self.gap < math.inf else None
         return fields | {"postfix": ", ".join(filter(None, (fields["postfix"], gap)))}
 

@@ -49,8 +49,10 @@ def question(seed: int) -> Question:
         return _qutrits(random, error)
     noise = _noise(random, name, error)
     is_global = kind in ("postp, probabilistic", "postp", "prep", "superchannel", "none")
-    words, *rest = (_global if is_global else _distributed)(random, kind, name, noise)
-    return Question(kind, f"{name} at {error:.2g}, {words}", *rest)
+    words, task, protocol, options = (_global if is_global else _distributed)(
+        random, kind, name, noise
+    )
+    return Question(kind, f"{name} at {error:.2g}, {words}", task, protocol, options)
 
 
 def _global(random: Random, kind: str, name: str, noise: Any) -> tuple[str, Any, str, dict]:
@@ -60,7 +62,7 @@ def _global(random: Random, kind: str, name: str, noise: Any) -> tuple[str, Any,
         states = fp.bb84() if ensemble == "bb84" else "haar"
     else:
         states = _gaussian(random, count, 2)
-        states = states.real if ensemble == "real" else states
+        states = np.real(states) if ensemble == "real" else states
         if ensemble == "near-equal":
             states = states[0] + 10 ** random.uniform(-4, -1) * states
         states = states / np.linalg.norm(states, axis=1, keepdims=True)

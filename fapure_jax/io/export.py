@@ -33,16 +33,15 @@ def export(part: Any, form: str, path: Any) -> dict[str, Any]:
     if isinstance(part, Party):
         if form != "qasm3":
             raise InputError("A party's circuit can be exported only as qasm3, to a .qasm file.")
-    elif not isinstance(part, Operation):
+        return _export_circuit(part.to_qasm(version=3), path)
+    if not isinstance(part, Operation):
         if form != "choi":
             raise InputError("A superchannel can be exported only as a Choi matrix.")
         choi = part.choi()
         _write_array(path, "superchannel", choi, {"systems": list(part.systems.values())})
         return {"shape": choi.shape, "systems": part.systems}
     if form in ("qasm", "qasm3"):
-        text = part.to_qasm(version=3 if form == "qasm3" else 2)
-        write_text(path, text)
-        return {"qubits": [line[3:] for line in text.splitlines() if line.startswith("// ")]}
+        return _export_circuit(part.to_qasm(version=3 if form == "qasm3" else 2), path)
     if form in ("qiskit", "qutip"):
         return _export_for_package(part, form, path)
     array = np.asarray(getattr(part, form)())
@@ -50,6 +49,11 @@ def export(part: Any, form: str, path: Any) -> dict[str, Any]:
     stated = {"kraus": {"stack": "first"}, "choi": {"order": "input-first", "trace": "d"}}
     _write_array(path, form, array, stated.get(form, {}) | {"dims": list(part.dims)})
     return {"shape": array.shape, "dims": part.dims}
+
+
+def _export_circuit(text: str, path: Any) -> dict[str, Any]:
+    write_text(path, text)
+    return {"qubits": [line[3:] for line in text.splitlines() if line.startswith("// ")]}
 
 
 def _export_for_package(part: Operation, package: str, path: Any) -> dict[str, Any]:

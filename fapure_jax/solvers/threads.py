@@ -22,7 +22,8 @@ from fapure_sdp.watch import watching
 # From this order on, a factorisation is long enough for its threads to repay the waits.
 _THREADED_ORDER = 4000
 
-_Job, _Done = TypeVar("_Job"), TypeVar("_Done")
+_Job = TypeVar("_Job")
+_Done = TypeVar("_Done")
 
 _lock = threading.Lock()
 _limits: list[Any] = []

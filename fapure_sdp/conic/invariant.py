@@ -48,7 +48,8 @@ def to_variables(embedding: sparse.csr_array, coordinates: Tensor) -> Tensor:
     offsets = np.arange(lengths.max())
     entries = np.minimum(columns.indptr[:-1, None] + offsets, columns.nnz - 1)
     weights = np.where(offsets < lengths[:, None], columns.data[entries].conj(), 0)
-    return (coordinates[..., columns.indices[entries]] * weights).real.sum(axis=-1)
+    terms: Tensor = coordinates[..., columns.indices[entries]] * weights
+    return terms.real.sum(axis=-1)
 
 
 def positive_cones(

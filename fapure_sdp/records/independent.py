@@ -111,7 +111,7 @@ def expanded(maps: Maps) -> Expanded | None:
     """The full matrices of a protocol, if all are small."""
     parts = {name: getattr(maps, name) for name in ("post", "encoder", "memory")}
     parts = {name: part for name, part in parts.items() if isinstance(part, Map)}
-    dims = [part.dims for part in parts.values()]
+    dims: list[tuple[int, ...]] = [part.dims for part in parts.values()]
     if maps.superchannel is not None:
         dims.append(tuple(maps.superchannel.systems.values()))
     if max(map(math.prod, dims)) > MOST_ROWS:

@@ -50,7 +50,7 @@ def bands(excited: np.ndarray, coherence: np.ndarray, copies: int) -> Iterator[B
     A tiny imaginary part of the entries is carried along to first order, as a derivative.
     """
     determinant = excited * (1 - excited) - coherence
-    major = 0.5 + np.sqrt((excited.real - 0.5) ** 2 + coherence.real)
+    major = 0.5 + np.sqrt((np.real(excited) - 0.5) ** 2 + np.real(coherence))
     weights, is_heavy = _sector_weights(determinant, major, copies)
     ground, excited, coherence = (1 - excited) / major, excited / major, coherence / major**2
     diagonal, before = np.zeros((2, copies + 2, len(major)), determinant.dtype)
@@ -66,7 +66,7 @@ def bands(excited: np.ndarray, coherence: np.ndarray, copies: int) -> Iterator[B
             before[first], before[first + 1 : stop + 1] = 0, onward
             stop += 1
         if degree % _STEPS_PER_TRIM == 0:
-            sizes = (diagonal[first:stop].real + before[first:stop].real).max(axis=1)
+            sizes = np.real(diagonal[first:stop] + before[first:stop]).max(axis=1)
             present = first + np.flatnonzero(sizes > _TAIL)
             diagonal[present[-1] + 1 : stop] = 0
             first, stop = int(present[0]), int(present[-1]) + 1
@@ -84,11 +84,11 @@ def _sector_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     """multiplicity · det^m · major^(n − 2m), and the sectors where it or its slope counts."""
     pairs = np.arange(copies // 2 + 1)[:, None]
-    minor = np.maximum(determinant.real / major, _LEAST)
+    minor = np.maximum(np.real(determinant) / major, _LEAST)
     share = np.log((copies - 2 * pairs + 1) / (copies - pairs + 1))
     logarithms = log_binomial(pairs, np.asarray(copies), minor) + share
     weights, rates = np.exp(logarithms), pairs * np.exp(logarithms - np.log(minor * major))
     is_heavy = np.maximum(weights, rates).max(axis=1) > _TAIL
     if np.iscomplexobj(determinant):
-        return weights + 1j * rates * determinant.imag, is_heavy
+        return weights + 1j * rates * np.imag(determinant), is_heavy
     return weights, is_heavy

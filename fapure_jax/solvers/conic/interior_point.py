@@ -198,7 +198,7 @@ def _reach(form: Stacked, changes: Tensor, is_predictor: bool) -> Tensor:
         stacks = form.matrices(changes[0], trusted=True)
         values = np.concatenate([NUMPY.eigvalsh(stack).ravel() for stack in stacks])
         return -1 / np.minimum([values.min(), -1 - values.max()], _CEILING)
-    least = _CEILING
+    least: Tensor = _CEILING
     for stacks in form.matrices(changes, trusted=True):
         least = least_eigenvalues(stacks, least)
     return -1 / least

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from fapure_jax.solvers.conic.preconditioner import SECOND_SHIFT, SHARPENED_SIZES
 from fapure_jax.solvers.engine import NUMPY
@@ -23,6 +23,9 @@ _WIDE = 0.4
 _GROUP_ENTRIES = 400_000
 # A group ends where a cone would be padded to more than its width over this.
 _FILL = 0.75
+
+_invert_triangle: Any = get_lapack_funcs("trtri", dtype=float)
+_times_triangle: Any = get_blas_funcs("trmm", dtype=float)
 
 
 class _Cone(NamedTuple):
@@ -85,7 +88,7 @@ class LocalBlocks(NamedTuple):
 
     def _sharpened(self, first: np.ndarray, scalings: list[np.ndarray]) -> np.ndarray:
         """With H ≈ UᵀU, the matrix (A U⁻¹)ᵀ (A U⁻¹) is well enough conditioned to factorise."""
-        inverse = lapack.dtrtri(first.T, lower=True)[0].T
+        inverse = _invert_triangle(first.T, lower=True)[0].T
         images = np.zeros_like(first)
         padded = [np.concatenate([dagger(g), 0 * g[:1]]) for g in scalings]
         for group in self.groups:
@@ -97,10 +100,10 @@ class LocalBlocks(NamedTuple):
                 parts = scaled.reshape(len(twins), -1, scaled.shape[1])
                 for part, variables in zip(parts, group.variables, strict=True):
                     images[variables] += part.T @ (part @ inverse[variables])
-        second = blas.dtrmm(1.0, inverse.T, images, lower=True)
+        second = _times_triangle(1.0, inverse.T, images, lower=True)
         second[np.diag_indices(self.size)] += SECOND_SHIFT
         second = NUMPY.upper_factor(second.T)
-        return blas.dtrmm(1.0, second.T, first.T, side=True, lower=True).T
+        return _times_triangle(1.0, second.T, first.T, side=True, lower=True).T
 
 
 def _congruence(matrices: np.ndarray) -> np.ndarray:
@@ -108,9 +111,9 @@ def _congruence(matrices: np.ndarray) -> np.ndarray:
     count, twins, size, _ = matrices.shape
     flat = matrices.reshape(count, twins, size * size)
     pairs = (flat.mT @ flat.conj()).reshape(count, size, size, size, size)
-    maps = pairs.real.transpose(0, 1, 3, 2, 4)
+    maps = np.real(pairs).transpose(0, 1, 3, 2, 4)
     if pairs.dtype.kind == "c":
-        maps = maps + pairs.imag.transpose(0, 1, 3, 4, 2)
+        maps = maps + np.imag(pairs).transpose(0, 1, 3, 4, 2)
     return maps.reshape(count, size * size, size * size)
 
 

@@ -50,7 +50,7 @@ class Twirled(PostProcessing):
         return twirled(instance, recovered, accepted, self.outputs)
 
     def _by_state(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
-        return given_success(*self.chances(instance, primal, instance.noisy[0]).real[:, None])
+        return given_success(*np.real(self.chances(instance, primal, instance.noisy[0]))[:, None])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -105,7 +105,8 @@ class Repetition(PostProcessing, ClosedForm):
         flips, is_clean = (ranks % 2).sum(axis=0), (ranks // 2).sum(axis=0) % 2 == 0
         right, accepted = self._branches(primal)
         eigenvalues = right[flips] * is_clean, accepted[flips]
-        return twirled(instance, *(bell_operator(each, self.copies) for each in eigenvalues))
+        recovered, accepted = (bell_operator(each, self.copies) for each in eigenvalues)
+        return twirled(instance, recovered, accepted)
 
     def dual(self, instance: Instance, points: Points, success: float | None) -> Dual:
         weight, copies = min(bell_weights(instance.noisy[0]).max(), 1.0), self.copies

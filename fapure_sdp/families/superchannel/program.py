@@ -109,7 +109,7 @@ class GlobalSuperchannels(ConicProgram):
         if imaginary > MISMATCH:
             raise InputError("The certificate is of a real program, but this task is complex.")
         lower, upper = super().bounds(instance, points, success)
-        return lower, upper + cut + imaginary
+        return lower, float(upper + cut + imaginary)
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         primal, basis = points["primal"], points["basis"]

@@ -97,5 +97,5 @@ def require_positive(matrix: np.ndarray, error: float, fault: str) -> None:
 
 
 def _hermitian(matrix: np.ndarray) -> np.ndarray:
-    matrix = matrix if matrix.imag.any() else matrix.real
+    matrix = matrix if np.imag(matrix).any() else np.real(matrix)
     return (matrix + matrix.conj().T) / 2
