@@ -48,12 +48,12 @@ def bb84(x):
 def heavy_noise(x):
     """Near a fidelity of 1, SCS takes minutes on the dense superchannels of two copies."""
     rng = np.random.default_rng(0)
-    kets = random_kets(rng, 3) + x * DRIFT[2]
+    kets = random_kets(rng, 3) + 2 * x * DRIFT[2]
     return fp.GlobalTask(kets, fp.Channel(random_kraus(rng, rank=4))), None
 
 
 def weakly_damped(x):
-    return fp.GlobalTask(KETS[2], damping(1 - 1e-4 * (1 + 50 * x))), None
+    return fp.GlobalTask(KETS[2], damping(1 - 1e-4 * (1 + 100 * x))), None
 
 
 def haar(x):
@@ -174,8 +174,8 @@ def any_kets(x):
     return task, None
 
 
-def _depolarised(targets, **options):
-    noise = fp.depolarizing(survival=0.6), fp.depolarizing(survival=0.8)
+def _depolarised(targets, x=0.0, **options):
+    noise = fp.depolarizing(survival=0.6 + x), fp.depolarizing(survival=0.8)
     return fp.DistributedTask(*noise, targets=targets, **options)
 
 
@@ -192,7 +192,7 @@ def rotated_bell_basis(x):
 
 
 def weighted_bell_pauli(x):
-    return _depolarised("bell-pauli", weights=[4 + 9 * x, 3, 2, 0.2]), None
+    return _depolarised("bell-pauli", x, weights=[4 + 9 * x, 3, 2, 0.2]), None
 
 
 def damped_bell_basis(x):

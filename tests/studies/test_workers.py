@@ -16,6 +16,7 @@ import xarray as xr
 
 import fapure_jax as fp
 from fapure_jax.studies.workers import LocalWorkers
+from tests.pinned import POSTP
 from tests.studies.support import Faulty, chunk_files, damped, wait_until
 
 # Like many a user's script, this has no `__main__` guard.
@@ -111,7 +112,7 @@ task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5)
 for solver, points in ("jax", 201), ("scs", 5):
     study = fp.sweep(task, over={{"survival": np.linspace(0, 1, points)}}, solver=solver, tol=1e-6)
     assert (study.status == "optimal").all()
-    assert abs(study.fidelity.sel(survival=0.5) - POSTP["pair"][1]) < 1e-6
+    assert abs(study.fidelity.sel(survival=0.5) - {POSTP["pair"][1]}) < 1e-6
 """
     with started("-c", code) as process:
         assert process.wait(300) == 0

@@ -11,11 +11,10 @@ ENCLOSING_FAMILY = Superchannels()
 # The prefix of the enclosing class's layout and points.
 BOUND = "bound."
 
-# Up to this many copies, and without `inputs`, the class is solved to `tol`, or to the first of
-# these if that is slow.
+# Up to this many copies the class is solved to `tol`, or to the first of these if that is slow.
 _FEW_COPIES = 2
 _NEARLY_EXACT, _LOOSE = 1e-4, 1e-3
-# In seconds: what is slow, and what is out of reach with few copies and with more.
+# In seconds: what is slow, and what is out of reach with few copies and with more, or `inputs`.
 _SLOW, _MOST_WITH_FEW, _MOST = 30.0, 1200.0, 45.0
 # With more copies, the solver's own gap may be this share of the result's.
 _SHARE = 0.1
@@ -39,8 +38,9 @@ def next_bounding(
 
     if 1 - found <= asked.tol:
         return None
-    if asked.copies <= _FEW_COPIES and asked.inputs is None:
-        return None if known else within(_SLOW, 0) or within(_MOST_WITH_FEW, _NEARLY_EXACT)
+    if asked.copies <= _FEW_COPIES:
+        most = _MOST_WITH_FEW if asked.inputs is None else _MOST
+        return None if known else within(_SLOW, 0) or within(most, _NEARLY_EXACT)
     if known is None:
         return within(_MOST, min(_LOOSE, (1 - found) / 4))
     lower, upper = known
