@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from fapure_jax.solvers import lapack
-from fapure_jax.solvers.conic import local_blocks, slots, small_matrices
+from fapure_jax.solvers.conic import frontal, local_blocks, slots, small_matrices
 from fapure_jax.solvers.conic.device import to_device
 from fapure_jax.solvers.conic.maximise import maximise
 from fapure_sdp.conic import sparse_blocks, through_cvxpy
@@ -150,6 +150,24 @@ def test_newton_matrix_equals_the_dense_one_for_every_kind_of_cone():
     blocks = local_blocks.prepare(form, sparse.csr_array(form.linear @ kernel).sorted_indices())
     for assembled in compiled, blocks.matrix([np.linalg.cholesky(weights)]):
         np.testing.assert_allclose(assembled, kernel.T @ dense @ kernel, atol=1e-10)
+
+
+@pytest.mark.parametrize("reach", [60, 1500])
+def test_fronts_invert_a_sum_of_small_terms(reach):
+    rng, size = np.random.default_rng(reach), 1500
+    names = rng.permutation(size)
+    terms = [names[(k + rng.choice(reach, 6, replace=False)) % size] for k in range(0, size, 4)]
+    matrix = np.eye(size)
+    for term in terms:
+        root = rng.normal(size=(6, 6))
+        matrix[np.ix_(term, term)] += root @ root.T
+    order, fronts = frontal.analyse(terms, size)
+    assert len(fronts) > 1
+    matrix, vector = matrix[np.ix_(order, order)], rng.normal(size=size)
+    found = frontal.factorise(matrix.copy(), fronts)(vector)
+    np.testing.assert_allclose(matrix @ found, vector, atol=1e-11)
+    matrix[0, 0] = -1
+    assert np.isnan(frontal.factorise(matrix, fronts)(vector)).any()
 
 
 def test_factorisation_in_pieces_of_unequal_length():

@@ -5,6 +5,7 @@ sparse and a dense matrix. Cones with about as many variables are taken together
 X ⪰ 0 and 1 − X ⪰ 0 are *twins*: they have the same F but for its sign, and are added at once.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
+from fapure_jax.solvers.conic import frontal
 from fapure_jax.solvers.conic.preconditioner import SECOND_SHIFT, SHARPENED_SIZES
 from fapure_jax.solvers.engine import NUMPY
 from fapure_sdp.arrays import dagger
@@ -58,13 +60,15 @@ class _Group(NamedTuple):
 
 
 class LocalBlocks(NamedTuple):
-    """The cones of a set with `size` free variables, in groups."""
+    """The cones of a set with `size` free variables, in groups that number them in `order`."""
 
     size: int
     groups: list[_Group]
+    order: np.ndarray
+    fronts: list[frontal.Front]
 
     def matrix(self, scalings: list[np.ndarray]) -> np.ndarray:
-        """H, given G stack by stack."""
+        """H in `order`, given G stack by stack."""
         weights = [np.concatenate([g @ dagger(g), 0 * g[:1]]) for g in scalings]
         total = np.zeros((self.size, self.size))
         for group in self.groups:
@@ -81,10 +85,13 @@ class LocalBlocks(NamedTuple):
         """The product with H⁻¹. The arguments are those of `newton.system`."""
         matrix = self.matrix(scalings)
         matrix.ravel()[:: self.size + 1] *= 1 + shift
-        factor = NUMPY.upper_factor(matrix)
         if sharpen and self.size in SHARPENED_SIZES:
-            factor = self._sharpened(np.triu(factor), scalings)
-        return lambda slope: NUMPY.divide(factor, slope)
+            factor = self._sharpened(np.triu(NUMPY.upper_factor(matrix)), scalings)
+            divide = functools.partial(NUMPY.divide, factor)
+        else:
+            divide = frontal.factorise(matrix, self.fronts)
+        places = np.argsort(self.order)
+        return lambda slope: divide(slope[self.order])[places]
 
     def _sharpened(self, first: np.ndarray, scalings: list[np.ndarray]) -> np.ndarray:
         """With H ≈ UᵀU, the matrix (A U⁻¹)ᵀ (A U⁻¹) is well enough conditioned to factorise."""
@@ -126,14 +133,22 @@ def _images(group: _Group, maps: np.ndarray) -> np.ndarray:
 
 def prepare(form: Stacked, linear: Any) -> LocalBlocks:
     """The groups, from the sorted sparse map of the free variables to the packed cones."""
-    size, start, groups = linear.shape[1], 0, []
+    size, start, stacks, groups = linear.shape[1], 0, [], []
+    for padding, _ in form.stacks:
+        part = linear[start : start + padding.size]
+        stacks.append(_distinct(part, len(padding), padding[0].size))
+        start += padding.size
+    order, fronts = frontal.analyse([cone.variables for cones in stacks for cone in cones], size)
+    places = np.argsort(order)
     for stack, (padding, _) in enumerate(form.stacks):
         count, entries = len(padding), padding[0].size
-        cones = _distinct(linear[start : start + padding.size], count, entries)
-        start += padding.size
+        cones = [
+            cone._replace(columns=places[cone.columns], variables=np.sort(places[cone.variables]))
+            for cone in stacks[stack]
+        ]
         for width, members in _by_width(cones, size, entries):
             groups.append(_group(stack, members, count, entries, width, size))
-    return LocalBlocks(size, groups)
+    return LocalBlocks(size, groups, order, fronts)
 
 
 def _distinct(linear: Any, count: int, entries: int) -> list[_Cone]:
