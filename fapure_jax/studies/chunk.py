@@ -57,14 +57,14 @@ class Chunk:
     def solve(self) -> tuple[Columns, float]:
         """The outcomes, and the seconds that they took. No failure of a point is raised."""
         began = time.perf_counter()
-        outcomes = unsolved(len(self), Status.PENDING)
+        outcomes, batches = unsolved(len(self), Status.PENDING), []
         for start in range(0, len(self), self.width) if self.width else ():
             rows = np.arange(start, min(start + self.width, len(self)))
             try:
                 found = _measure_batch(
                     take_rows(self.problems, np.resize(rows, self.width)), self.starts
                 )
-                found = take_rows(jax.device_get(found), slice(len(rows)))
+                batches.append((rows, take_rows(jax.tree.map(np.asarray, found), slice(len(rows)))))
             except jax.errors.JaxRuntimeError:  # Solved one by one, the point at fault shows why.
                 continue
             except FapureError:  # A limit may be lower under jit.
@@ -76,6 +76,8 @@ class Chunk:
                     stacklevel=1,
                 )
                 break
+        if batches:
+            rows, found = jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
             record(outcomes, rows, self._judged(found))
         # A point that its batch left open gets all that `solve` would try.
         settled = np.isin(outcomes["status"], (Status.OPTIMAL, Status.BEST_FOUND, Status.SIGN_ONLY))

@@ -7,6 +7,7 @@ results.csv, .nc        the whole study, once it is complete
 
 import contextlib
 import errno
+import functools
 import importlib.metadata
 import json
 import platform
@@ -31,11 +32,14 @@ _LOCK_SECONDS = 0.2  # one try clears the lock of a dead process, and the next t
 _PACKAGES = ("fapure", "jax", "equinox", "optax", "numpy", "scipy", "cvxpy", "scs", "clarabel")
 
 
+_version = functools.cache(importlib.metadata.version)
+
+
 def package_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[name] = importlib.metadata.version(name)
+            versions[name] = _version(name)
     return versions
 
 

@@ -27,12 +27,19 @@ def irreducible_blocks(matrices: Tensor, copies: int) -> dict[Partition, Tensor]
     """
     dim, batch = matrices.shape[-1], matrices.shape[:-2]
     blocks = {(0,) * dim: namespace(matrices).ones((*batch, 1, 1), matrices.dtype)}
-    for level in _lineage(dim, copies):
-        blocks = {
+    # A full column of a diagram only multiplies its block by the determinant.
+    stems = {shape: tuple(row - shape[-1] for row in shape) for shape in partitions(dim, copies)}
+    column = (1,) * dim
+    wanted = {*stems.values(), column} if copies >= dim else {*stems}
+    for level in _lineage(wanted):
+        blocks = {shape: block for shape, block in blocks.items() if shape in wanted} | {
             child: _add_copy(blocks[parent], matrices, clebsch_gordan(parent, child).toarray())
             for child, parent in level.items()
         }
-    return blocks
+    return {
+        shape: blocks[column] ** shape[-1] * blocks[stem] if shape[-1] else blocks[stem]
+        for shape, stem in stems.items()
+    }
 
 
 def schur_isometries(dim: int, copies: int) -> dict[Partition, np.ndarray]:
@@ -109,10 +116,11 @@ def _reduced_wigner(
     return sign * math.sqrt(abs(numerator / denominator))
 
 
-def _lineage(dim: int, copies: int) -> list[dict[Partition, Partition]]:
-    """For 1 to n copies, the diagrams that the last level needs, each with its parent."""
-    levels, needed = [], list(partitions(dim, copies))
-    for _ in range(copies):
+def _lineage(wanted: set[Partition]) -> list[dict[Partition, Partition]]:
+    """For each number of boxes from 1, the diagrams that lead to these, each with its parent."""
+    levels, needed = [], []
+    for boxes in range(max(map(sum, wanted)), 0, -1):
+        needed += sorted(shape for shape in wanted if sum(shape) == boxes)
         levels.append({child: smallest_parent(child) for child in needed})
         needed = list(levels[-1].values())
     return levels[::-1]

@@ -31,8 +31,14 @@ class _Partial(NamedTuple):
 
 def decoder(stabilisers: np.ndarray) -> tuple[Gate, ...]:
     """Gates after which each stabiliser is a product of Z on the qubits other than the first."""
+    return _decoder(tuple(stabilisers.tolist()))
+
+
+# The same few codes win at most noise strengths and success probabilities.
+@functools.lru_cache(maxsize=1024)
+def _decoder(stabilisers: tuple[int, ...]) -> tuple[Gate, ...]:
     pairs = len(stabilisers) + 1
-    letters = spanned(stabilisers)[None] >> 2 * np.arange(pairs)[:, None] & 3
+    letters = spanned(np.array(stabilisers, int))[None] >> 2 * np.arange(pairs)[:, None] & 3
     beam = [_measure_singles(_Partial((), tuple(range(pairs)), letters))]
     while not (done := [partial for partial in beam if len(partial.active) == 1]):
         beam = _best_successors(beam)

@@ -103,8 +103,9 @@ def _top_vector(matrices: Tensor, squarings: int) -> Tensor:
     """A top eigenvector of each positive matrix. A diagonal one gives an axis, even if tied."""
     xp, identity = namespace(matrices), np.eye(matrices.shape[-1])
     powers = matrices + 1e-100 * identity
-    for _ in range(squarings):
-        powers = powers / xp.linalg.norm(powers, axis=(1, 2), keepdims=True)
+    for count in range(squarings):
+        if count % 4 == 0:
+            powers = powers / xp.linalg.norm(powers, axis=(1, 2), keepdims=True)
         powers = powers @ powers
     columns = xp.argmax((powers * identity).sum(axis=1), axis=1)
     vectors = powers[xp.arange(len(powers)), columns]

@@ -6,6 +6,7 @@ not, and momentum takes over. Where rounding allows, the polar factor comes from
 for half the cost of an SVD. Elsewhere, the steps that are mixed take it to first order, by QR.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -31,6 +32,8 @@ _FIRST_STEPS = 120
 _MOST_UNCHECKED = 40
 # The calls of a step cost as much as the arithmetic on a matrix of this cubed size.
 _LEAST_COST = 60**3
+# Threads on smaller blocks than this would only wait in turn for the interpreter.
+_LEAST_THREADED = 4 * _LEAST_COST
 _EPSILON = float(np.finfo(float).eps)
 # The Gram matrix squares the ratio of the lightest input to the heaviest.
 _LEAST_GRAM_RATIO = 3e-7
@@ -60,13 +63,18 @@ def ascend_apart(
     def finish(index: int) -> BlockPoint:
         return ascend(index, patience(stacks[index]), found[index])
 
+    def run(work: Callable[[int], BlockPoint], indices: list[int]) -> None:
+        large = [index for index in indices if costs[index] >= _LEAST_THREADED]
+        for jobs in large, *([index] for index in indices if index not in large):
+            found.update(zip(jobs, in_parallel(work, jobs), strict=True))
+
     order = sorted(range(len(stacks)), key=lambda index: -stacks[index].size)
-    found.update(zip(order, in_parallel(begin, order), strict=True))
+    run(begin, order)
     if unfinished := [index for index in order if not gap(found[index]) <= shares[index]]:
         spent = sum(gap(found[index]) for index in order if index not in unfinished)
         shares *= (tol - spent) / shares[unfinished].sum()
         unfinished = [index for index in unfinished if not gap(found[index]) <= shares[index]]
-        found.update(zip(unfinished, in_parallel(finish, unfinished), strict=True))
+        run(finish, unfinished)
     return [found[index] for index in range(len(stacks))]
 
 
@@ -173,10 +181,15 @@ def _nearly_polar(pushed: np.ndarray, rows: np.ndarray, least: float) -> np.ndar
     Of Y's skew part, each row keeps its share, and turns by that.
     """
     dual = pushed @ dagger(rows)
-    diagonal = np.real(np.diagonal(dual, 0, 1, 2)).clip(least)[..., None]
-    upper = np.triu(dual - (dual - dagger(dual)) * (diagonal / (diagonal + diagonal.mT)), 1)
-    columns, triangle = np.linalg.qr((pushed - upper @ rows).mT)
-    return columns.mT * np.copysign(1, np.real(np.diagonal(triangle, 0, 1, 2)))[..., None]
+    diagonal = np.maximum(dual.diagonal(0, 1, 2).real, least)[..., None]
+    upper = dual - (dual - dagger(dual)) * (diagonal / (diagonal + diagonal.mT))
+    columns, triangle = np.linalg.qr((pushed - (upper * _above(len(dual[0]))) @ rows).mT)
+    return columns.mT * np.copysign(1, triangle.diagonal(0, 1, 2).real)[..., None]
+
+
+@functools.lru_cache(maxsize=64)
+def _above(size: int) -> np.ndarray:
+    return np.tri(size, k=-1, dtype=bool).T
 
 
 class _Momentum:
