@@ -13,7 +13,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from fapure_sdp.arrays import Tensor, equal, namespace, projector
 from fapure_sdp.errors import InputError
@@ -23,6 +22,7 @@ from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
 from fapure_sdp.physics.bell_gate import BELL_KETS
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.symmetry.binomial import log_choose
 
 _BELL_STATES = projector(BELL_KETS)
 
@@ -152,7 +152,7 @@ def _log(probability: Tensor) -> Tensor:
 def _binomial(weight: Tensor, copies: int) -> Tensor:
     """The probability of each number of flips, where `weight` is that of none on one copy."""
     flips = np.arange(copies + 1)
-    counts = gammaln(copies + 1) - gammaln(flips + 1) - gammaln(copies - flips + 1)
+    counts = log_choose(flips, copies - flips)
     logarithms = counts + flips * _log(1 - weight) + (copies - flips) * _log(weight)
     chances = namespace(weight).exp(logarithms)
     return chances / chances.sum()
