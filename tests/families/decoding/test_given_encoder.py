@@ -11,6 +11,7 @@ import pytest
 
 import fapure_jax as fp
 from fapure_jax.cli.main import main
+from fapure_jax.readers.encoder_file import parse_encoder
 from fapure_sdp.records.verify import recheck
 from tests.pinned import DAMPING_CODES
 from tests.simulation import assert_attained
@@ -93,6 +94,16 @@ def test_the_command_solves_saves_verifies_and_exports(tmp_path, capsys, suffix)
     capsys.readouterr()
     assert main([*flags, "--encoder", str(exported)]) == 0
     assert json.loads(capsys.readouterr().out)["fidelity"] == pytest.approx(printed["fidelity"])
+
+
+def test_the_stack_after_a_file_is_checked_and_takes_any_letter_case(tmp_path):
+    # Either axis of this array counts the Kraus operators of a channel.
+    kraus = np.zeros((2, 4, 2))
+    kraus[0, 0, 0] = kraus[1, 3, 1] = 1
+    np.save(tmp_path / "code.npy", np.moveaxis(kraus, 0, -1))
+    np.testing.assert_array_equal(parse_encoder("code.npy:stack=Last", base=tmp_path), kraus)
+    with pytest.raises(fp.InputError, match="lsat"):
+        parse_encoder("code.npy:stack=lsat", base=tmp_path)
 
 
 def test_a_study_is_known_by_its_encoder(tmp_path):
