@@ -22,7 +22,7 @@ def verify(path: Any) -> dict[str, Verified]:
     Returns:
         For each result's name, its `protocol`, `copies`, `fidelity`, `upper`, `success` and
         `status` as recomputed. `independent` lists the bounds that were also checked on the full
-        matrices, without the reductions.
+        matrices, without the reductions. `family_upper` is the bound of a saved proof, or `None`.
 
     Examples:
         >>> import fapure_jax as fp

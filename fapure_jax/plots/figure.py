@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fapure_jax.writing import as_path, atomic_writer
 
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 # An axis to draw in, an empty figure to fill, or `None` for a new one outside pyplot.
 Canvas: TypeAlias = Axes | Figure | None
 

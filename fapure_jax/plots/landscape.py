@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from fapure_jax.plots.figure import Canvas, labelled_axes, with_legend
+from fapure_jax.plots.figure import BLUE, GREY, ORANGE, Canvas, labelled_axes, with_legend
 from fapure_jax.protocols.result import Result
 from fapure_jax.search.proving.landscape import landscape
 from fapure_sdp.limits import count_copies
 
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
 _TICKS = np.linspace(-np.pi, np.pi, 5), ["−π", "−π/2", "0", "π/2", "π"]
 
 
@@ -28,16 +27,16 @@ def plot_landscape(result: Result, on: Canvas = None) -> Figure:
         place = np.searchsorted(angles, best[0])
         # The peak may be narrower than the grid.
         curve = np.insert(angles, place, best[0]), np.insert(fidelities, place, result.fidelity)
-        axes.plot(*curve, color=_BLUE)
-        axes.plot(best[0], result.fidelity, "o", color=_ORANGE, label=label)
+        axes.plot(*curve, color=BLUE)
+        axes.plot(best[0], result.fidelity, "o", color=ORANGE, label=label)
         if bound:
-            axes.axhline(result.family_upper, color=_GREY, linestyle=":", label=bound)
+            axes.axhline(result.family_upper, color=GREY, linestyle=":", label=bound)
         return with_legend(axes, on)
     axes.grid(False)
     mesh = axes.pcolormesh(angles, angles, fidelities.T, shading="gouraud", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label="fidelity", format=ScalarFormatter(useOffset=False))
     label += f"\n{bound}" if bound else ""
-    axes.plot(*best, "o", color=_ORANGE, markeredgecolor="white", clip_on=False, label=label)
+    axes.plot(*best, "o", color=ORANGE, markeredgecolor="white", clip_on=False, label=label)
     axes.set_yticks(*_TICKS)
     axes.set(xlim=(-np.pi, np.pi), ylim=(-np.pi, np.pi))
     return with_legend(axes, on)

@@ -7,7 +7,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fapure_jax.plots.figure import Canvas, figure_of, labelled_axes, with_legend
+from fapure_jax.plots.figure import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Canvas,
+    figure_of,
+    labelled_axes,
+    with_legend,
+)
 from fapure_jax.protocols.problem import pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.search.bracket import Crossover
@@ -17,7 +25,6 @@ from fapure_jax.text import plot_label
 from fapure_sdp.errors import FapureError
 from fapure_sdp.limits import count_copies
 
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
 _MOST_LABELS = 30
 # What a crossover's curve may cost beyond the search, in estimated seconds.
 _FILL_SECONDS, _FILL_POINTS = 12.0, 9
@@ -30,15 +37,15 @@ def plot_states(result: Result, rows: Sequence[Mapping[str, Any]], on: Canvas = 
     if len(rows) > _MOST_LABELS and np.isfinite(before).all():
         axes = labelled_axes(on, title, "each state's fidelity, unpurified", "purified")
         ends = [min(before), max(before)]
-        axes.plot(ends, ends, ":", color=_GREY, label="no change")
-        axes.plot(before, after, ".", color=_BLUE, markersize=3, rasterized=True)
+        axes.plot(ends, ends, ":", color=GREY, label="no change")
+        axes.plot(before, after, ".", color=BLUE, markersize=3, rasterized=True)
     else:
         axes = labelled_axes(on, title, "state")
         places = np.arange(1, len(rows) + 1)
-        axes.vlines(places, before, after, color=_GREY, linewidth=0.8)
-        axes.plot(places, before, "o", color=_GREY, mfc="white", label="unpurified")
-        axes.plot(places, after, "o", color=_BLUE, label="purified")
-        axes.axhline(result.fidelity, color=_BLUE, linestyle=":", label="average")
+        axes.vlines(places, before, after, color=GREY, linewidth=0.8)
+        axes.plot(places, before, "o", color=GREY, mfc="white", label="unpurified")
+        axes.plot(places, after, "o", color=BLUE, label="purified")
+        axes.axhline(result.fidelity, color=BLUE, linestyle=":", label="average")
         axes.set_xlim(0.5, len(rows) + 0.5)
         if len(rows) <= _MOST_LABELS:
             labels = [plot_label(row["label"], 24) for row in rows]
@@ -53,7 +60,7 @@ def plot_success(results: Sequence[Result], on: Canvas = None) -> Figure:
     axes = labelled_axes(on, title, "probability of success", "fidelity, given success")
     points = sorted((r.least_success, r.fidelity, r.upper) for r in results)
     successes, fidelities, uppers = np.array(points).T
-    axes.plot(successes, fidelities, "o-", color=_BLUE, label="best local protocol found")
+    axes.plot(successes, fidelities, "o-", color=BLUE, label="best local protocol found")
     if successes[0] < 0.01 * successes[-1]:
         axes.set_xscale("log")
     if results[0].protocol != "locc":
@@ -63,8 +70,8 @@ def plot_success(results: Sequence[Result], on: Canvas = None) -> Figure:
 
 
 def _draw_ppt_bound(axes: Any, across: Any, fidelities: Any, uppers: Any) -> None:
-    axes.plot(across, uppers, ".--", color=_GREY, label="PPT bound")
-    axes.fill_between(across, fidelities, uppers, color=_GREY, alpha=0.12, linewidth=0)
+    axes.plot(across, uppers, ".--", color=GREY, label="PPT bound")
+    axes.fill_between(across, fidelities, uppers, color=GREY, alpha=0.12, linewidth=0)
 
 
 def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
@@ -75,14 +82,14 @@ def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
     fidelities = [curve[count].fidelity for count in copies]
     is_local = any(result.protocol == "locc" for result in found.curve)
     label = "best local protocol found" if is_local else "post-processing alone"
-    axes.plot(copies, fidelities, "o-", color=_BLUE, markersize=4, label=label)
+    axes.plot(copies, fidelities, "o-", color=BLUE, markersize=4, label=label)
     if is_local:
         _draw_ppt_bound(axes, copies, fidelities, [curve[count].upper for count in copies])
     label = f"{count_copies(assisted.copies)} with pre-processing: {assisted.fidelity:.6f}"
-    axes.axhline(assisted.fidelity, color=_ORANGE, label=label)
+    axes.axhline(assisted.fidelity, color=ORANGE, label=label)
     if found.above is not None:
-        axes.axvline(found.above.copies, color=_GREY, linestyle=":")
-        axes.plot(found.above.copies, found.above.fidelity, "o", color=_ORANGE, markersize=8)
+        axes.axvline(found.above.copies, color=GREY, linestyle=":")
+        axes.plot(found.above.copies, found.above.fidelity, "o", color=ORANGE, markersize=8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return with_legend(axes, on, 2)
 
@@ -119,13 +126,13 @@ def plot_comparison(found: Comparison, on: Canvas = None) -> Figure:
     axes = labelled_axes(on, title, "fidelity", "")
     names = [r.protocol + (f" (success {r.success:.3g})" if r.success < 1 else "") for r in results]
     gains = [found.gain(name) for name in found.results]
-    axes.barh(names, gains, left=found.baseline, color=_BLUE, height=0.6, label="attained")
-    axes.axvline(found.baseline, color=_GREY, linestyle=":", label="no purification")
+    axes.barh(names, gains, left=found.baseline, color=BLUE, height=0.6, label="attained")
+    axes.axvline(found.baseline, color=GREY, linestyle=":", label="no purification")
     label = "not ruled out"
     for place, result in enumerate(results):
         if result.gap > max(result.tol, 1e-6):
             ends = [result.fidelity, result.upper]
-            axes.plot(ends, [place] * 2, "|-", color=_ORANGE, markevery=[1], label=label)
+            axes.plot(ends, [place] * 2, "|-", color=ORANGE, markevery=[1], label=label)
             label = None
     numbers = axes.secondary_yaxis("right")
     numbers.set_yticks(range(len(results)), [f"{result.fidelity:.6f}" for result in results])

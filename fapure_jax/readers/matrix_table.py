@@ -9,7 +9,7 @@ from fapure_jax.readers.blocks import Block, assemble
 from fapure_jax.readers.entry_list import listed_entries
 from fapure_jax.readers.margins import with_plain_headings
 from fapure_jax.readers.readings import Stored
-from fapure_jax.readers.table import Row, Table, looks_numeric, used_columns
+from fapure_jax.readers.table import Row, Table, counts_up, looks_numeric, used_columns
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION
@@ -161,8 +161,7 @@ def _holds_labels(table: Table, above: list[Row], rows: list[Row], k: int, used:
         is_note = k == used[-1] and any(row.cell(k) for row in above)
         return len(set(cells)) > 1 or len(cells) == 1 or is_note
     cycle = cells[: len(set(cells))]
-    counting = cells == [str(number) for number in range(len(cells))]
-    if not (counting or (_is_basis(cycle) and cells == cycle * (len(cells) // len(cycle)))):
+    if not (counts_up(cells) or (_is_basis(cycle) and cells == cycle * (len(cells) // len(cycle)))):
         return False
     if not all(cell in ("0", "1") for cell in cells):
         return len(cycle) > 2 or not all(map(table.is_number, cells)) or k == used[0]

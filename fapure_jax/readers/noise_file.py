@@ -118,7 +118,7 @@ def _forms(named: str | None, given: str | None, heading: str) -> dict[str, int]
     """The forms that an array may have, each with its standing."""
     if named and given and not given.startswith(named.replace("unitary", "kraus")):
         raise InputError(f"The file says that its form is {named!r}, but {given!r} was given.")
-    if named == "unitary" or given or named:
+    if given or named:
         return {"unitary" if named == "unitary" else str(given or named): EXPECTED}
     text = heading.lower()
     suggested = [

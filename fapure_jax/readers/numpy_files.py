@@ -54,6 +54,6 @@ def read_npz(data: bytes, limit: float = MAX_FILE_BYTES) -> dict[str, np.ndarray
             contents = {m.filename[:-4]: archive.open(m).read(m.file_size) for m in members}
     except InputError:
         raise
-    except Exception:  # so do the decompressors
+    except Exception:  # the decompressors fail in many ways
         raise InputError("The archive is damaged or cut short.") from None
     return {name: read_npy(content) for name, content in contents.items()}

@@ -3,9 +3,8 @@
 import re
 from typing import NamedTuple
 
-from fapure_jax.readers.table import Row, Table, counts_up, looks_numeric
+from fapure_jax.readers.table import LONGEST_TITLE, Row, Table, counts_up, looks_numeric
 
-_LONGEST_TITLE = 100
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "θ": "theta", "°": "deg"}
 _GREEK |= {"ϑ": "theta", "φ": "phi", "ϕ": "phi", "ψ": "psi"}
 _LETTERS = (("a", "b", "c", "d"), ("alpha", "beta", "gamma", "delta"))
@@ -56,7 +55,7 @@ def column_named(name: str) -> Column:
 
 def find_header(table: Table) -> int | None:
     """The position of the header among the table's rows, if there is one."""
-    rows = table.rows[:_LONGEST_TITLE]
+    rows = table.rows[:LONGEST_TITLE]
     counts = [0 if row.commented else sum(map(looks_numeric, row.cells)) for row in rows]
     enough = max(min(max(counts, default=0), 2), 1)
     first = next((k for k, count in enumerate(counts) if count >= enough), None)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.conventions import as_choice, canonical
-from fapure_jax.readers.numbers import parse_angle, split_degrees, to_number
+from fapure_jax.readers.arithmetic import to_number
+from fapure_jax.readers.numbers import parse_angle, split_degrees
 from fapure_jax.studies.axes import require_points
 from fapure_jax.studies.factors import OPTION_AXES
 from fapure_sdp.arguments import as_count

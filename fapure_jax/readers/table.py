@@ -13,7 +13,7 @@ from fapure_jax.readers.arithmetic import FUNCTION_NAMES, to_number
 from fapure_jax.readers.numbers import split_degrees
 from fapure_sdp.errors import InputError
 
-_LONGEST_TITLE = 100
+LONGEST_TITLE = 100  # in rows
 _LONG_WORD = re.compile(rf"(?i)(?<![a-z])(?!(?:{FUNCTION_NAMES}|deg|rad))[^\W\d_]{{3,}}")
 _NEAR_NUMBER = re.compile(r"(?i)[-+−(\['$~<>≈ ]*(?:[.,]?\d|√|[ol][.,]\d)")
 _FORMULA_OR_GAP = re.compile(
@@ -74,7 +74,7 @@ class Table(NamedTuple):
         A row that might be one of those with a mistake in it is not, and so is refused by line.
         """
         shapes: Counter[tuple[int, int]] = Counter()
-        for row in self.rows[:_LONGEST_TITLE]:
+        for row in self.rows[:LONGEST_TITLE]:
             count = 0 if row.commented else sum(map(looks_numeric, row.cells))
             shapes[count, sum(map(bool, row.cells)) - count] += count**2
         numbers, labels = max(shapes, key=lambda shape: (shapes[shape], -shape[1]), default=(0, 0))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fapure_jax.studies.outcomes import Columns, Status
+from fapure_jax.studies.outcomes import NUMBERS, Columns, Status
 from fapure_jax.studies.plan import BASELINES, Plan
 from fapure_jax.studies.store import FORMAT_VERSION
 
@@ -45,7 +45,7 @@ def _labelled(table: Columns, sizes: dict[str, int]) -> xr.Dataset:
     labels = np.array([status.label for status in Status], object)
     columns = table | {"status": labels[table["status"]]}
     # Parameter columns are made as chunks arrive, in no fixed order.
-    order = ["fidelity", "upper", "success_probability", "status", "message"]
+    order = [*NUMBERS, "status", "message"]
     variables = {}
     for name in order + sorted(columns.keys() - order):
         own = columns[name].shape[1:]

@@ -24,7 +24,7 @@ from fapure_jax.studies.outcomes import Columns
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.options import Settings
+from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.limits import MAX_STUDY_POINTS
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def monte_carlo(
     """
     require_float64()
     samples = as_count(samples, "samples", most=MAX_STUDY_POINTS)
-    seed = as_count(seed, "seed", least=0, most=2**63 - 1)
+    seed = OPTIONS["seed"].check("seed", seed)
     if as_count(refine, "refine", least=0) > samples:
         raise InputError(f"refine is {refine}, but there are only {samples} samples.")
     axes = as_axes(over, samples)
@@ -124,14 +124,9 @@ def monte_carlo(
         best = drawing("rank", plan.best_samples(tables["points"]), tuple(sizes))
         return dataclasses.replace(best, starts=1)
 
-    stages = {
-        "baseline": reference,
-        "points": points,
-        "refined": refined,
-    }
     return run_study(
         plan,
-        stages,
+        {"baseline": reference, "points": points, "refined": refined},
         out=out,
         workers=workers,
         client=client,

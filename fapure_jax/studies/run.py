@@ -181,10 +181,10 @@ def _warn_of_failures(tables: dict[str, Columns]) -> None:
             warnings.warn(f"At {count}, the proof fell short. {first}", stacklevel=4)
         failed = np.flatnonzero((status >= Status.UNCONVERGED) & (status != Status.PROVEN))
         if len(failed):
-            worst = failed[table["status"][failed].argmax()]
+            worst = failed[status[failed].argmax()]
             warnings.warn(
-                f"{len(failed):,} of {len(table['status']):,} {nouns[stage]} have no certified "
-                f"optimum. One is {Status(table['status'][worst]).label}: "
+                f"{len(failed):,} of {len(status):,} {nouns[stage]} have no certified "
+                f"optimum. One is {Status(status[worst]).label}: "
                 f"{table['message'][worst]}",
                 stacklevel=4,
             )

@@ -13,10 +13,8 @@ from fapure_jax.studies.axes import as_axes, as_flag
 from fapure_jax.studies.factors import study_factors
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
-from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.options import Settings
-from fapure_sdp.limits import MAX_STARTS
+from fapure_sdp.families.options import OPTIONS, Settings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,7 +77,7 @@ def sweep(
     require_float64()
     axes = as_axes(over)
     factors = study_factors(axes, task, pre, protocol=protocol, copies=copies, success=success)
-    starts = as_count(options.get("starts", Settings.starts), "starts", most=MAX_STARTS)
+    starts = OPTIONS["starts"].check("starts", options.get("starts", Settings.starts))
     grid = Grid(
         {name: len(axis.labels) for name, axis in axes.items()},
         tuple(factors),
