@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from experiments.baselines.solving import maximum
+from experiments.baselines.solving import maximum, trace_last
 
 
 def rains_fidelity(state: np.ndarray, copies: int, **options: Any) -> float:
@@ -51,7 +51,7 @@ def ppt_channel_fidelity(
     pairs = zip(inputs, targets, strict=True)
     operator = np.sum([np.kron(power, np.outer(ket, ket.conj())) for power, ket in pairs], axis=0)
     choi = _variable(operator)
-    accepted = _trace_last(choi, targets.shape[1])
+    accepted = trace_last(choi, targets.shape[1])
     outputs = targets.shape[1].bit_length() // 2
     failure = np.eye(4**copies) - accepted
     constraints = [choi >> 0, _transpose(choi, _bob(copies + outputs)) >> 0]
@@ -74,8 +74,8 @@ def gate_superchannel_fidelity(
     """
     operator = np.kron(gate.T, np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2)
     choi = _variable(operator)
-    marginal = _trace_last(choi, 4)
-    encoded = _trace_last(marginal, 4) / 4
+    marginal = trace_last(choi, 4)
+    encoded = trace_last(marginal, 4) / 4
     constraints = [
         choi >> 0,
         _vanishes(marginal - cp.kron(encoded, np.eye(4))),
@@ -109,10 +109,6 @@ def _transpose(matrix: Any, qubits: Iterable[int]) -> Any:
         order = order.swapaxes(qubit, count + qubit)
     moves = sparse.csr_array(sparse.eye_array(matrix.size))[order.ravel()]
     return cp.reshape(moves @ cp.vec(matrix, order="C"), matrix.shape, order="C")
-
-
-def _trace_last(matrix: Any, dim: int) -> Any:
-    return sum(matrix[k::dim, k::dim] for k in range(dim))
 
 
 def _vanishes(matrix: Any) -> Any:

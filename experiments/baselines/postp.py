@@ -8,6 +8,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from experiments.baselines.solving import trace_last
+
 
 def dense_postp(
     noisy: np.ndarray,
@@ -26,7 +28,7 @@ def dense_postp(
     if success == 1:
         return best_channel(operator, outputs, solver, accuracy)[0]
     choi = _variable(operator)
-    marginal = _marginal(choi, outputs)
+    marginal = trace_last(choi, outputs)
     constraints = [
         choi >> 0,
         np.eye(len(powers[0])) - marginal >> 0,
@@ -72,7 +74,7 @@ def parametrised_channel(
     """One real problem, compiled once: from an operator to its optimum and the maximiser."""
     operator = cp.Parameter((size, size))
     choi = cp.Variable((size, size), symmetric=True)
-    constraints = [choi >> 0, _marginal(choi, outputs) == np.eye(size // outputs)]
+    constraints = [choi >> 0, trace_last(choi, outputs) == np.eye(size // outputs)]
     problem = cp.Problem(cp.Maximize(cp.sum(cp.multiply(operator, choi))), constraints)
 
     def solve(value: np.ndarray) -> tuple[float, np.ndarray]:
@@ -93,7 +95,7 @@ def best_channel(
 ) -> tuple[float, np.ndarray]:
     """max Tr[J Ξ] over channels, and the maximiser."""
     choi = _variable(operator)
-    constraints = [choi >> 0, _marginal(choi, outputs) == np.eye(len(operator) // outputs)]
+    constraints = [choi >> 0, trace_last(choi, outputs) == np.eye(len(operator) // outputs)]
     problem = cp.Problem(cp.Maximize(_overlap(operator, choi)), constraints)
     return _solve(problem, solver, accuracy), np.asarray(choi.value)
 
@@ -101,10 +103,6 @@ def best_channel(
 def _variable(operator: np.ndarray) -> cp.Variable:
     is_complex = np.iscomplexobj(operator)
     return cp.Variable(operator.shape, symmetric=not is_complex, hermitian=is_complex)
-
-
-def _marginal(choi: cp.Variable, outputs: int) -> Any:
-    return sum(choi[k::outputs, k::outputs] for k in range(outputs))
 
 
 def _overlap(operator: np.ndarray, matrix: Any) -> Any:

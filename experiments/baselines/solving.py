@@ -1,8 +1,13 @@
-"""Solve a dense program through cvxpy."""
+"""What the dense programs in cvxpy share."""
 
 from typing import Any
 
 import cvxpy as cp
+
+
+def trace_last(matrix: Any, dim: int) -> Any:
+    """The partial trace over the last system, which has dimension `dim`."""
+    return sum(matrix[k::dim, k::dim] for k in range(dim))
 
 
 def maximum(

@@ -1,8 +1,6 @@
 """Joint encoders of BB84 states, and codes for a damped qubit."""
 
-import dataclasses
-
-from experiments.benchmarks.judging import Figure, Target, faster, memory
+from experiments.benchmarks.judging import cold_time, faster, memory
 from experiments.benchmarks.model import RELEASE, Case, Contender
 
 _TOL = 1e-8
@@ -39,19 +37,12 @@ def _code(named: int, smoke: bool) -> Case:
 
 def _against_release(case: Case) -> Case:
     """Whatever fidelity the release finds is taken."""
-    ours, release = case.with_release().contenders
-    release = dataclasses.replace(release, arguments=release.arguments | {"least": 0.0})
-    return dataclasses.replace(case, contenders=[ours, release])
+    return case.with_release(arguments=case.contenders[0].arguments | {"least": 0.0})
 
 
 ENCODER_TARGETS = [
     faster('Three-copy "ua" against the release', "ua-3", (RELEASE,), 10),
-    Target(
-        'Five-copy "ua", cold seconds',
-        ("ua-5",),
-        lambda _, results: Figure(results["ua-5"]["fapure"].cold or 0),
-        most=60,
-    ),
+    cold_time('Five-copy "ua"', "ua-5", 60),
     faster(
         "A code of 12 uses against the paper's method at 30 copies",
         "postp-30",

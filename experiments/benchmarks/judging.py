@@ -80,6 +80,13 @@ def faster(
     return Target(f"{claim}, {column} speed-up", (case, own_case), figure, least=least)
 
 
+def cold_time(claim: str, case: str, most: float) -> Target:
+    def figure(_: dict[str, Case], results: Results) -> Figure:
+        return Figure(results[case]["fapure"].cold or 0)
+
+    return Target(f"{claim}, cold seconds", (case,), figure, most=most)
+
+
 def memory(claim: str, case: str, gigabytes: float) -> Target:
     def figure(_: dict[str, Case], results: Results) -> Figure:
         return Figure((results[case]["fapure"].memory or 0) / 1e9)

@@ -1,6 +1,6 @@
 """The search for local protocols: its reach, and its speed against layered circuits."""
 
-from experiments.benchmarks.judging import Figure, Target, faster, memory
+from experiments.benchmarks.judging import cold_time, faster, memory
 from experiments.benchmarks.model import Case, Contender
 
 _TOL, _SEEDS = 1e-6, 8
@@ -47,19 +47,10 @@ def _against_layers(copies: int, seeds: int) -> Case:
     return Case("local-werner-4", title, _TOL, [ours, *rivals], reference=reference)
 
 
-def _within(claim: str, case: str, most: float) -> Target:
-    return Target(
-        f"{claim}, cold seconds",
-        (case,),
-        lambda _, results: Figure(results[case]["fapure"].cold or 0),
-        most=most,
-    )
-
-
 LOCAL_TARGETS = [
-    _within('"locc" on 4 general pairs', "local-general-4", 60),
+    cold_time('"locc" on 4 general pairs', "local-general-4", 60),
     memory('"locc" on 4 general pairs', "local-general-4", 4),
-    _within('"locc" on 8 Werner pairs', "local-werner-8", 300),
+    cold_time('"locc" on 8 Werner pairs', "local-werner-8", 300),
     memory('"locc" on 8 Werner pairs', "local-werner-8", 4),
     faster("4 Werner pairs against layered circuits", "local-werner-4", tuple(_LAYERS), 10),
 ]

@@ -66,9 +66,11 @@ class Case:
     def scale(self, contender: Contender) -> float:
         return 1 if contender.is_fapure else self.instances / self.sample
 
-    def with_release(self, seconds: float = 300) -> "Case":
+    def with_release(self, seconds: float = 300, **changes: Any) -> "Case":
         """This case, with the same calls made to the release too, which gets `seconds` for each."""
-        release = replace(self.contenders[0], name=RELEASE, peer=RELEASE, seconds=seconds)
+        release = replace(
+            self.contenders[0], name=RELEASE, peer=RELEASE, seconds=seconds, **changes
+        )
         return replace(self, contenders=[*self.contenders, release])
 
 

@@ -29,12 +29,7 @@ def _one_angle(name: str, copies: int) -> Case:
     ours = Contender("fapure", "fapure_proofs:proven_angle", {"copies": copies}, (_ANGLE_GAP,))
     search = replace(ours, name="search", function="fapure_proofs:found_angle")
     title = f"the best rotation of four damped states, copies = {copies}, proven or only found"
-    return Case(
-        name,
-        title,
-        _ANGLE_GAP,
-        [ours, search, replace(search, name=RELEASE, peer=RELEASE, seconds=60)],
-    )
+    return Case(name, title, _ANGLE_GAP, [ours, search]).with_release(60, function=search.function)
 
 
 def _bell(name: str, targets: str, success: float, smoke: bool) -> Case:

@@ -1,6 +1,5 @@
 """Haar states, heavy noise and qudits: against the release, and at ten times the copies."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
@@ -76,9 +75,7 @@ def _case(row: _Row, copies: int) -> Case:
     if not row.release:
         return case
     # Only one row asks for the release's warm time. The others compare first calls.
-    _, release = case.with_release(row.release).contenders
-    release = dataclasses.replace(release, repeat=row is _DAMPED)
-    return dataclasses.replace(case, contenders=[ours, release])
+    return case.with_release(row.release, repeat=row is _DAMPED)
 
 
 def _against(row: _Row, ratio: float, theirs: _Row | None = None, column: str = "first") -> Target:

@@ -24,7 +24,7 @@ def main(run: Run) -> None:
     fine = np.r_[0, 0.005, 0.015, 0.04, np.linspace(0, np.pi / 2, 16)[1:]]
     angles = run.choose(quick=np.array([0.04, 0.4, 0.8, 1.2]), full=fine)
     errors = np.r_[0, 0.01, 0.03, np.linspace(0, 1, 9)[1:]]
-    # Each case: the construction, the placement, the pre-processing, its axis, and that's values.
+    # Each case: the construction, the placement, the pre-processing, its axis, and the values.
     cases: dict[str, tuple[str, str, Any, str, np.ndarray]] = {
         f"{targets} rotations": (targets, "before-gate", ROTATIONS, "angle", angles)
         for targets in BELL_CONSTRUCTIONS

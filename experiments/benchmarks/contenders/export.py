@@ -1,6 +1,6 @@
 """Write a case's data for the peers, and give the certified intervals that judge them.
 
-This alone reads fapure's internals. None of it is timed.
+None of it is timed.
 """
 
 from typing import Any
