@@ -64,12 +64,16 @@ def require_memory(what: str, copies: int, estimate: Callable[[int], float]) -> 
     while too_many - fits > 1:
         middle = min(2 * fits + 1, (fits + too_many) // 2)
         fits, too_many = (middle, too_many) if needed(middle) <= budget else (fits, middle)
-    size = needed(copies) / _GB
-    amount = f"about {size:.3g} GB" if size < 1e15 else "more than 1e15 GB"
     raise LimitError(
-        f"{what} with {count_copies(copies)} needs {amount} of memory, and the limit is "
-        f"{budget / _GB:.3g} GB (FAPURE_MEMORY_GB sets it). {what_fits(fits)}"
+        f"{what} with {count_copies(copies)} {shortfall(needed(copies), budget)} {what_fits(fits)}"
     )
+
+
+def shortfall(needed: float, budget: float) -> str:
+    """The part of a refusal that sets the bytes needed against the limit."""
+    amount = f"about {needed / _GB:.3g} GB" if needed / _GB < 1e15 else "more than 1e15 GB"
+    limit = f"{budget / _GB:.3g} GB (FAPURE_MEMORY_GB sets it)"
+    return f"needs {amount} of memory, and the limit is {limit}."
 
 
 def what_fits(copies: int) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fapure_sdp.arrays import Tensor, projector
 from fapure_sdp.errors import LimitError
-from fapure_sdp.limits import memory_budget, require_memory
+from fapure_sdp.limits import memory_budget, require_memory, shortfall
 
 # Expansion holds a few complex matrices of the full size at once.
 _BYTES_PER_ENTRY = 64.0
@@ -29,7 +29,8 @@ class Map(abc.ABC):
         """The Choi matrix, input first."""
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(dimension {self.dims[0]} → dimension {self.dims[1]})"
+        inputs, outputs = map(_shown, self.dims)
+        return f"{type(self).__name__}(dimension {inputs} → dimension {outputs})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,17 +115,17 @@ class Superchannel:
     def choi(self) -> np.ndarray:
         """The Choi matrix J on `systems`, in their order."""
         size = math.prod(self.systems.values())
-        needed, budget = _BYTES_PER_ENTRY * size**2, memory_budget()
+        needed, budget = _BYTES_PER_ENTRY * min(size, 1e100) ** 2, memory_budget()
         if needed > budget:
             raise LimitError(
-                f"The full Choi matrix has size {size:,} and needs about {needed / 1e9:.3g} GB of "
-                f"memory, and the limit is {budget / 1e9:.3g} GB (FAPURE_MEMORY_GB sets it). "
+                f"The full Choi matrix has size {_shown(size, ',')} and "
+                f"{shortfall(needed, budget)} "
                 f"Size {math.isqrt(int(budget / _BYTES_PER_ENTRY)):,} would fit."
             )
         return self._expand()
 
     def __repr__(self) -> str:
-        systems = ", ".join(f"{name}={dim}" for name, dim in self.systems.items())
+        systems = ", ".join(f"{name}={_shown(dim)}" for name, dim in self.systems.items())
         return f"Superchannel({systems})"
 
 
@@ -151,3 +152,8 @@ def require_output_room(dim: int, outputs: int) -> None:
 def given_success(recovered: np.ndarray, accepted: np.ndarray) -> np.ndarray:
     """Each state's fidelity given success; 0 for a state on which the protocol never succeeds."""
     return recovered / np.where(accepted > 1e-14, accepted, np.inf)
+
+
+def _shown(dim: int, spec: str = "") -> str:
+    """A dimension, which for many copies has more digits than Python will write."""
+    return format(dim, spec) if dim < 1e20 else f"2^{math.log2(dim):.10g}"

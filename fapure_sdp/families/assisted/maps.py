@@ -1,5 +1,6 @@
 """The encoder and the decoder that a see-saw returns, expanded to all copies on request."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -35,7 +36,7 @@ class OnFirstCopies(Map):
         require_memory(
             "The map is kept in the certificate, in reduced form. Its full Choi matrix",
             self.copies,
-            lambda copies: 48 * (float(size) ** (copies / self.copies)) ** 2,
+            lambda copies: 48 * 4 ** (math.log2(size) * copies / self.copies),
         )
         core = self.core().reshape((*self.inputs[::2], *self.outputs[::2]) * 2)
         ground = np.arange(self.outputs[1]) == 0

@@ -72,6 +72,14 @@ def test_an_encoder_that_was_found_gets_its_certified_decoder():
 
 
 @pytest.mark.slow
+def test_an_encoder_into_very_many_uses_is_shown_and_says_what_would_fit():
+    task = fp.GlobalTask(fp.bb84(), fp.depolarizing(survival=0.6))
+    encoder = fp.solve(task, "prep", copies=20_000, inputs=2).encoder
+    assert repr(encoder) == "OnFirstCopies(dimension 4 → dimension 2^20000)"
+    with pytest.raises(fp.LimitError, match=r"At most \d+ copies would fit"):
+        encoder.choi()
+
+
 def test_the_gradient_in_the_codewords():
     def value(angle):
         zero = jnp.cos(angle) * np.eye(16)[0] + jnp.sin(angle) * np.eye(16)[15]

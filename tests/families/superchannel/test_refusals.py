@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
+from fapure_sdp.families.maps import Superchannel
 from fapure_sdp.families.superchannel.program import GlobalSuperchannels
 from fapure_sdp.records.verify import recheck
 
@@ -47,6 +48,13 @@ def test_the_full_choi_matrix_is_refused_if_it_cannot_fit(monkeypatch):
     superchannel = solved().superchannel
     monkeypatch.setenv("FAPURE_MEMORY_GB", "0.0005")
     with pytest.raises(fp.LimitError, match="size 128"):
+        superchannel.choi()
+
+
+def test_a_choi_matrix_whose_size_is_past_every_float_is_refused():
+    superchannel = Superchannel({"A": 2**600, "B": 2, "C": 2, "D": 2}, lambda: np.zeros(()))
+    assert repr(superchannel) == "Superchannel(A=2^600, B=2, C=2, D=2)"
+    with pytest.raises(fp.LimitError, match=r"size 2\^603 and needs more than 1e15 GB"):
         superchannel.choi()
 
 
