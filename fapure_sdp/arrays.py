@@ -1,5 +1,6 @@
 """Matrix helpers that work alike on NumPy and JAX arrays, and over any leading batch axes."""
 
+import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -56,6 +57,11 @@ def kron(left: Tensor, right: Tensor) -> Tensor:
     product = left[..., :, None, :, None] * right[..., None, :, None, :]
     rows, columns = left.shape[-2] * right.shape[-2], left.shape[-1] * right.shape[-1]
     return product.reshape(*product.shape[:-4], rows, columns)
+
+
+def ket_power(kets: Tensor, copies: int) -> Tensor:
+    """ψ^⊗n for each ket along the last axis."""
+    return functools.reduce(kron, [kets[..., None]] * copies)[..., 0]
 
 
 def projector(kets: Tensor) -> Tensor:

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fapure_sdp.arrays import kron
-from fapure_sdp.physics.channels import gell_mann, rotation_y, unitary_choi
+from fapure_sdp.physics.channels import rotation_y, unitary_choi
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.scope import ANGLES, Kinds
-
-# X, Y and Z.
-PAULIS = gell_mann(2)
+from fapure_sdp.symmetry.covariance import PAULIS
 
 
 def rotation(axis: np.ndarray, angle: float) -> np.ndarray:

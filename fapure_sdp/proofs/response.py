@@ -9,9 +9,10 @@ import numpy as np
 from fapure_sdp.arrays import dagger, kron
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
-from fapure_sdp.proofs.chart import PAULIS, Chart, rotation, with_unitaries
+from fapure_sdp.proofs.chart import Chart, rotation, with_unitaries
 from fapure_sdp.proofs.scope import Kinds, traits_of
 from fapure_sdp.proofs.series import grid
+from fapure_sdp.symmetry.covariance import PAULIS
 
 # Equally spaced angles that fix a trigonometric polynomial of degree 2.
 NODES = 5

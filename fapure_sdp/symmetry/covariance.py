@@ -9,6 +9,7 @@ import numpy as np
 
 from fapure_sdp.arrays import dagger, equal, kron, projector
 
+# X, Y and Z.
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # The entries of a qubit's Choi matrix that phase rotations leave alone.
 _KEEPS_PHASE = np.eye(4) + np.fliplr(np.diag([1.0, 0, 0, 1]))

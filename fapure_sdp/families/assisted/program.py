@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, dagger, kron
+from fapure_sdp.arrays import Tensor, dagger, ket_power
 from fapure_sdp.channel_sdp.program import normalise
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.assisted import reach
@@ -230,7 +230,7 @@ class OnTensorPowers(Dense):
         object.__setattr__(self, "read", self.inputs)
 
     def kets(self, instance: Instance, points: Points) -> Tensor:
-        return functools.reduce(kron, [instance.sources[:, :, None]] * self.read)[..., 0]
+        return ket_power(instance.sources, self.read)
 
     def _constants(self, instance: Instance, points: Points) -> Points:
         dim = instance.sources.shape[-1]

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner, kron, trace_output
+from fapure_sdp.arrays import Tensor, dagger, hermitian_part, inner, ket_power, trace_output
 from fapure_sdp.channel_sdp.program import ChannelPoints, ChannelProgram, certify
 from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.families.assisted.links import DenseLink, transfer_matrix
 from fapure_sdp.families.assisted.maps import OnFirstCopies
 from fapure_sdp.families.assisted.network import Network, ensemble_operator
 from fapure_sdp.families.assisted.points import checked_square
-from fapure_sdp.families.assisted.reach import MOST_LEVELS
+from fapure_sdp.families.assisted.reach import MOST_LEVELS, dense_levels
 from fapure_sdp.families.interface import Bounds, Points, Program, Question
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import DenseMap, Maps, given_success
@@ -34,7 +34,7 @@ class AfterEncoder(Program):
     method = "after encoder"
 
     def instance(self, setup: Setup) -> Instance:
-        levels = float(max(setup.dim, setup.received)) ** min(self.copies, 50)
+        levels = dense_levels(setup, self.copies)
         if max(levels, float(setup.dim) ** min(self.inputs, 50)) > MOST_LEVELS:
             raise LimitError(
                 f"The recovery after a given encoder takes at most {MOST_LEVELS} levels, which is "
@@ -70,7 +70,7 @@ class AfterEncoder(Program):
             effects = tensor.transpose(0, 2, 1, 3).reshape(1, len(tensor), len(tensor), -1)
             pulled = network.link.backward(effects)[0]
             whole = np.einsum("rva,vwx,rwb->abx", kraus, pulled, kraus.conj(), optimize=True)
-            kets = self._kets(instance)
+            kets = ket_power(instance.sources, self.inputs)
             images = np.einsum("sa,abx,sb->sx", kets, whole, kets.conj(), optimize=True)
             images = instance._replace(noisy=images.reshape(-1, dim, dim))
             return given_success(images.unpurified(), inner(np.eye(dim), images.noisy))
@@ -88,14 +88,9 @@ class AfterEncoder(Program):
     def seconds(self, question: Question) -> float:
         return 1 + 1e-6 * float(question.setup.received) ** min(3 * self.copies, 50)
 
-    def _kets(self, instance: Instance) -> Tensor:
-        kets = instance.sources[:, :, None]
-        for _ in range(self.inputs - 1):
-            kets = kron(kets, instance.sources[:, :, None])
-        return kets[..., 0]
-
     def _network(self, instance: Instance) -> Network:
-        ensemble = ensemble_operator(self._kets(instance), instance.targets, instance.weights)
+        kets = ket_power(instance.sources, self.inputs)
+        ensemble = ensemble_operator(kets, instance.targets, instance.weights)
         noise = transfer_matrix(instance.channel, instance.sources.shape[-1])
         return Network(ensemble, DenseLink(noise, self.copies, np.ones((1, 1))))
 

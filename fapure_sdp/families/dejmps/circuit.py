@@ -11,11 +11,13 @@ from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.tolerances import ROUNDING, TYPED_TRACE
 
+# R_x(π/2).
+QUARTER_X = np.array([[1, -1j], [-1j, 1]]) * np.sqrt(0.5)
+
 
 def _kraus() -> np.ndarray:
     """R_x(π/2) for Alice and R_x(−π/2) for Bob, CNOTs from the first copy, and outcome (0, 0)."""
-    rotation = np.array([[1, -1j], [-1j, 1]]) * np.sqrt(0.5)
-    rotations = np.kron(rotation, rotation.conj())
+    rotations = np.kron(QUARTER_X, QUARTER_X.conj())
     # After the CNOTs, the second copy reads (0, 0) exactly where the two copies agreed.
     return np.kron(rotations, rotations)[::5]
 

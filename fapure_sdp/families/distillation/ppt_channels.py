@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal, projector, trace_output
+from fapure_sdp.arrays import Tensor, equal, ket_power, projector, trace_output
 from fapure_sdp.conic.feasible import Cone, FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, real_equalities, to_variables
 from fapure_sdp.conic.sparse_blocks import SparseMatrix
@@ -16,7 +16,6 @@ from fapure_sdp.errors import LimitError
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.blocks import cones, distinct_blocks
 from fapure_sdp.families.distillation.ppt_map import PostProcessing
-from fapure_sdp.families.distillation.twirl import joint_kets
 from fapure_sdp.families.interface import Points
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.limits import require_memory
@@ -209,6 +208,6 @@ def _conjugations(copies: int, outputs: int) -> SparseMatrix:
 
 def _performance(space: OperatorSpace, instance: Instance) -> Tensor:
     """The coordinates of Σ w ψ^⊗m ⊗ (ρᵀ)^⊗n."""
-    targets = projector(joint_kets(instance, len(space.fixed) // 2))
+    targets = projector(ket_power(instance.targets, len(space.fixed) // 2))
     targets = targets.reshape(len(targets), -1) * instance.weights[:, None]
     return (targets.T @ space.basis.power(instance.noisy.mT)).reshape(-1)

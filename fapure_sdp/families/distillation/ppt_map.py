@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fapure_sdp.arrays import trace
-from fapure_sdp.families.distillation.twirl import joint_kets, twirled
+from fapure_sdp.arrays import ket_power, trace
+from fapure_sdp.families.distillation.twirl import twirled
 from fapure_sdp.families.interface import Points, Program
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
@@ -33,7 +33,7 @@ class PostProcessing(Program):
 
     def _by_state(self, instance: Instance, primal: np.ndarray) -> np.ndarray:
         images = np.array([self.output(instance, primal, state) for state in instance.noisy])
-        joint = instance._replace(targets=joint_kets(instance, self.outputs), noisy=images)
+        joint = instance._replace(targets=ket_power(instance.targets, self.outputs), noisy=images)
         return given_success(joint.unpurified(), trace(images))
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, dagger, equal, kron, namespace, projector
+from fapure_sdp.arrays import Tensor, dagger, equal, ket_power, namespace, projector
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
 from fapure_sdp.conic.multipliers import Multipliers
 from fapure_sdp.families.distillation.blocks import cones
@@ -48,18 +48,10 @@ def can_twirl(instance: Instance) -> bool:
     return equal(amplitudes @ dagger(amplitudes), np.eye(2) / 2)
 
 
-def joint_kets(instance: Instance, outputs: int) -> Tensor:
-    """ψ^⊗m for each target."""
-    kets = one = instance.targets[:, :, None]
-    for _ in range(outputs - 1):
-        kets = kron(kets, one)
-    return kets[..., 0]
-
-
 def joint_target(instance: Instance, outputs: int) -> np.ndarray:
     """The projector on ψ^⊗m."""
     require_output_room(4, outputs)
-    return projector(joint_kets(instance, outputs)[0])
+    return projector(ket_power(instance.targets, outputs)[0])
 
 
 def twirled(

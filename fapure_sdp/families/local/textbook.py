@@ -9,7 +9,7 @@ import numpy as np
 
 from fapure_sdp.arrays import Tensor, dagger, namespace
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.dejmps.circuit import DejmpsCircuit
+from fapure_sdp.families.dejmps.circuit import QUARTER_X, DejmpsCircuit
 from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.local.branches import LocalMap, local_maps
@@ -19,11 +19,10 @@ from fapure_sdp.families.maps import KeepFirst, Map, Maps
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.tolerances import NORMALISATION
 
-_QUARTER_X = np.array([[1, -1j], [-1j, 1]]) * np.sqrt(0.5)
 # Alice's rotation, of which Bob applies the conjugate; the twirl; and the accepted outcomes.
 ROUNDS = {
     "bbpssw": (np.eye(2), True, [(0, 0), (1, 1)]),
-    "recurrence": (_QUARTER_X, False, [(0, 0), (1, 1)]),
+    "recurrence": (QUARTER_X, False, [(0, 0), (1, 1)]),
     "epl": (np.eye(2), False, [(1, 1)]),
 }
 # Below this, a product of probabilities has lost digits to underflow.

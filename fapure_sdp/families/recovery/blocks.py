@@ -163,13 +163,18 @@ def ceiling(recovery: Recovery, copies: int, success: float) -> float:
     probability of success on those that it recovers best.
     """
     group, spread = alike(recovery.states)
-    rewards = np.zeros((group.max() + 1, *recovery.rewards.shape[1:]), recovery.rewards.dtype)
-    np.add.at(rewards, group, recovery.weights[:, None, None] * recovery.rewards)
-    best, weights = np.linalg.eigvalsh(rewards)[:, -1], np.bincount(group, recovery.weights)
+    best, weights = best_scores(recovery, group)
     fidelities = best / np.maximum(weights, 1e-300)
     order = np.argsort(-fidelities)
     accepted = np.diff(np.minimum(np.cumsum(weights[order]), success), prepend=0)
     return float(accepted @ fidelities[order] + 2 * copies * spread) / success
+
+
+def best_scores(recovery: Recovery, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For the states with each label: the most that one output scores on them, and their weight."""
+    rewards = np.zeros((group.max() + 1, *recovery.rewards.shape[1:]), recovery.rewards.dtype)
+    np.add.at(rewards, group, recovery.weights[:, None, None] * recovery.rewards)
+    return np.linalg.eigvalsh(rewards)[:, -1], np.bincount(group, recovery.weights)
 
 
 def alike(states: np.ndarray) -> tuple[np.ndarray, float]:

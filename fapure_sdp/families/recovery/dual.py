@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fapure_sdp.channel_sdp.program import ChannelPoints, ChannelProgram, couple
-from fapure_sdp.families.recovery.blocks import Recovery, alike
+from fapure_sdp.families.recovery.blocks import Recovery, alike, best_scores
 from fapure_sdp.physics.dual import Dual
 
 
@@ -31,9 +31,7 @@ def expanded_dual(
 def ceiling_dual(recovery: Recovery, copies: int, success: float | None) -> Dual:
     """The dual point of `ceiling`: each distinct state, at what it earns above the multiplier."""
     group, _ = alike(recovery.states)
-    members = [np.flatnonzero(group == label) for label in range(group.max() + 1)]
-    rewards = [np.tensordot(recovery.weights[each], recovery.rewards[each], 1) for each in members]
-    best, weights = np.linalg.eigvalsh(rewards)[:, -1], np.bincount(group, recovery.weights)
+    best, weights = best_scores(recovery, group)
     multiplier = 0.0
     if success is not None:
         fidelities = best / np.maximum(weights, 1e-300)
@@ -41,7 +39,7 @@ def ceiling_dual(recovery: Recovery, copies: int, success: float | None) -> Dual
         last = min(int(np.searchsorted(np.cumsum(weights[order]), success)), len(order) - 1)
         multiplier = float(fidelities[order[last]])
     marginal = np.zeros(())
-    for each, earned in zip(members, best - multiplier * weights, strict=True):
-        power = functools.reduce(np.kron, [recovery.states[each[0]].T] * copies)
+    for label, earned in enumerate(best - multiplier * weights):
+        power = functools.reduce(np.kron, [recovery.states[group == label][0].T] * copies)
         marginal = marginal + max(earned, 0.0) * power
     return Dual(marginal, multiplier)
