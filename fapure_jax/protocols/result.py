@@ -13,12 +13,12 @@ from fapure_jax.runtime import as_probability
 from fapure_jax.text import html_table
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
-from fapure_sdp.families.interface import Certificate
+from fapure_sdp.families.interface import Certificate, as_chance
 from fapure_sdp.families.maps import Map, Maps, Superchannel
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import count_copies
 from fapure_sdp.proofs.proof import FamilyProof
-from fapure_sdp.records.verify import as_chance, program_of
+from fapure_sdp.records.verify import program_of
 
 if TYPE_CHECKING:
     from fapure_jax.quantum.local.faults import Performance

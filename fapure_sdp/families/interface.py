@@ -142,8 +142,24 @@ class ClosedForm(Program):
         """The optimum, on NumPy arrays or differentiably on JAX arrays."""
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        value = self.solve(instance, success).value
+        value, _, reached = self.solve(instance, success)
+        if reached is not None:
+            require_success(reached, success)
         return value, value
+
+
+def require_success(reached: float, claimed: float | None) -> None:
+    """Refuse a saved success probability that the protocol does not have."""
+    claimed = claimed or 1.0
+    if not abs(reached - claimed) <= 1e-9 * reached:
+        raise InputError(
+            f"The protocol succeeds with probability {reached:.10g}, not {claimed:.10g}."
+        )
+
+
+def as_chance(success: float) -> float | None:
+    """A result's success probability as a program takes it."""
+    return success if success < 1 else None
 
 
 class Batch(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from fapure_sdp.arrays import dagger
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
-from fapure_sdp.families.interface import Certificate, Program
+from fapure_sdp.families.interface import Certificate, Program, as_chance
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.box_bound import Domain
@@ -113,7 +113,7 @@ def recheck_proof(
         instance = program.instance(setup)
         if not program.holds(instance):
             raise InputError(f"A corner of its proof does not have the symmetry of {program}.")
-        return corner_of(program, instance, given.points, success if success < 1 else None)
+        return corner_of(program, instance, given.points, as_chance(success))
 
     if outer := enclosure(setup, settings, proof.kinds, success):
         [certificate] = proof.certificates

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.families.interface import Bounds, Points, Program
+from fapure_sdp.families.interface import Bounds, Points, Program, as_chance
 from fapure_sdp.families.maps import Map, Maps
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
@@ -46,7 +46,7 @@ def independent_bounds(
     states = 1 if claim.ensemble is None else len(claim.ensemble.weights)
     if rows > MOST_ROWS or states * rows**2 > _MOST_PRODUCTS:
         return ()
-    arguments = program.instance(setup), points, success if success < 1 else None
+    arguments = program.instance(setup), points, as_chance(success)
     parts = expanded(program.maps(*arguments))
     if parts is None:
         return ()

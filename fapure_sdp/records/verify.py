@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol, status
-from fapure_sdp.families.interface import Certificate, Program, Question, mismatch
+from fapure_sdp.families.interface import Certificate, Program, Question, as_chance, mismatch
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
@@ -101,8 +101,3 @@ def program_of(
     except InputError:
         raise mismatch(settings) from None
     return family.restore(Question(setup, settings, probabilistic), certificate.layout)
-
-
-def as_chance(success: float) -> float | None:
-    """A result's success probability as a program takes it."""
-    return success if success < 1 else None

@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fapure_jax as fp
+from fapure_sdp.families.interface import as_chance
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.records.independent import claim_of
 from fapure_sdp.records.unreduced.bound import dual_bound
 from fapure_sdp.records.unreduced.claim import Expanded
 from fapure_sdp.records.unreduced.classes import CLASSES
-from fapure_sdp.records.verify import as_chance, program_of
+from fapure_sdp.records.verify import program_of
 from tests.families.distillation.pairs import BELL, damped
 from tests.support import gaussian, random_task, seeds
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fapure_sdp.families.interface import Bounds, Question
+from fapure_sdp.families.interface import Bounds, Program, Question
 from fapure_sdp.families.options import Settings
 from fapure_sdp.families.superchannel import Superchannels
 
@@ -53,6 +53,13 @@ def bound_seconds(question: Question, settings: Settings) -> float:
     """A rough running time of the enclosing class with these settings."""
     question = question._replace(settings=settings)
     return ENCLOSING_FAMILY.choose(question).seconds(question)
+
+
+def enclosing_layout(form: str, bound: Program | None) -> dict[str, Any]:
+    """What the program of an enclosing class, whose family has this `form`, adds to a layout."""
+    if bound is None:
+        return {}
+    return {"form": form} | {BOUND + name: entry for name, entry in bound.layout().items()}
 
 
 def nested(entries: Mapping[str, Any]) -> dict[str, Any]:

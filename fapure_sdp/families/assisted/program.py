@@ -12,9 +12,9 @@ from fapure_sdp.channel_sdp.program import normalise
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.assisted import reach
 from fapure_sdp.families.assisted.bound import (
-    BOUND,
     ENCLOSING_FAMILY,
     bound_seconds,
+    enclosing_layout,
     nested,
     next_bounding,
 )
@@ -83,10 +83,7 @@ class EncoderAndDecoder(Program):
     def _decoder(self, instance: Instance, parts: Parts) -> Map: ...
 
     def layout(self) -> dict[str, Any]:
-        if self.bound is None:
-            return super().layout()
-        bound = {BOUND + name: entry for name, entry in self.bound.layout().items()}
-        return super().layout() | {"form": ENCLOSING_FAMILY.form} | bound
+        return super().layout() | enclosing_layout(ENCLOSING_FAMILY.form, self.bound)
 
     def instance(self, setup: Setup) -> Instance:
         return setup.instance(self.inputs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fapure_sdp.arrays import Tensor, dagger, kron, namespace, projector, trace
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
+from fapure_sdp.families.interface import Attained, ClosedForm, Points
 from fapure_sdp.families.maps import MapOnCopies, Maps, given_success
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.tolerances import ROUNDING, TYPED_TRACE
@@ -51,14 +51,6 @@ class BothZero(ClosedForm):
         if xp is np and np.isnan(divisor):
             raise InputError('"dejmps" never succeeds on these states, so it has no fidelity.')
         return Attained(instance.weights @ recovered / divisor, {}, success)
-
-    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        (value, _, reached), success = self.solve(instance, None), success or 1.0
-        if not abs(reached - success) <= 1e-9 * reached:
-            raise InputError(
-                f"The DEJMPS circuit succeeds with probability {reached:.10g}, not {success:.10g}."
-            )
-        return value, value
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         return Maps(lambda: given_success(*heralded(instance)), post=DejmpsCircuit(2, (4, 4)))

@@ -7,13 +7,19 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.families.assisted.bound import BOUND, nested
+from fapure_sdp.families.assisted.bound import enclosing_layout, nested
 from fapure_sdp.families.distillation import PptDistillation
-from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.families.interface import (
+    Bounds,
+    Points,
+    Program,
+    Question,
+    as_chance,
+    require_success,
+)
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.local.branches import local_maps
 from fapure_sdp.families.local.stored import CLIFFORD_PAIRS, GENERAL_PAIRS, from_points
-from fapure_sdp.families.local.textbook import require_success
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.instance import Instance
@@ -43,13 +49,10 @@ class FoundProtocol(Program):
 
     @property
     def _chance(self) -> float | None:
-        return self.least_success if self.least_success < 1 else None
+        return as_chance(self.least_success)
 
     def layout(self) -> dict[str, Any]:
-        if self.bound is None:
-            return super().layout()
-        bound = {BOUND + name: entry for name, entry in self.bound.layout().items()}
-        return super().layout() | {"form": _PPT.form} | bound
+        return super().layout() | enclosing_layout(_PPT.form, self.bound)
 
     def with_bound(self, question: Question, layout: Mapping[str, Any]) -> Self:
         """This program, with the bound that a layout names."""

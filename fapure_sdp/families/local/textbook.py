@@ -10,7 +10,7 @@ import numpy as np
 from fapure_sdp.arrays import Tensor, dagger, namespace
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.dejmps.circuit import QUARTER_X, DejmpsCircuit
-from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
+from fapure_sdp.families.interface import Attained, ClosedForm, Points
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.local.branches import LocalMap, local_maps
 from fapure_sdp.families.local.instruments import CX, BilocalClifford
@@ -102,19 +102,5 @@ class NestedRounds(ClosedForm):
             )
         return Attained(recovered / divisor, {}, xp.minimum(success, 1.0))
 
-    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        value, _, reached = self.solve(instance, None)
-        require_success(reached, success)
-        return value, value
-
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         return local_maps(self._protocol(instance), instance)
-
-
-def require_success(reached: float, claimed: float | None) -> None:
-    """Refuse a saved success probability that the simulation does not give."""
-    claimed = claimed or 1.0
-    if not abs(reached - claimed) <= 1e-9 * reached:
-        raise InputError(
-            f"The protocol succeeds with probability {reached:.10g}, not {claimed:.10g}."
-        )
