@@ -11,9 +11,11 @@ from fapure_sdp.conic.stacked import stacked
 
 
 class Multipliers(NamedTuple):
-    """Attributes:
-    slopes: For each `Cone.constraint`, the slope in x of Σ Tr[Z_k S_k(x)] over its cones.
-    success: The multiplier of the success probability; 0 in a deterministic program.
+    """A dual point by constraint.
+
+    Attributes:
+        slopes: For each `Cone.constraint`, the slope in x of Σ Tr[Z_k S_k(x)] over its cones.
+        success: The multiplier of the success probability; 0 in a deterministic program.
     """
 
     slopes: dict[Hashable, np.ndarray]

@@ -181,7 +181,7 @@ class Family(abc.ABC):
 
     Attributes:
         form: Its name in a certificate.
-        options: The options that apply to it, and "success" if that may be chosen.
+        options: The options that apply to it, and "success" and "encoder" if it takes them.
         convex: Whether the gap closes. If not, the fidelity is the best that a search found.
         copies: The number of copies that it needs, where it takes only one.
         fewest_copies: The number of copies that the default of 1 stands for.

@@ -13,9 +13,11 @@ from fapure_sdp.families.interface import Family, Program, Question
 
 
 class Assisted(Family):
-    """Args:
-    enclosing: The superchannel class that bounds this one.
-    memory: Whether anything links the encoder to the decoder.
+    """One of these classes.
+
+    Args:
+        enclosing: The superchannel class that bounds this one.
+        memory: Whether anything links the encoder to the decoder.
     """
 
     form = "assisted"

@@ -19,9 +19,7 @@ def resumes(family: Family, question: Question) -> bool:
     setup, settings, probabilistic = question
     is_plain = settings.inputs is None and settings.outputs == 1 and not probabilistic
     is_few_qubits = setup.received == 2 and not setup.is_haar and settings.copies in _RESUMED
-    return (
-        family.form == "postp" and isinstance(family, PostProcessing) and is_plain and is_few_qubits
-    )
+    return family.form == "postp" and is_plain and is_few_qubits
 
 
 def fits_batch(dim: int, copies: int) -> bool:

@@ -52,20 +52,6 @@ def stored_points(arrays: Mapping[str, np.ndarray]) -> ChannelPoints:
     return ChannelPoints(split("factors", arrays), duals, float(arrays["multiplier"]))
 
 
-def prove(
-    recovery: Recovery,
-    reduction: str,
-    used: int,
-    arrays: Mapping[str, np.ndarray],
-    copies: int,
-    success: float,
-    arithmetic: type[TensorPowers] = TensorPowers,
-) -> Proof:
-    """Rebuild the program from the problem, and bound it with the certificate's points."""
-    with fitting():
-        return _prove(recovery, reduction, used, arrays, copies, success, arithmetic)
-
-
 @contextlib.contextmanager
 def fitting() -> Iterator[None]:
     """Report what a malformed certificate raises as bad input."""
@@ -92,15 +78,17 @@ def is_thinned(recovery: Recovery, used: int, copies: int, success: float) -> bo
     return used < copies and ceiling(recovery, 0, success) - ceiling(recovery, 0, 1.0) < 1e-13
 
 
-def _prove(
+@fitting()
+def prove(
     recovery: Recovery,
     reduction: str,
     used: int,
     arrays: Mapping[str, np.ndarray],
     copies: int,
     success: float,
-    arithmetic: type[TensorPowers],
+    arithmetic: type[TensorPowers] = TensorPowers,
 ) -> Proof:
+    """Rebuild the program from the problem, and bound it with the certificate's points."""
     expect(1 <= used <= copies, "the number of copies used")
     points = stored_points(arrays)
     solved = 1.0 if is_thinned(recovery, used, copies, success) else success

@@ -8,7 +8,6 @@ An encoder takes A to B, the noise takes B to C, and a decoder takes C to D. Eve
 """
 
 import math
-from collections.abc import Sequence
 
 from scipy import sparse
 
@@ -23,39 +22,28 @@ from fapure_sdp.symmetry.space import OperatorSpace
 
 
 def superchannel_set(
-    space: OperatorSpace,
-    embedding: sparse.csr_array,
-    systems: Sequence[Sequence[str]],
-    protocol: str,
-    transposes: Sequence[Sequence[str]] = (),
+    space: OperatorSpace, embedding: sparse.csr_array, protocol: str
 ) -> FeasibleSet:
-    """The superchannels of one class whose coordinates in `space` are `embedding @ x`.
-
-    Args:
-        systems: The names that make up each of A, B, C and D. A may have none.
-        protocol: "ppt", "ns" or "ppt-ns".
-        transposes: Further groups of systems whose partial transpose must be positive.
-    """
-    a, b, c, d = systems
+    """The class "ppt", "ns" or "ppt-ns", whose coordinates in `space` are `embedding @ x`."""
     classes = protocol.split("-")
     cones = positive_cones(space, embedding)
-    for names in [*([(*c, *d)] if "ppt" in classes else []), *transposes]:
-        flipped, transpose = space.partial_transpose(*names)
+    if "ppt" in classes:
+        flipped, transpose = space.partial_transpose("C", "D")
         cones += positive_cones(flipped, transpose @ embedding)
 
     # Each condition leaves out what the earlier ones imply, so that they are orthogonal.
-    inputs, total = space.partial_trace(*b, *c, *d)
-    normalised = total @ embedding / float(space.dim(*c))
+    inputs, total = space.partial_trace("B", "C", "D")
+    normalised = total @ embedding / float(space.dim("C"))
     conditions: list[Condition] = [(inputs, normalised, inputs.identity())]
-    for traced, independent in [(d, [c]), *([(b, [a, d])] if "ns" in classes else [])]:
-        rest, trace = space.partial_trace(*traced)
+    for traced, independent in [("D", ["C"]), *([("B", ["A", "D"])] if "ns" in classes else [])]:
+        rest, trace = space.partial_trace(traced)
         linear = trace @ embedding
-        for names in independent:
-            linear = linear - rest.randomise(*names) @ linear
+        for name in independent:
+            linear = linear - rest.randomise(name) @ linear
         conditions.append((rest, linear, None))
 
-    outputs = float(space.dim(*b, *d))
+    outputs = float(space.dim("B", "D"))
     interior = to_variables(embedding, space.identity() / outputs)
     # Tr J = d_A d_C and J ⪯ d_B d_D, and their product bounds Tr J².
-    radius = math.sqrt(outputs * space.dim(*a, *c))
+    radius = math.sqrt(outputs * space.dim("A", "C"))
     return FeasibleSet(cones, *real_equalities(conditions), interior, radius)

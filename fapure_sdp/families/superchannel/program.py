@@ -85,7 +85,7 @@ class GlobalSuperchannels(ConicProgram):
         return _embedding(self.space, self.real)
 
     def _build(self) -> FeasibleSet:
-        return superchannel_set(self.space, self.embedding(), "ABCD", self.protocol)
+        return superchannel_set(self.space, self.embedding(), self.protocol)
 
     def holds(self, instance: Instance) -> bool:
         return is_subalgebra_of(self.subalgebra, instance.channel, self.dims)
