@@ -54,6 +54,15 @@ class Problem(Pytree):
     def family(self) -> Family:
         return self.protocol.family
 
+    @property
+    def success_probability(self) -> float:
+        """A concrete `success` as a number, which is 1 for a deterministic protocol."""
+        return 1.0 if self.success is None else float(self.success)
+
+    def with_settings(self, **changes: Any) -> "Problem":
+        """The same problem but for these settings, which are not checked."""
+        return replace(self, settings=replace(self.settings, **changes))
+
     def setup(self) -> Setup:
         return self.task.setup(self.pre)
 

@@ -190,7 +190,7 @@ class Bracket:
 
     def seconds(self, copies: int) -> float:
         try:
-            return self.posed(copies).seconds()
+            return self.problem.with_settings(copies=copies).seconds()
         except LimitError:
             return math.inf
 
@@ -205,19 +205,14 @@ class Bracket:
             return 8 * second
         return math.ceil(first + (second - first) * (start - target) / (start - end))
 
-    def posed(self, copies: int) -> Problem:
-        settings = dataclasses.replace(self.problem.settings, copies=copies)
-        return dataclasses.replace(self.problem, settings=settings)
-
     def solve(self, copies: int) -> Result:
         self.announce(copies)
-        problem = self.posed(copies)
+        problem = self.problem.with_settings(copies=copies)
         if self.seconds(copies) > _SLOW and self.assisted.gap == 0:
             problem = dataclasses.replace(problem, threshold=np.float64(self.assisted.fidelity))
         found = evaluate(problem)
         decisive = found.upper < self.assisted.fidelity or found.value > self.ceiling
         if decisive and found.value < found.upper and not is_certified(problem, found):
             # Bounds wider than tol may still decide. The result's own tol then says how wide.
-            settings = dataclasses.replace(problem.settings, tol=float(found.upper - found.value))
-            problem = dataclasses.replace(problem, settings=settings)
+            problem = problem.with_settings(tol=float(found.upper - found.value))
         return as_result(problem, found)

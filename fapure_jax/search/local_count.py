@@ -1,6 +1,5 @@
 """How many pairs a local protocol needs to match an assisted one."""
 
-import dataclasses
 from typing import Any
 
 from fapure_jax.progress import progress_bar
@@ -23,8 +22,7 @@ def count_local(problem: Problem, assisted: Result, limit: int, progress: bool) 
     above = None
     with progress_bar("counting", limit, progress, "solve") as bar:
         while above is None and len(curve) < limit:
-            settings = dataclasses.replace(problem.settings, copies=len(curve) + 1)
-            curve.append(solve_problem(dataclasses.replace(problem, settings=settings)))
+            curve.append(solve_problem(problem.with_settings(copies=len(curve) + 1)))
             above = curve[-1] if curve[-1].fidelity >= level - BOUND_RESOLUTION else None
             bar.update()
     short = [result for result in curve if result.upper < assisted.fidelity - BOUND_RESOLUTION]

@@ -62,7 +62,7 @@ def require_room(problem: Problem) -> None:
 def _search(
     problem: Problem, program: FoundProtocol, hints: Sequence[Instruments]
 ) -> tuple[Evaluation, LocalProtocol, float]:
-    wanted = 1.0 if problem.success is None else float(problem.success)
+    wanted = problem.success_probability
     problem = dataclasses.replace(problem, success=None if wanted == 1 else problem.success)
     instance, question = program.instance(problem.setup()), problem.question()
     bound = _bound(problem, first := program.bounding(question))

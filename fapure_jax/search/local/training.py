@@ -79,7 +79,7 @@ def train_locally(problem: Problem, progress: bool = False) -> tuple[Problem, Ev
 class _Trainer:
     def __init__(self, problem: Problem) -> None:
         self.settings, self.source = problem.settings, TrainedPairs(problem.task, problem.pre)
-        self.success = 1.0 if problem.success is None else float(problem.success)
+        self.success = problem.success_probability
         self.instance = problem.setup().instance(1)
         key = jax.random.key(self.settings.seed)
         origin, *self.draws = np.asarray(starting_points(problem.pre, key, self.settings.starts))

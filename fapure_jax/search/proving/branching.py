@@ -104,7 +104,7 @@ class Branching:
             return whole
         [angle] = (side.angle for side in sides_of(problem.pre) if isinstance(side, RotationY))
         [peak] = domain.place(np.array([angle]))
-        guess = Corner(attained, 1.0 if problem.success is None else float(problem.success))
+        guess = Corner(attained, problem.success_probability)
         slack = domain.bounds(whole, dict.fromkeys(self._unknown(whole), guess)).slack
         while True:
             lows, highs = boxes[..., 0].T

@@ -110,10 +110,9 @@ def _width(problem: Problem) -> int:
 @compiled()
 def _solve_batch(problem: Problem, parameters: Tensor) -> Evaluation:
     # A call back to another solver would keep the batch out of the compilation cache.
-    settings = dataclasses.replace(problem.settings, solver="jax")
+    problem = problem.with_settings(solver="jax")
 
     def solve(row: Tensor) -> Evaluation:
-        pre = member(problem.pre, row)
-        return programs.evaluate(dataclasses.replace(problem, pre=pre, settings=settings))
+        return programs.evaluate(dataclasses.replace(problem, pre=member(problem.pre, row)))
 
     return jax.vmap(solve)(parameters)

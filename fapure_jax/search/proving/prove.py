@@ -62,10 +62,7 @@ def require_provable(problem: Problem) -> None:
 def prove_best(problem: Problem, request: Request, progress: bool = False) -> Proven:
     """The best member of the family of a concrete problem, and a bound on them all."""
     require_provable(problem)
-    kinds, success = (
-        kinds_of(problem.pre),
-        1.0 if problem.success is None else float(problem.success),
-    )
+    kinds, success = kinds_of(problem.pre), problem.success_probability
     tol = float(np.clip(_SOLVER_SHARE * request.gap, _TIGHTEST, _ROUGHEST))
     outer = enclosure(problem.setup(), problem.settings, kinds, success)
     if outer is None:
@@ -94,7 +91,7 @@ def _branch(
 ) -> tuple[Result, Branching, str | None]:
     result, reason = _searched(problem, tol, progress), None
     with progress_bar("proving", None, progress, "solve") as bar:
-        start = _with_tol(dataclasses.replace(problem, pre=result.pre), tol)
+        start = dataclasses.replace(problem, pre=result.pre).with_settings(tol=tol)
         tree = Branching(start, result.fidelity, *request)
         climbed = result.fidelity
         while reason is None:
@@ -113,14 +110,14 @@ def _branch(
 def _searched(problem: Problem, tol: float, progress: bool) -> Result:
     """The best point that a search finds, solved to `tol` too where the solver can."""
     problem = dataclasses.replace(problem, pre=best_pre(problem, evaluate, progress))
-    found = evaluate(_with_tol(problem, min(tol, problem.settings.tol)))
+    found = evaluate(problem.with_settings(tol=min(tol, problem.settings.tol)))
     return as_result(problem, found if is_certified(problem, found) else evaluate(problem))
 
 
 def _enclose(problem: Problem, outer: Enclosure, tol: float) -> tuple[float, Certificate]:
     pre = problem.task.check_pre(map_trainable(lambda _: None, problem.pre))
     success = None if outer.success == 1 else problem.success
-    bare = _with_tol(Problem(problem.task, pre, success, outer.settings), tol)
+    bare = Problem(problem.task, pre, success, outer.settings).with_settings(tol=tol)
     try:
         found = evaluate(bare)
     except LimitError as error:
@@ -130,7 +127,3 @@ def _enclose(problem: Problem, outer: Enclosure, tol: float) -> tuple[float, Cer
         raise SolveError(failure(bare, found))
     points = {name: np.asarray(point) for name, point in found.points.items()}
     return float(found.upper), Certificate(bare.family.form, found.program.layout(), points)
-
-
-def _with_tol(problem: Problem, tol: float) -> Problem:
-    return dataclasses.replace(problem, settings=dataclasses.replace(problem.settings, tol=tol))
