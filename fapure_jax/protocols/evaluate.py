@@ -107,7 +107,6 @@ def as_result(problem: Problem, found: Evaluation) -> Result:
     value = max(float(found.value), 0.0)
     upper = max(float(found.upper), value)
     success = problem.success if found.success is None else found.success
-    points = {name: np.asarray(point) for name, point in found.points.items()}
     return Result(
         fidelity=value,
         upper=upper,
@@ -117,8 +116,14 @@ def as_result(problem: Problem, found: Evaluation) -> Result:
         task=problem.task,
         pre=problem.pre,
         settings=problem.settings,
-        certificate=Certificate(problem.family.form, found.program.layout(), points),
+        certificate=as_certificate(problem, found),
     )
+
+
+def as_certificate(problem: Problem, found: Evaluation) -> Certificate:
+    """The points of a concrete evaluation, as they are stored."""
+    points = {name: np.asarray(point) for name, point in found.points.items()}
+    return Certificate(problem.family.form, found.program.layout(), points)
 
 
 def failure(problem: Problem, found: Evaluation) -> SolveError:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fapure_jax.progress import progress_bar
-from fapure_jax.protocols.evaluate import as_result, failure, is_certified
+from fapure_jax.protocols.evaluate import as_certificate, as_result, failure, is_certified
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.result import Result
 from fapure_jax.search.multistart import best_pre, map_trainable
@@ -124,6 +124,5 @@ def _enclose(problem: Problem, outer: Enclosure, tol: float) -> tuple[float, Cer
         name = outer.settings.protocol
         raise LimitError(f"This proof needs the enclosing class {name!r}. {error}") from None
     if not np.isfinite(found.upper):
-        raise SolveError(failure(bare, found))
-    points = {name: np.asarray(point) for name, point in found.points.items()}
-    return float(found.upper), Certificate(bare.family.form, found.program.layout(), points)
+        raise failure(bare, found)
+    return float(found.upper), as_certificate(bare, found)
