@@ -93,11 +93,8 @@ class Operation(Pytree):
 
     def to_qasm(self, *, version: int = 2) -> str:
         """`to_circuit()` in OpenQASM 2 or 3. Comments say what each qubit is for."""
-        writer = foreign.optional(f"qiskit.qasm{as_count(version, 'version', least=2, most=3)}")
-        built = self.to_circuit()
-        exact = {"disable_constants": True} if version == 3 else {}
-        header, body = writer.dumps(built, **exact).strip().split("\n", 1)
-        return "\n".join([header, *(f"// {line}" for line in built.metadata["qubits"]), body, ""])
+        version = as_count(version, "version", least=2, most=3)
+        return circuit.as_qasm(self.to_circuit(), version)
 
     def _flagged_kraus(self) -> np.ndarray:
         """Kraus operators of a channel: this one, or one that also outputs a flag of failure."""

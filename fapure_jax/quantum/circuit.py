@@ -71,5 +71,12 @@ def describe_qubits(dims: tuple[int, int], qubits: int, can_fail: bool) -> list[
     return lines
 
 
+def as_qasm(circuit: Any, version: int) -> str:
+    """A circuit in OpenQASM 2 or 3, with the lines of its metadata "qubits" as comments."""
+    exact = {"disable_constants": True} if version == 3 else {}
+    header, body = optional(f"qiskit.qasm{version}").dumps(circuit, **exact).strip().split("\n", 1)
+    return "\n".join([header, *(f"// {line}" for line in circuit.metadata["qubits"]), body, ""])
+
+
 def _span(start: int, stop: int) -> str:
     return ", ".join(f"q[{qubit}]" for qubit in range(start, stop))

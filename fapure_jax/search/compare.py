@@ -21,8 +21,22 @@ from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.limits import count_copies
 
 
+class _Table:
+    """Shows as a table, in a terminal and in a notebook. The first row is its header."""
+
+    def _rows(self) -> list[list[str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return aligned(self._rows())
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._rows()
+        return html_table(rows, header)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(_Table):
     """Each protocol class on one task.
 
     Attributes:
@@ -63,27 +77,13 @@ class Comparison:
             rows.append([name, *_interval(result), f"{gain:+.9f}", status])
         return rows + [[name, f"skipped: {reason}"] for name, reason in self.skipped.items()]
 
-    def __repr__(self) -> str:
-        return aligned(self._rows())
 
-    def _repr_html_(self) -> str:
-        header, *rows = self._rows()
-        return html_table(rows, header)
-
-
-class SuccessCurve(list[Result]):
+class SuccessCurve(_Table, list[Result]):
     """A list of results that shows as a table."""
 
     def _rows(self) -> list[list[str]]:
         rows = [[_success(result), *_interval(result), result.status] for result in self]
         return [["success", "fidelity", "upper", "status"], *rows]
-
-    def __repr__(self) -> str:
-        return aligned(self._rows())
-
-    def _repr_html_(self) -> str:
-        header, *rows = self._rows()
-        return html_table(rows, header)
 
 
 def _success(result: Result) -> str:

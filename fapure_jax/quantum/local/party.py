@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fapure_jax.quantum.foreign import optional
+from fapure_jax.quantum.circuit import as_qasm
 from fapure_jax.quantum.local.gates import gates_of
 from fapure_jax.quantum.local.writer import NAMES, write_circuit
 from fapure_sdp.arguments import as_count
@@ -47,10 +47,7 @@ class Party:
         """`to_circuit()` in OpenQASM 3. Comments say what each qubit and register is for."""
         if as_count(version, "version", least=2, most=3) == 2:
             raise InputError("A party's rule has nested conditions, so it needs OpenQASM 3.")
-        built = self.to_circuit()
-        text = optional("qiskit.qasm3").dumps(built, disable_constants=True)
-        header, body = text.strip().split("\n", 1)
-        return "\n".join([header, *(f"// {line}" for line in built.metadata["qubits"]), body, ""])
+        return as_qasm(self.to_circuit(), 3)
 
     def __repr__(self) -> str:
         return f"Party({NAMES[self.side].capitalize()}, {self.protocol.copies} qubits → 1)"

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fapure_jax.search.seesaw.ascent import Climbs, Encoders, climb, polar
+from fapure_jax.search.seesaw.ascent import Climbs, Encoders, climb, gaussian, polar
 from fapure_jax.search.seesaw.candidates import Candidate, with_rank
 from fapure_jax.search.seesaw.local_unitaries import LocalUnitaries
-from fapure_jax.search.seesaw.race import Effort, begin, gaussian
+from fapure_jax.search.seesaw.race import Effort, begin
 from fapure_sdp.families.assisted.links import Link
 from fapure_sdp.families.assisted.network import Network, ensemble_operator
 from fapure_sdp.families.assisted.reach import encoder_rank

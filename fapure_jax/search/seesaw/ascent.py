@@ -51,6 +51,11 @@ def joined(batches: Sequence[Climbs]) -> Climbs:
     return Climbs(*map(np.concatenate, zip(*batches, strict=True)))
 
 
+def gaussian(random: np.random.Generator, *shape: int) -> np.ndarray:
+    real, imaginary = random.standard_normal((2, *shape))
+    return real + 1j * imaginary
+
+
 def polar(matrices: np.ndarray) -> np.ndarray:
     """The nearest complex matrices with orthonormal rows."""
     nearest = np.empty(matrices.shape, complex)
@@ -108,8 +113,7 @@ def responding(network: Network, encoders: np.ndarray, steps: int) -> np.ndarray
     kraus = network.kraus(encoders)
     operators = network.decoding(network.sent(kraus, network.weighted(kraus)))
     shape = operators.shape[-1], network.link.received[0]
-    real, imaginary = np.random.default_rng(0).standard_normal((2, *shape))
-    factors = real + 1j * imaginary
+    factors = gaussian(np.random.default_rng(0), *shape)
     for _ in range(steps):
         decoders = nearest_decoders(network, operators @ factors)
         factors = decoders.reshape(*decoders.shape[:2], *shape)

@@ -78,11 +78,6 @@ def begin(space: Encoders, points: np.ndarray, steps: int = 1) -> Climbs:
     return Climbs.at_rest(points, responding(space.network, space.lift(points), steps))
 
 
-def gaussian(random: np.random.Generator, *shape: int) -> np.ndarray:
-    real, imaginary = random.standard_normal((2, *shape))
-    return real + 1j * imaginary
-
-
 def _seconds_of_a_round(network: Network, starts: int) -> float:
     """Fitted to one core."""
     sizes = np.array(network.link.received, float)
