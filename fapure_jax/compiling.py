@@ -1,4 +1,4 @@
-"""`jax.jit` with a short compile time, which is most of what a single solve costs."""
+"""`jax.jit` with a short compile time, which is most of what a first traced solve costs."""
 
 import functools
 from collections.abc import Callable

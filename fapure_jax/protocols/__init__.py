@@ -1,1 +1,1 @@
-"""Tasks, protocol classes, and the functions that solve, optimise and compare them."""
+"""Tasks, results, and the differentiable face of each kind of program."""

@@ -32,7 +32,8 @@ class Crossover:
         status: "certified" if those two agree. "matched within tolerance" if the interval of
             `copies` overlaps the assisted one. "not reached" if every number up to the limit
             falls short. "undecided" if a solver or the memory gave out first, or if a proof over
-            the family is too wide to tell; see `note`.
+            the family is too wide to tell; see `note`. Against "locc" it is "best found", or "not
+            reached" if no protocol that was found reaches it.
         assisted: The protocol with pre-processing. If it has a `family_upper`, only a fidelity
             above that counts as reaching it, so the crossover holds for the whole family.
         below: The most copies proven to fall short, if any.

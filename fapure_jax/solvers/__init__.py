@@ -1,1 +1,1 @@
-"""The compiled solvers, the derivative rule and the choice of solver."""
+"""The solvers, on NumPy or compiled, the derivative rule and the choice of solver."""

@@ -100,7 +100,10 @@ class Eager:
             return np.nan * matrices
 
     def upper_factor(self, matrix: Tensor) -> Tensor:
-        """U with UᵀU equal to one real matrix, which is used up. Only `divide` may read it."""
+        """U with UᵀU equal to one real matrix, which is used up.
+
+        Only the upper triangle is read. On NumPy, what lies below the diagonal of U is arbitrary.
+        """
         # LAPACK stores by columns, so these transposes save copies.
         factor, failure = _routines().lapack.dpotrf(
             matrix.T, lower=True, clean=False, overwrite_a=True

@@ -55,8 +55,8 @@ def _traced_recovery(problem: Problem, program: SchurBlocks) -> Recovery:
 def _truncates(recovery: Recovery, problem: Problem) -> bool:
     """Whether to truncate spin sectors, which needs their values or else a solver on the host."""
     count, copies = len(recovery.weights), problem.settings.copies
-    compiled = backend(problem.settings.solver).compiles
-    if recovery.states.shape[-1] != 2 or (compiled and is_abstract((recovery, problem.success))):
+    compiles = backend(problem.settings.solver).compiles
+    if recovery.states.shape[-1] != 2 or (compiles and is_abstract((recovery, problem.success))):
         return False
     # A large ensemble fills its blocks anyway, and the recursion builds them faster.
     return not problem.task.is_haar and (count <= 100 or copies > 100)

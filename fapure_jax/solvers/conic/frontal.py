@@ -29,8 +29,9 @@ class Front(NamedTuple):
     """A batch of variables, and the later ones that it touches.
 
     Attributes:
-        inherited: For each of these in turn, its position among the `later` ones of the front
-            before. One past the last of those stands for none, and also ends the list.
+        later: In ascending order, so that an upper triangle stays one from front to front.
+        inherited: For the batch and then `later`, each variable's position among the `later` ones
+            of the front before. One past the last of those stands for none, and also ends the list.
     """
 
     batch: slice
@@ -41,13 +42,14 @@ class Front(NamedTuple):
 def analyse(terms: Sequence[np.ndarray], size: int) -> tuple[np.ndarray, list[Front]]:
     """An order of the variables, and the fronts in it, from the variables that each term holds.
 
-    There are no fronts if a dense factorisation is the cheaper.
+    No term may be empty. There are no fronts if a dense factorisation is the cheaper.
     """
     if sum(term.size**2 for term in terms) > 2 * size**2:
         return np.arange(size), []
     held, starts = np.concatenate(terms), np.cumsum([0, *map(len, terms)])
     incidence = sparse.csr_array((np.ones(held.size, bool), held, starts), (len(terms), size))
     order = reverse_cuthill_mckee(sparse.csr_array(incidence.T @ incidence), symmetric_mode=True)
+    # For each variable in that order, the first one with which it shares a term.
     places, first = np.argsort(order)[held], np.arange(size)
     earliest = np.minimum.reduceat(places, starts[:-1])
     np.minimum.at(first, places, np.repeat(earliest, np.diff(starts)))
@@ -72,7 +74,10 @@ def _front(batch: slice, later: np.ndarray, before: list[Front], size: int) -> F
 
 
 def factorise(matrix: np.ndarray, fronts: list[Front]) -> Callable[[np.ndarray], np.ndarray]:
-    """The product with the inverse of a matrix, which is used up. It gives NaN if that fails."""
+    """The product with the inverse of a matrix in the order of `analyse`, which is used up.
+
+    The product holds NaN if the matrix is not positive definite.
+    """
     if not fronts:
         return functools.partial(NUMPY.divide, NUMPY.upper_factor(matrix))
     # What the batches so far take from the next front: an upper triangle, with a border of zeros.

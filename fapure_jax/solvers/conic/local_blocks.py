@@ -60,7 +60,7 @@ class _Group(NamedTuple):
 
 
 class LocalBlocks(NamedTuple):
-    """The cones of a set with `size` free variables, in groups that number them in `order`."""
+    """The cones of a set in groups, which number its `size` free variables in `order`."""
 
     size: int
     groups: list[_Group]
