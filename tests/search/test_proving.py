@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 import fapure_jax as fp
-from fapure_jax.protocols.problem import pose
+from fapure_jax.protocols.problem import Evaluation, pose
+from fapure_jax.search.proving import prove
 from fapure_jax.search.proving.branching import Branching
 from tests.support import noisy_states, random_kets, random_kraus, random_task, seeds
 
@@ -264,6 +265,14 @@ class Tilted(fp.RotationY):
 def test_what_no_proof_covers_is_refused(task, protocol, arguments, message):
     with pytest.raises(fp.InputError, match=message):
         fp.optimize(task, protocol, **{"pre": fp.RotationY(), "prove": 1e-4} | arguments)
+
+
+def test_an_enclosing_class_that_fails_passes_on_what_its_solver_said(monkeypatch):
+    failed = Evaluation(np.nan, np.nan, {}, None, "scs", solver_errors=("scs diverged",))
+    monkeypatch.setattr(prove, "evaluate", lambda _: failed)
+    with pytest.raises(fp.SolveError, match="scs diverged") as raised:
+        fp.optimize(FOUR_STATES, "postp", pre=fp.ChoiChannel(), prove=1e-6)
+    assert raised.value.solver_errors == ("scs diverged",)
 
 
 def test_without_prove_a_result_says_nothing_of_its_family():

@@ -170,6 +170,30 @@ def test_fronts_invert_a_sum_of_small_terms(reach):
     assert np.isnan(frontal.factorise(matrix, fronts)(vector)).any()
 
 
+@pytest.mark.parametrize("sharpen", [False, True])
+def test_reordered_variables_give_the_inverse_of_the_newton_matrix(sharpen, monkeypatch):
+    monkeypatch.setattr(frontal, "_MOVE_COST", 0)
+    rng, count = np.random.default_rng(0), 10 * frontal._BATCHES
+    # One chain for each batch, so that a front touches no later variable.
+    chains = rng.permutation(count).reshape(-1, 10)
+    held = [chain[k : k + 3] for chain in chains for k in range(8)]
+    every = np.zeros((len(held), count, 2, 2), complex)
+    for part, variables in zip(every, held, strict=True):
+        part[variables] = [sets.random_state(rng, 2, complex) for _ in variables]
+    cones = tuple(sets.cone(np.eye(2), part) for part in every)
+    form = stacked(
+        FeasibleSet(cones, sparse.csr_array((0, count)), np.zeros(0), np.zeros(count), 9)
+    )
+    blocks = local_blocks.prepare(form, sparse.csr_array(form.linear).sorted_indices())
+    assert any(not front.later.size for front in blocks.fronts[:-1])
+
+    weights = np.array([np.eye(2) + sets.random_state(rng, 2, complex) for _ in cones])
+    products = every[form.stacks[0].members] @ weights[:, None]
+    dense, slope = np.einsum("kiab,kjba->ij", products, products).real, rng.normal(size=count)
+    inverse = blocks.inverse([np.linalg.cholesky(weights)], 0.0, None, sharpen)
+    np.testing.assert_allclose(dense @ inverse(slope), slope, atol=1e-7 if sharpen else 1e-11)
+
+
 def test_factorisation_in_pieces_of_unequal_length():
     matrices = np.array([sets.random_state(seed, 13, complex) for seed in range(5)])
     values = jax.jit(lapack.eigvalsh)(matrices)
