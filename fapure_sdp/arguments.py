@@ -5,6 +5,8 @@ import numbers
 import operator
 from typing import Any
 
+import numpy as np
+
 from fapure_sdp.errors import InputError, LimitError
 
 
@@ -35,3 +37,10 @@ def as_tolerance(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"tol must be a number between 0 and 1, got {value!r:.60}.")
     return float(value)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """True or False, and nothing that merely converts to one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r:.60}.")
+    return bool(value)

@@ -10,6 +10,10 @@ from fapure_sdp.tolerances import ROUNDING
 # A NumPy or a JAX array. This package cannot name the second, as it never imports JAX.
 Tensor: TypeAlias = Any
 
+# 1, X, Y and Z.
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+XYZ = PAULIS[1:]
+
 
 def namespace(*arrays: Tensor) -> Any:
     """`jax.numpy` if any argument is a JAX array or tracer, and NumPy otherwise."""

@@ -89,7 +89,8 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
         add("--inputs", type=options.whole, metavar="N", help="its clean copies (--copies)")
         about = "postp, or locc for the best local protocols found (postp)"
         add("--against", type=canonical, default="postp", metavar="NAME", help=about)
-        add("--max-copies", type=options.whole, metavar="N", help="where to give up (100,000)")
+        about = "where to give up (100,000; 8 against locc)"
+        add("--max-copies", type=options.whole, metavar="N", help=about)
         return
     several = "; several give a curve" if command == "solve" else ""
     add(

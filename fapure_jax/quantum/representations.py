@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, dagger, kron
+from fapure_sdp.arrays import PAULIS, Tensor, dagger, kron
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 PROCESS_MATRICES = {"ptm": "Pauli transfer matrix", "chi": "χ matrix", "superop": "superoperator"}
 
 
@@ -51,7 +50,7 @@ def counts_paulis(size: int) -> bool:
 
 def _pauli_columns(count: int, y_phase: complex) -> np.ndarray:
     """Each of `count` Pauli strings, stacked by column, as one column."""
-    single = _PAULIS * np.array([1, 1, y_phase, 1])[:, None, None]
+    single = PAULIS * np.array([1, 1, y_phase, 1])[:, None, None]
     strings = functools.reduce(
         lambda so_far, more: np.concatenate(kron(so_far[:, None], more)),
         [single] * (count.bit_length() // 2),

@@ -112,9 +112,3 @@ def _as_labels(name: str, labels: Any) -> list[Any]:
         )
     as_numbers(numbers, f"The axis {name}")
     return numbers.tolist()
-
-
-def as_flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, got {value!r:.60}.")
-    return bool(value)

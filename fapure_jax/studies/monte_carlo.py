@@ -16,13 +16,13 @@ from fapure_jax.protocols.distributed_task import DistributedTask
 from fapure_jax.protocols.task import Task
 from fapure_jax.quantum.preprocessing import ChoiChannel
 from fapure_jax.runtime import require_float64
-from fapure_jax.studies.axes import as_axes, as_flag
+from fapure_jax.studies.axes import as_axes
 from fapure_jax.studies.factors import PRE_AXES, study_factors
 from fapure_jax.studies.grid import Factor, Grid
 from fapure_jax.studies.ingredient import Ingredient
 from fapure_jax.studies.outcomes import Columns
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
-from fapure_sdp.arguments import as_count
+from fapure_sdp.arguments import as_count, as_flag
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.limits import MAX_STUDY_POINTS

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_float64
 from fapure_jax.search.proving.prove import as_request
-from fapure_jax.studies.axes import as_axes, as_flag
+from fapure_jax.studies.axes import as_axes
 from fapure_jax.studies.factors import study_factors
 from fapure_jax.studies.grid import Grid
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
+from fapure_sdp.arguments import as_flag
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.options import OPTIONS, Settings
 

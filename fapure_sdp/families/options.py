@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from fapure_sdp.arguments import as_count
-from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.arguments import as_count, as_flag
+from fapure_sdp.errors import unknown_name
 from fapure_sdp.limits import MAX_DIMENSION, MAX_INPUTS, MAX_OUTPUTS, MAX_STARTS
 
 
@@ -31,9 +29,7 @@ class Option(NamedTuple):
             return None
         if self.span is not None:
             return as_count(value, name, least=self.span[0], most=self.span[1])
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, got {value!r:.60}.")
-        return bool(value)
+        return as_flag(value, name)
 
 
 def _option(default: Any, *rest: Any, **named: Any) -> Any:

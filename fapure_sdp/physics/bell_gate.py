@@ -13,8 +13,8 @@ ENSEMBLES = (*BELL_NAMES, "bell-pauli", "bell-basis")
 PLACEMENTS = ("before-gate", "after-gate")
 
 # 1, Z, X and ZX, which on Alice's qubit take Φ+ to Φ+, Φ−, Ψ+ and Ψ−.
-PAULIS = np.array([[[1.0, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]]])
-BELL_KETS = PAULIS.reshape(4, 4) * np.sqrt(0.5)
+BELL_FLIPS = np.array([[[1.0, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, 1], [-1, 0]]])
+BELL_KETS = BELL_FLIPS.reshape(4, 4) * np.sqrt(0.5)
 CNOT = np.eye(4)[[0, 1, 3, 2]]
 ENTANGLER = CNOT @ np.kron([[1, 1], [1, -1]], np.eye(2)) * np.sqrt(0.5)
 
@@ -82,7 +82,7 @@ def _preparation(targets: str | Tensor) -> tuple[np.ndarray, Tensor]:
         return zeros, _from_phi_plus(targets) @ ENTANGLER
     if targets == "bell-basis":
         return np.eye(4)[[0, 2, 1, 3]], ENTANGLER[None]
-    return zeros, kron(PAULIS[_members(targets)], np.eye(2)) @ ENTANGLER
+    return zeros, kron(BELL_FLIPS[_members(targets)], np.eye(2)) @ ENTANGLER
 
 
 def _from_phi_plus(kets: Tensor) -> Tensor:
@@ -98,7 +98,7 @@ def _from_phi_plus(kets: Tensor) -> Tensor:
     determinants = xp.where(abs(determinants) < 1e-14, leading**2, determinants)
     phases = (determinants / abs(determinants))[:, None, None]
     # The polar factor of a 2 × 2 matrix in closed form, which stays differentiable at Bell states.
-    polar = matrices + phases * (PAULIS[3] @ matrices.conj() @ PAULIS[3].T)
+    polar = matrices + phases * (BELL_FLIPS[3] @ matrices.conj() @ BELL_FLIPS[3].T)
     polar = polar / xp.sqrt((polar.conj() * polar).real.sum(axis=(1, 2)) / 2)[:, None, None]
     start, end = BELL_KETS[0], (dagger(polar) @ matrices).reshape(-1, 4)
     overlaps = (end @ start).real[:, None, None]

@@ -5,22 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fapure_sdp.arrays import kron
+from fapure_sdp.arrays import XYZ, kron
 from fapure_sdp.physics.channels import rotation_y, unitary_choi
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.scope import ANGLES, Kinds
-from fapure_sdp.symmetry.covariance import PAULIS
 
 
 def rotation(axis: np.ndarray, angle: float) -> np.ndarray:
     """exp(−i · angle · axis·σ/2), for a unit axis."""
-    return np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * np.tensordot(axis, PAULIS, 1)
+    return np.cos(angle / 2) * np.eye(2) - 1j * np.sin(angle / 2) * np.tensordot(axis, XYZ, 1)
 
 
 def rotation_vector(unitary: np.ndarray) -> np.ndarray:
     """The angles of the `Unitary` that conjugates as this 2 × 2 matrix does."""
     special = unitary / np.sqrt(np.linalg.det(unitary) + 0j)
-    cosine, vector = special.trace().real / 2, -np.einsum("kij,ji->k", PAULIS, special).imag / 2
+    cosine, vector = special.trace().real / 2, -np.einsum("kij,ji->k", XYZ, special).imag / 2
     sine = np.linalg.norm(vector)
     return vector * np.copysign(2 * np.arctan2(sine, abs(cosine)) / (sine or 1.0), cosine)
 

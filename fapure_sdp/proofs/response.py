@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import dagger, kron
+from fapure_sdp.arrays import XYZ, dagger, kron
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.chart import Chart, rotation, with_unitaries
 from fapure_sdp.proofs.scope import Kinds, traits_of
 from fapure_sdp.proofs.series import grid
-from fapure_sdp.symmetry.covariance import PAULIS
 
 # Equally spaced angles that fix a trigonometric polynomial of degree 2.
 NODES = 5
@@ -132,15 +131,15 @@ class Response:
         target = _columns(slopes)
         if not self.qubits:
             return target
-        local = PAULIS
+        local = XYZ
         if self.qubits == 2:
-            local = np.concatenate([kron(PAULIS, np.eye(2)), kron(np.eye(2), PAULIS)])
+            local = np.concatenate([kron(XYZ, np.eye(2)), kron(np.eye(2), XYZ)])
         turns = _columns(np.array([1j * (h @ states - states @ h) for h in local]))
         return target - turns @ np.linalg.lstsq(turns, target, rcond=1e-10)[0]
 
     def _is_image(self, series: np.ndarray, image: np.ndarray, rounding: float) -> bool:
         """Whether one local Pauli operator, which the class can undo, gives the image."""
-        paulis, single = [np.eye(series.shape[-1])], [np.eye(2), *PAULIS]
+        paulis, single = [np.eye(series.shape[-1])], [np.eye(2), *XYZ]
         if self.qubits:
             pairs = itertools.starmap(kron, itertools.product(single, repeat=2))
             paulis = single if self.qubits == 1 else pairs

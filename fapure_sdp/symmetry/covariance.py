@@ -7,10 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fapure_sdp.arrays import dagger, equal, kron, projector
+from fapure_sdp.arrays import XYZ, dagger, equal, kron, projector
 
-# X, Y and Z.
-PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # The entries of a qubit's Choi matrix that phase rotations leave alone.
 _KEEPS_PHASE = np.eye(4) + np.fliplr(np.diag([1.0, 0, 0, 1]))
 
@@ -30,12 +28,12 @@ def out_of_frames(choi: np.ndarray, frames: np.ndarray) -> np.ndarray:
 
 def bloch_vectors(states: np.ndarray) -> np.ndarray:
     """Tr[σᵢ ρ] for qubit operators along the last two axes."""
-    return np.einsum("iab,...ba->...i", PAULIS, states).real
+    return np.einsum("iab,...ba->...i", XYZ, states).real
 
 
 def along(axis: np.ndarray) -> np.ndarray:
     """A unitary whose first column has this Bloch direction."""
-    return np.linalg.eigh(np.tensordot(axis, PAULIS, 1))[1][:, ::-1]
+    return np.linalg.eigh(np.tensordot(axis, XYZ, 1))[1][:, ::-1]
 
 
 def keeps_phase(choi: np.ndarray) -> bool:
@@ -62,7 +60,7 @@ def _axes(choi: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """
     yield np.eye(2), np.eye(2)
     tensor = choi.reshape(2, 2, 2, 2)
-    linear = bloch_vectors(np.einsum("kij,iajb->kab", PAULIS, tensor)).T / 2
+    linear = bloch_vectors(np.einsum("kij,iajb->kab", XYZ, tensor)).T / 2
     shift = bloch_vectors(np.einsum("iaib->ab", tensor)) / 2
     left, _, right = np.linalg.svd(linear)
     pairs = (shift @ linear, shift), (right[2], shift), (right[0], left.T[0]), (right[2], left.T[2])

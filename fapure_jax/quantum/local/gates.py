@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.quantum.foreign import optional, reversed_order
-from fapure_sdp.arrays import dagger, kron
+from fapure_sdp.arrays import PAULIS, dagger, kron
 from fapure_sdp.errors import SolveError
 from fapure_sdp.families.local.heisenberg import Circuit
 from fapure_sdp.families.local.instruments import CX, GATES, H, Instruments, Isometries, S
-from fapure_sdp.families.local.qubits import PAULIS, apply_gate
+from fapure_sdp.families.local.qubits import apply_gate
 
 _ACCURACY = 1e-9
 _NAMED = {"h": GATES[H], "s": GATES[S], "sdg": GATES[S].conj()}

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fapure_sdp.arrays import dagger, kron
+from fapure_sdp.arrays import PAULIS, dagger, kron
 from fapure_sdp.families.local.heisenberg import CONJUGATE
-from fapure_sdp.families.local.qubits import PAULIS, correlations
+from fapure_sdp.families.local.qubits import correlations
 
 
 def diagonal_frames(state: np.ndarray, preferred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

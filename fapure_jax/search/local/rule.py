@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, kron, namespace, projector
-from fapure_sdp.families.local.qubits import PAULI_PAIRS, PAULIS, correlations
+from fapure_sdp.arrays import PAULIS, Tensor, kron, namespace, projector
+from fapure_sdp.families.local.qubits import PAULI_PAIRS, correlations
 from fapure_sdp.physics.instance import Instance
 
 # A unit quaternion q is the unitary q · _UNITS.

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import dagger, equal
+from fapure_sdp.arrays import PAULIS, dagger, equal
 from fapure_sdp.families.assisted.links import Link
 from fapure_sdp.symmetry.schur import clebsch_gordan, irreducible_blocks
 from fapure_sdp.symmetry.young import multiplicity, parents, partitions
 
-_PAULIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]])
+_FLAT_PAULIS = PAULIS.reshape(4, 4)
 _CHARGES = np.array([0, -1, 1, 0])
 _KEEPS_CHARGE = _CHARGES[:, None] == _CHARGES
 _SMALL_BLOCK = 48
@@ -36,7 +36,7 @@ def covariant_frames(noise: np.ndarray) -> Frames | None:
     """That form of a transfer matrix, if it has one."""
     if equal(noise[~_KEEPS_CHARGE], 0):
         return Frames(None, noise * _KEEPS_CHARGE, None)
-    affine = np.real(_PAULIS.conj() @ noise @ _PAULIS.T) / 2
+    affine = np.real(_FLAT_PAULIS.conj() @ noise @ _FLAT_PAULIS.T) / 2
     linear, shift = affine[1:, 1:], affine[1:, 0]
     left, _, right = np.linalg.svd(linear)
     for last, sign in itertools.product([shift, *left.T], (1, -1)):
@@ -177,7 +177,7 @@ def _entries(copies: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _pointing(axis: np.ndarray) -> np.ndarray:
     """A unitary that takes |0⟩ along an axis of the Bloch sphere."""
-    return np.linalg.eigh(-(axis @ _PAULIS[1:]).reshape(2, 2))[1]
+    return np.linalg.eigh(-(axis @ _FLAT_PAULIS[1:]).reshape(2, 2))[1]
 
 
 def _turn(unitary: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from fapure_sdp.families.distillation.ppt_map import PostProcessing
 from fapure_sdp.families.interface import Points
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.limits import require_memory
-from fapure_sdp.physics.bell_gate import PAULIS
+from fapure_sdp.physics.bell_gate import BELL_FLIPS
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.orbits import without_rounding
@@ -31,7 +31,7 @@ _ONE = np.ones((1, 1))
 _PAIR = {"Alice": 2, "Bob": 2}
 # Y stands for the real matrix ZX, which conjugates alike.
 _PAULI_PAIRS = {
-    a + b: np.kron(PAULIS["IZXY".index(a)], PAULIS["IZXY".index(b)])
+    a + b: np.kron(BELL_FLIPS["IZXY".index(a)], BELL_FLIPS["IZXY".index(b)])
     for a, b in itertools.product("IZXY", repeat=2)
     if a + b != "II"
 }

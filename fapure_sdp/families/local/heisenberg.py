@@ -11,10 +11,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import hadamard
 
-from fapure_sdp.arrays import Tensor, dagger, kron
+from fapure_sdp.arrays import PAULIS, Tensor, dagger, kron
 from fapure_sdp.families.local.instruments import CX, GATES, BilocalClifford, after_twirl
 from fapure_sdp.families.local.qubits import (
-    PAULIS,
     apply_gate,
     correlations,
     on_each_qubit,

@@ -11,9 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, dagger, kron, namespace
+from fapure_sdp.arrays import PAULIS, Tensor, dagger, kron, namespace
 from fapure_sdp.families.local.qubits import (
-    PAULIS,
     apply_gate,
     as_matrices,
     by_qubit,

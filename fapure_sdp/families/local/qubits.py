@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, kron
+from fapure_sdp.arrays import PAULIS, Tensor, kron
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # By Alice's Pauli operator, and then Bob's.
 PAULI_PAIRS = kron(PAULIS[:, None], PAULIS[None, :])
 
