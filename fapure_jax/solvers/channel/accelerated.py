@@ -184,7 +184,7 @@ def _nearly_polar(pushed: np.ndarray, rows: np.ndarray, least: float) -> np.ndar
     diagonal = np.maximum(dual.diagonal(0, 1, 2).real, least)[..., None]
     upper = dual - (dual - dagger(dual)) * (diagonal / (diagonal + diagonal.mT))
     columns, triangle = np.linalg.qr((pushed - (upper * _above(len(dual[0]))) @ rows).mT)
-    return columns.mT * np.copysign(1, triangle.diagonal(0, 1, 2).real)[..., None]
+    return columns.mT * np.copysign(1, np.real(triangle.diagonal(0, 1, 2)))[..., None]
 
 
 @functools.lru_cache(maxsize=64)
