@@ -37,6 +37,10 @@ def interrupted(monkeypatch):
         return result
 
     monkeypatch.setattr(scs, "solve", endless)
+    # A background job ignores Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends itself SIGINT")
