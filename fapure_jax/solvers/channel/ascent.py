@@ -52,26 +52,29 @@ class _State(NamedTuple):
 
 def _implied_dual(block: Array, factor: Array, outputs: int, product: _Product) -> Array:
     """Y = Tr_out[ΞJ], which is optimal if J is, and whose trace is the score of J."""
-    inputs = len(block) // outputs
-    pushed = product(block, factor).reshape(inputs, -1)
-    return hermitian_part(product(pushed, dagger(factor.reshape(inputs, -1))))
+    rows = *block.shape[:-2], block.shape[-1] // outputs, -1
+    pushed = product(block, factor).reshape(rows)
+    return hermitian_part(product(pushed, dagger(factor.reshape(rows))))
 
 
 def ascend(
     block: Tensor, tol: Tensor, steps: int, outputs: int, start: BlockPoint | None = None
 ) -> BlockPoint:
-    """Iterate from `start`, or from the depolarising channel, to a gap of `tol` or for `steps`."""
+    """Iterate from `start`, or from the depolarising channel, to a gap of `tol` or for `steps`.
+
+    On NumPy, `block` may be a stack, which goes on until each of its blocks has that gap.
+    """
     run = engine(block)
     xp = run.xp
     if start is None:
-        inputs = len(block) // outputs
-        factor = xp.eye(len(block), dtype=block.dtype) / outputs**0.5
+        inputs = block.shape[-1] // outputs
+        factor = xp.eye(block.shape[-1], dtype=block.dtype) / outputs**0.5
         dual = xp.zeros((inputs, inputs), block.dtype)
         start = BlockPoint(factor, dual, xp.zeros(()), xp.full((), xp.inf, float))
     step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), xp.matmul)
 
     def gap(state: _State) -> Tensor:
-        return state.point.upper - state.point.lower
+        return (state.point.upper - state.point.lower).max()
 
     def is_unfinished(state: _State) -> Tensor:
         is_improving = state.taken <= 2 * state.improved + _PATIENCE
@@ -81,11 +84,11 @@ def ascend(
         motion = run.fori_loop(_STEPS_PER_CHECK, lambda _, m: step(m), state.motion)
         dual = _implied_dual(block, motion.factor, outputs, xp.matmul)
         point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
-        taken, reached = state.taken + _STEPS_PER_CHECK, point.upper - point.lower
+        taken, reached = state.taken + _STEPS_PER_CHECK, (point.upper - point.lower).max()
         record = run.either(reached < state.least, (reached, taken), (state.least, state.improved))
         return _State(motion, point, taken, *record)
 
-    still, none = _Motion(start.factor, start.factor, np.float64(0)), np.int64(0)
+    still, none = _Motion(start.factor, start.factor, np.zeros((1, 1))), np.int64(0)
     first = _State(still, start, none, np.float64(np.inf), none)
     return run.converge(is_unfinished, advance, first, gap).point
 
@@ -101,7 +104,7 @@ def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> Blo
     step = functools.partial(_step, shifted, _normalise_two_rows, _product)
     factor = jnp.eye(len(block), dtype=block.dtype) / outputs**0.5
     motion = jax.lax.fori_loop(
-        0, steps, lambda _, m: step(m), _Motion(factor, factor, jnp.zeros(()))
+        0, steps, lambda _, m: step(m), _Motion(factor, factor, jnp.zeros((1, 1)))
     )
     # That inverse loses digits when it is ill-conditioned; a second pass is not.
     factor = _normalise_two_rows(motion.factor)
@@ -132,7 +135,7 @@ def _step(
     ahead = factor + streak / (streak + 3) * (factor - previous)
     moved = polar(product(block, ahead))
     downhill = inner(product(block, moved - ahead), moved - factor) < 0
-    return _Motion(moved, factor, (streak + 1) * ~downhill)
+    return _Motion(moved, factor, (streak + 1) * ~downhill[..., None, None])
 
 
 def _product(left: Array, right: Array) -> Array:

@@ -32,8 +32,9 @@ from fapure_sdp.watch import summed_displays, watching
 
 # Past this input dimension a Newton step costs more than thousands of first-order steps.
 _LARGEST_NEWTON = 64
-# Up to this input dimension the calls of a step cost more than its arithmetic.
-_LARGEST_PLAIN = 12
+# Up to this size of a block, the calls of a step cost more than its arithmetic.
+_LARGEST_PLAIN = 40
+_STACKED_STEPS = 10
 _RESUMED_STEPS = 200
 
 
@@ -72,11 +73,15 @@ def coupled_bytes(inputs: Sequence[int], is_complex: bool) -> float:
 def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list[BlockPoint]:
     # Equal shares of the gap ask little, in relative terms, of a light block.
     share, indices = tol / len(blocks), range(len(blocks))
-    large = [k for k in indices if len(blocks[k]) > _LARGEST_PLAIN * outputs]
-    found, display = {}, summed_displays(map(trace, blocks))
-    for k in (k for k in indices if k not in large):
-        with watching(display=display(k)):
-            found[k] = _solve_block(blocks[k], share, None, outputs)
+    large = [k for k in indices if len(blocks[k]) > _LARGEST_PLAIN]
+    found = _first_steps({k: blocks[k] for k in indices if k not in large}, share, outputs)
+    display = summed_displays(map(trace, blocks))
+    for k, point in found.items():
+        if show := display(k):
+            show(gap(point))
+        if not gap(point) <= share:
+            with watching(display=show):
+                found[k] = _solve_block(blocks[k], share, point, outputs)
     if large:
         left = max(tol - sum(map(gap, found.values())), share * len(large))
         stacks = [blocks[k][None] for k in large]
@@ -91,6 +96,23 @@ def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list
             with watching(display=display(k)):
                 found[k] = _newton(blocks[k], found[k], share, outputs)
     return [found[k] for k in indices]
+
+
+def _first_steps(blocks: dict[int, np.ndarray], tol: float, outputs: int) -> dict[int, BlockPoint]:
+    """A few steps, which finish most small blocks, taken on stacks to share the cost of calls."""
+    found, sizes = {}, {k: _padded(len(block) // outputs) for k, block in blocks.items()}
+    for padded in set(sizes.values()):
+        group = [k for k in blocks if sizes[k] == padded]
+        size = max(len(blocks[k]) for k in group)
+        stack = np.array([_pad(blocks[k], size) for k in group])
+        with watching(display=lambda _: None):  # The gap of one stack would mislead.
+            points = ascend(stack, tol, _STACKED_STEPS, outputs)
+        if points.factor.ndim == 2:  # Out of time before the first step.
+            points = [[part] * len(group) for part in points]
+        for k, factor, dual, lower, upper in zip(group, *points, strict=True):
+            rows, inputs = len(blocks[k]), len(blocks[k]) // outputs
+            found[k] = BlockPoint(factor[:rows], dual[:inputs, :inputs], lower, upper)
+    return found
 
 
 def _resume(
