@@ -73,24 +73,24 @@ def ascend(
         start = BlockPoint(factor, dual, xp.zeros(()), xp.full((), xp.inf, float))
     step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), xp.matmul)
 
-    def gap(state: _State) -> Tensor:
-        return (state.point.upper - state.point.lower).max()
+    def gaps(point: BlockPoint) -> Tensor:
+        return point.upper - point.lower
 
     def is_unfinished(state: _State) -> Tensor:
         is_improving = state.taken <= 2 * state.improved + _PATIENCE
-        return (gap(state) > tol) & (state.taken < steps) & is_improving
+        return (gaps(state.point).max() > tol) & (state.taken < steps) & is_improving
 
     def advance(state: _State) -> _State:
         motion = run.fori_loop(_STEPS_PER_CHECK, lambda _, m: step(m), state.motion)
         dual = _implied_dual(block, motion.factor, outputs, xp.matmul)
         point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
-        taken, reached = state.taken + _STEPS_PER_CHECK, (point.upper - point.lower).max()
+        taken, reached = state.taken + _STEPS_PER_CHECK, gaps(point).max()
         record = run.either(reached < state.least, (reached, taken), (state.least, state.improved))
         return _State(motion, point, taken, *record)
 
     still, none = _Motion(start.factor, start.factor, np.zeros((1, 1))), np.int64(0)
     first = _State(still, start, none, np.float64(np.inf), none)
-    return run.converge(is_unfinished, advance, first, gap).point
+    return run.converge(is_unfinished, advance, first, lambda state: gaps(state.point).sum()).point
 
 
 def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> BlockPoint:

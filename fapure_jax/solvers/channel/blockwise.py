@@ -74,14 +74,11 @@ def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list
     # Equal shares of the gap ask little, in relative terms, of a light block.
     share, indices = tol / len(blocks), range(len(blocks))
     large = [k for k in indices if len(blocks[k]) > _LARGEST_PLAIN]
-    found = _first_steps({k: blocks[k] for k in indices if k not in large}, share, outputs)
-    display = summed_displays(map(trace, blocks))
-    for k, point in found.items():
-        if show := display(k):
-            show(gap(point))
-        if not gap(point) <= share:
-            with watching(display=show):
-                found[k] = _solve_block(blocks[k], share, point, outputs)
+    found = _first_steps(blocks, [k for k in indices if k not in large], share, outputs)
+    display = summed_displays(gap(found[k]) if k in found else trace(blocks[k]) for k in indices)
+    for k in [k for k in found if not gap(found[k]) <= share]:
+        with watching(display=display(k)):
+            found[k] = _solve_block(blocks[k], share, found[k], outputs)
     if large:
         left = max(tol - sum(map(gap, found.values())), share * len(large))
         stacks = [blocks[k][None] for k in large]
@@ -98,14 +95,18 @@ def _solve_apart(blocks: Sequence[np.ndarray], tol: float, outputs: int) -> list
     return [found[k] for k in indices]
 
 
-def _first_steps(blocks: dict[int, np.ndarray], tol: float, outputs: int) -> dict[int, BlockPoint]:
+def _first_steps(
+    blocks: Sequence[np.ndarray], small: list[int], tol: float, outputs: int
+) -> dict[int, BlockPoint]:
     """A few steps, which finish most small blocks, taken on stacks to share the cost of calls."""
-    found, sizes = {}, {k: _padded(len(block) // outputs) for k, block in blocks.items()}
-    for padded in set(sizes.values()):
-        group = [k for k in blocks if sizes[k] == padded]
+    found, sizes = {}, {k: _padded(len(blocks[k]) // outputs) for k in small}
+    groups = [[k for k in small if sizes[k] == size] for size in set(sizes.values())]
+    parts = [*groups, [k for k in range(len(blocks)) if k not in sizes]]
+    display = summed_displays(sum(trace(blocks[k]) for k in part) for part in parts)
+    for index, group in enumerate(groups):
         size = max(len(blocks[k]) for k in group)
         stack = np.array([_pad(blocks[k], size) for k in group])
-        with watching(display=lambda _: None):  # The gap of one stack would mislead.
+        with watching(display=display(index)):
             points = ascend(stack, tol, _STACKED_STEPS, outputs)
         if points.factor.ndim == 2:  # Out of time before the first step.
             points = [[part] * len(group) for part in points]
