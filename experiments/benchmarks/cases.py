@@ -85,6 +85,9 @@ def _against(
         rivals = _solvers("dense", dense, {"copies": copies}, tol) + rivals
     for index in (0, 1) if dense else (1,):
         rivals[index] = dataclasses.replace(rivals[index], margin=margin)
+    if not dense:
+        # Its target lies so near its time that a limit would leave it undecided.
+        rivals[1] = dataclasses.replace(rivals[1], seconds=20)
     if name in TINY:
         ours = dataclasses.replace(case.contenders[0], name=REPEATED, function="fapure:repeated")
         rivals.append(ours)
