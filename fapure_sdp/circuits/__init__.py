@@ -1,0 +1,1 @@
+"""Local protocols gate by gate, the hardware that runs them, and their simulation under faults."""
