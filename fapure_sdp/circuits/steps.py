@@ -5,7 +5,7 @@ A *register* is those two qubits. `side` is 0 for Alice and 1 for Bob.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,14 +61,28 @@ class Check(NamedTuple):
     outcomes: np.ndarray
 
 
-Step: TypeAlias = Load | Turn | Cnot | Twirl | Check
+class Fork(NamedTuple):
+    """One party measures some qubits and tells the other. Both go on with that outcome's circuit.
+
+    Attributes:
+        branches: A circuit for each outcome, with no `Load`. They all measure the same qubits in
+            the same order, and have the same outputs.
+    """
+
+    side: int
+    qubits: tuple[int, ...]
+    branches: tuple["Circuit", ...]
+
+
+Step: TypeAlias = Load | Turn | Cnot | Twirl | Check | Fork
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """One attempt at distillation, which succeeds if all its checks pass.
 
-    Its last step is a `Check`, perhaps of no qubits, and that outcome decides what follows.
+    Its last step is a `Check`, perhaps of no qubits, and that outcome decides what follows. In an
+    adaptive circuit it is a `Fork`, and the branches have the resets and the corrections.
 
     Attributes:
         outputs: The registers that hold its output pairs. Any other is then discarded.
@@ -88,7 +102,25 @@ class Circuit:
         return sum(isinstance(step, Load) for step in self.steps)
 
     def cnots(self, side: int) -> int:
-        return sum(isinstance(step, Cnot) and step.side == side for step in self.steps)
+        """A party's CNOTs in one run; in an adaptive circuit, in the longest."""
+        own = sum(isinstance(step, Cnot) and step.side == side for step in self.steps)
+        last = self.steps[-1]
+        return own + (max(b.cnots(side) for b in last.branches) if isinstance(last, Fork) else 0)
+
+    def paths(self) -> list["Circuit"]:
+        """Circuits with no `Fork`, whose accepted outputs add up to this one's."""
+        *before, last = self.steps
+        if not isinstance(last, Fork):
+            return [self]
+        paths = []
+        for outcome, branch in enumerate(last.branches):
+            if last.side == 0:
+                check = Check((last.qubits, ()), np.array([[outcome, 0]]))
+            else:
+                check = Check(((), last.qubits), np.array([[0, outcome]]))
+            for path in branch.paths():
+                paths.append(replace(path, steps=(*before, check, *path.steps)))
+        return [path for path in paths if len(path.resets)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +134,8 @@ class CircuitProtocol:
     Attributes:
         weights: The probabilities of the plans.
         reloads: Whether pairs arrive at their `Load`, perhaps in a register that was used before.
-            There is then one plan. If not, all pairs are there from the start, and the k-th
-            `Load` of a plan names register k.
+            There is then one plan. If not, all pairs are there from the start, copy k in
+            register k, and a plan loads them in any order.
     """
 
     copies: int
