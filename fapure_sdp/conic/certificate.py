@@ -7,7 +7,8 @@ cone is positive. The dual point is one Hermitian matrix Z_k for each cone S_k(x
 
 The slope of that function along the equalities is charged at the set's radius, and negative
 eigenvalues of the Z_k are charged at a bound on the traces of the cones. Both charges vanish for
-a feasible dual point. All of this is in floating point, and serves NumPy and JAX alike.
+a feasible dual point. Each step is also charged its own rounding, which grows with the size of
+the points. All of this serves NumPy and JAX alike.
 """
 
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.conic.feasible import FeasibleSet
 from fapure_sdp.conic.stacked import Stacked, stacked
 from fapure_sdp.errors import InputError
+from fapure_sdp.rounding import EPSILON, rounding
 
 _MOST_SUCCESS = 1 - 1e-10
 
@@ -50,12 +52,14 @@ def bounds(
     points: Mapping[str, np.ndarray],
     acceptance: np.ndarray | None = None,
     success: float | None = None,
+    uncertainty: float = 0.0,
 ) -> tuple[float, float]:
     """A value that a point of the set attains, and one that none exceeds, both given success.
 
     Args:
         points: "primal" holds the variables. "dual" holds Re Z_k + Im Z_k for each cone in turn,
             row by row. Neither has to be feasible.
+        uncertainty: That of the program; see `widened`.
 
     Raises:
         InputError: A point is missing, has the wrong shape, or is not finite.
@@ -65,8 +69,35 @@ def bounds(
     primal = _point(points, "primal", feasible.variables)
     dual = np.zeros(form.offset.size)
     dual[form.stored] = _point(points, "dual", form.stored.size)
-    lower = goal.conditional(objective @ repair(form, goal, primal))
-    return float(lower), float(upper_bound(form, goal, dual))
+    primal = repair(form, goal, primal)
+    found = goal.conditional(objective @ primal), upper_bound(form, goal, dual)
+    return widened(
+        feasible, goal, {"primal": primal, "dual": dual[form.stored]}, found, uncertainty
+    )
+
+
+def widened(
+    feasible: FeasibleSet,
+    goal: Goal,
+    points: Mapping[str, np.ndarray],
+    found: tuple[float, float],
+    uncertainty: float,
+) -> tuple[float, float]:
+    """The bounds that a solver `found` with these points, less the rounding of the lower one.
+
+    `uncertainty` is the most by which a protocol outside the set's symmetry can change its score
+    or its success. The second is worth the multiplier of the success.
+    """
+    lower, upper = map(float, found)
+    if goal.success is None:
+        return lower, upper + uncertainty
+    terms = (abs(goal.objective) + abs(goal.acceptance)) @ abs(points["primal"])
+    if uncertainty:
+        form = stacked(feasible)
+        dual = np.zeros(form.offset.size)
+        dual[form.stored] = points["dual"]
+        uncertainty *= 2 + abs(multiplier(form, goal, dual))
+    return float(lower - rounding(terms) / goal.success), float(upper + uncertainty / goal.success)
 
 
 def _point(points: Mapping[str, np.ndarray], name: str, size: int) -> np.ndarray:
@@ -133,11 +164,10 @@ def positive_bound(form: Stacked, goal: Goal, dual: Tensor) -> Tensor:
     slope = goal.objective + form.adjoint @ dual
     residual = along(form, goal, slope)
     fixed = (slope - residual) @ centre(form, goal)
-    # The last term keeps rounding from lowering the bound of a huge dual point.
-    rounding = np.finfo(float).eps * (
-        abs(dual) @ abs(form.offset) + abs(slope) @ abs(form.interior)
-    )
-    charge = form.radius * xp.linalg.norm(residual) + 4 * rounding
+    charge = 4 * EPSILON * (abs(dual) @ abs(form.offset) + abs(slope) @ abs(form.interior))
+    # The terms of the slope may be huge and cancel, which neither it nor its residual would show.
+    terms = xp.linalg.norm(dual * form.row_norms)
+    charge += form.radius * (xp.linalg.norm(residual) + rounding(terms))
     return goal.conditional(dual @ form.offset + fixed + charge)
 
 
@@ -148,7 +178,9 @@ def multiplier(form: Stacked, goal: Goal, dual: Tensor) -> Tensor:
 
 
 def _least_eigenvalues(form: Stacked, packed: Tensor) -> Tensor:
-    """One for each cone. Padding can lower a positive one to 1, but never raises any."""
-    xp = namespace(packed)
-    pairs = zip(form.matrices(packed), form.stacks, strict=True)
-    return xp.concatenate([form.eigvalsh(m + stack.padding)[:, 0] for m, stack in pairs])
+    """A lower bound for each cone. Padding can lower a positive one to 1, but never raises any."""
+    xp, least = namespace(packed), []
+    for matrices, stack in zip(form.matrices(packed), form.stacks, strict=True):
+        error = rounding(xp.linalg.norm(matrices, axis=(1, 2)))
+        least.append(form.eigvalsh(matrices + stack.padding)[:, 0] - error)
+    return xp.concatenate(least)

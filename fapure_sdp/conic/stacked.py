@@ -45,6 +45,7 @@ class Stacked(NamedTuple):
         stored: Where the entries of the unpadded cones, in the set's order, lie in the vector.
         multiplicities: One for each cone, in the order of the stacks.
         traces: A bound on the trace of each cone, in that order.
+        row_norms: The Euclidean norm of each row of `linear`.
         total_trace: A bound on the sum of the traces, each times its multiplicity.
         eigvalsh: The eigenvalue routine that suits these arrays.
     """
@@ -60,6 +61,7 @@ class Stacked(NamedTuple):
     stored: Tensor
     multiplicities: Tensor
     traces: Tensor
+    row_norms: Tensor
     total_trace: Tensor
     eigvalsh: Callable[[Tensor], Tensor] = np.linalg.eigvalsh
 
@@ -145,6 +147,7 @@ def _stacked(feasible: FeasibleSet, to_compile: bool) -> Stacked:
         stored=stored,
         multiplicities=multiplicities,
         traces=at_anchor + feasible.radius * np.sqrt((slopes * slopes).sum(axis=1)),
+        row_norms=np.sqrt((linear * linear).sum(axis=1)),
         total_trace=multiplicities @ at_anchor + feasible.radius * np.linalg.norm(total_slope),
     )
 
