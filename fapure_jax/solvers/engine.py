@@ -18,6 +18,9 @@ from fapure_sdp.watch import current_watch
 
 State = TypeVar("State")
 
+# From this order on, a factorisation lets other threads run; see `triangular`.
+_LONG_FACTORISATION = 500
+
 
 class Eager:
     """NumPy, in Python's own loops. As in JAX, a factorisation that fails gives NaN."""
@@ -40,7 +43,9 @@ class Eager:
     ) -> State:
         """A method's outer `while_loop`, which shows its gap and ends at the time limit."""
         watch = current_watch()
-        while is_unfinished(state) and watch.seconds_left():
+        for _ in watch.steps():
+            if not is_unfinished(state):
+                break
             state = step(state)
             if watch.display:
                 watch.display(gap(state))
@@ -105,9 +110,14 @@ class Eager:
         Only the upper triangle is read. On NumPy, what lies below the diagonal of U is arbitrary.
         """
         # LAPACK stores by columns, so these transposes save copies.
-        factor, failure = _routines().lapack.dpotrf(
-            matrix.T, lower=True, clean=False, overwrite_a=True
-        )
+        if len(matrix) < _LONG_FACTORISATION:
+            factor, failure = _routines().lapack.dpotrf(
+                matrix.T, lower=True, clean=False, overwrite_a=True
+            )
+        else:
+            from fapure_jax.solvers import triangular
+
+            factor, failure = triangular.cholesky(matrix.T)
         return np.nan * factor.T if failure else factor.T
 
     def divide(self, upper: Tensor, vector: Tensor) -> Tensor:

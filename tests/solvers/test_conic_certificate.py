@@ -12,6 +12,7 @@ from fapure_jax.solvers import lapack
 from fapure_jax.solvers.conic import frontal, local_blocks, slots, small_matrices
 from fapure_jax.solvers.conic.device import to_device
 from fapure_jax.solvers.conic.maximise import maximise
+from fapure_jax.solvers.conic.preconditioner import Shift
 from fapure_sdp.conic import sparse_blocks, through_cvxpy
 from fapure_sdp.conic.certificate import Goal, bounds, repair
 from fapure_sdp.conic.feasible import FeasibleSet
@@ -190,7 +191,9 @@ def test_reordered_variables_give_the_inverse_of_the_newton_matrix(sharpen, monk
     weights = np.array([np.eye(2) + sets.random_state(rng, 2, complex) for _ in cones])
     products = every[form.stacks[0].members] @ weights[:, None]
     dense, slope = np.einsum("kiab,kjba->ij", products, products).real, rng.normal(size=count)
-    inverse = blocks.inverse([np.linalg.cholesky(weights)], 0.0, None, sharpen)
+    inverse = blocks.inverse(
+        [np.linalg.cholesky(weights)], Shift(0.0, np.zeros(blocks.size)), None, sharpen
+    )
     np.testing.assert_allclose(dense @ inverse(slope), slope, atol=1e-7 if sharpen else 1e-11)
 
 

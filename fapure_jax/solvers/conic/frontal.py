@@ -14,14 +14,13 @@ from scipy import sparse
 from scipy.linalg import get_blas_funcs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from fapure_jax.solvers import triangular
 from fapure_jax.solvers.engine import NUMPY
 
 _BATCHES = 7
 # Moving an entry from one front to the next takes as long as this many arithmetic operations.
 _MOVE_COST = 100
 
-_syrk: Any = get_blas_funcs("syrk", dtype=float)
-_trsm: Any = get_blas_funcs("trsm", dtype=float)
 _trsv: Any = get_blas_funcs("trsv", dtype=float)
 
 
@@ -90,9 +89,9 @@ def factorise(matrix: np.ndarray, fronts: list[Front]) -> Callable[[np.ndarray],
         side[:, :-1] += _columns(matrix[batch], later)
         # LAPACK stores by columns, so these transposes save copies.
         lower = NUMPY.upper_factor(square).T
-        side = _trsm(1.0, lower, side.T, side=True, lower=True, trans_a=True, overwrite_b=True)
+        side = triangular.divide_from_right(lower, side.T)
         update = _columns(update[rest], rest)
-        update = _syrk(-1.0, side, 1.0, update.T, lower=True, overwrite_c=True).T
+        update = triangular.subtract_square(update.T, side).T
         factors.append((batch, later, lower, side[:-1]))
 
     def divide(vector: np.ndarray) -> np.ndarray:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
+from fapure_jax.solvers import triangular
 from fapure_jax.solvers.conic import frontal
-from fapure_jax.solvers.conic.preconditioner import SECOND_SHIFT, SHARPENED_SIZES
+from fapure_jax.solvers.conic.preconditioner import SECOND_SHIFT, SHARPENED_SIZES, Shift
 from fapure_jax.solvers.engine import NUMPY
 from fapure_sdp.arrays import dagger
 from fapure_sdp.conic.stacked import Stacked
@@ -25,9 +25,6 @@ _WIDE = 0.4
 _GROUP_ENTRIES = 400_000
 # A group ends where a cone would be padded to more than its width over this.
 _FILL = 0.75
-
-_invert_triangle: Any = get_lapack_funcs("trtri", dtype=float)
-_times_triangle: Any = get_blas_funcs("trmm", dtype=float)
 
 
 class _Cone(NamedTuple):
@@ -80,11 +77,12 @@ class LocalBlocks(NamedTuple):
         return total
 
     def inverse(
-        self, scalings: list[np.ndarray], shift: float, _product: Any, sharpen: bool
+        self, scalings: list[np.ndarray], shift: Shift, _product: Any, sharpen: bool
     ) -> Callable[[np.ndarray], np.ndarray]:
         """The product with H⁻¹. The arguments are those of `newton.system`."""
         matrix = self.matrix(scalings)
-        matrix.ravel()[:: self.size + 1] *= 1 + shift
+        diagonal = matrix.ravel()[:: self.size + 1]
+        diagonal += shift.fraction * np.maximum(diagonal, shift.sizes[self.order])
         if sharpen and self.size in SHARPENED_SIZES:
             factor = self._sharpened(np.triu(NUMPY.upper_factor(matrix)), scalings)
             divide = functools.partial(NUMPY.divide, factor)
@@ -95,7 +93,7 @@ class LocalBlocks(NamedTuple):
 
     def _sharpened(self, first: np.ndarray, scalings: list[np.ndarray]) -> np.ndarray:
         """With H ≈ UᵀU, the matrix (A U⁻¹)ᵀ (A U⁻¹) is well enough conditioned to factorise."""
-        inverse = _invert_triangle(first.T, lower=True)[0].T
+        inverse = triangular.invert(first.copy().T).T
         images = np.zeros_like(first)
         padded = [np.concatenate([dagger(g), 0 * g[:1]]) for g in scalings]
         for group in self.groups:
@@ -107,10 +105,10 @@ class LocalBlocks(NamedTuple):
                 parts = scaled.reshape(len(twins), -1, scaled.shape[1])
                 for part, variables in zip(parts, group.variables, strict=True):
                     images[variables] += part.T @ (part @ inverse[variables])
-        second = _times_triangle(1.0, inverse.T, images, lower=True)
+        second = triangular.multiply(inverse.T, images, from_right=False)
         second[np.diag_indices(self.size)] += SECOND_SHIFT
         second = NUMPY.upper_factor(second.T)
-        return _times_triangle(1.0, second.T, first.T, side=True, lower=True).T
+        return triangular.multiply(second.T, first.T, from_right=True).T
 
 
 def _congruence(matrices: np.ndarray) -> np.ndarray:

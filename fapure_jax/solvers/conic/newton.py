@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from fapure_jax.solvers.conic import local_blocks, slots
+from fapure_jax.solvers.conic.preconditioner import Shift
 from fapure_jax.solvers.conic.small_matrices import product
 from fapure_jax.solvers.engine import engine
 from fapure_sdp.arrays import Tensor, dagger, kron
@@ -33,6 +34,7 @@ class Tables(NamedTuple):
     Attributes:
         kernel: Its columns span the directions that keep the equalities.
         linear: The map from the free variables to the packed cones.
+        squares: `adjoint`, with each entry squared.
         rows: For each packed entry, the number of its row among those of all cones.
         columns: Likewise, of its column.
         dense: For each stack, `linear` as matrices of shape (cones, size, size · variables).
@@ -43,6 +45,7 @@ class Tables(NamedTuple):
     kernel_adjoint: Tensor
     linear: Tensor
     adjoint: Tensor
+    squares: Tensor
     rows: Tensor
     columns: Tensor
     dense: list[Tensor] | None
@@ -80,7 +83,8 @@ def prepare(feasible: FeasibleSet, form: Stacked, is_traced: bool) -> Tables:
         assembly = slots.prepare(feasible, form, kernel)
     else:
         assembly = local_blocks.prepare(form, linear)
-    maps = kernel, sparse.csr_array(kernel.T), linear, sparse.csr_array(linear.T)
+    adjoint = sparse.csr_array(linear.T)
+    maps = kernel, sparse.csr_array(kernel.T), linear, adjoint, adjoint.power(2)
     return Tables(*maps, np.concatenate(rows), np.concatenate(columns), dense, assembly)
 
 
@@ -110,7 +114,11 @@ def system(
         threes = zip(scalings, form.matrices(duals), daggers, strict=True)
         return tables.adjoint @ pack([product(*three) for three in threes])
 
-    inverse = tables.assembly.inverse(scalings, shift, lambda dy: slope(scaled(dy)), sharpen)
+    weights = engine(scalings[0]).xp.concatenate([(abs(g) ** 2).sum(-1).ravel() for g in scalings])
+    sizes = tables.squares @ (weights[tables.rows] * weights[tables.columns])
+    inverse = tables.assembly.inverse(
+        scalings, Shift(shift, sizes), lambda dy: slope(scaled(dy)), sharpen
+    )
     return System(scaled, slope, inverse)
 
 

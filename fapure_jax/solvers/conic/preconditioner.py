@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -20,21 +21,33 @@ _PANEL_ROWS, _MOST_PANELS = 400, 6
 _Panel = tuple[Tensor, Tensor]
 
 
+class Shift(NamedTuple):
+    """What keeps H positive: each diagonal entry is raised by a fraction of itself or of its size.
+
+    Attributes:
+        sizes: For each diagonal entry, about the sum of its terms' magnitudes. Where the terms
+            cancel, its rounding goes with that, and can be a million times its own last digit.
+    """
+
+    fraction: Tensor
+    sizes: Tensor
+
+
 def factorise(
     matrix: Tensor,
-    shift: Tensor,
+    shift: Shift,
     product: Callable[[Tensor], Tensor],
     sharpen: Tensor,
 ) -> Callable[[Tensor], Tensor]:
     """The inverse of H, or a map to NaN if H cannot be factorised.
 
     Args:
-        shift: The diagonal of H is first raised by this fraction.
         product: Multiplies by H without forming it, which keeps its small eigenvalues.
         sharpen: Whether to recover those, at the cost of one product for each variable.
     """
     size = len(matrix)
-    panels = _cut(JAX.upper_factor(matrix.at[jnp.diag_indices(size)].multiply(1 + shift)))
+    raised = shift.fraction * jnp.maximum(matrix.diagonal(), shift.sizes)
+    panels = _cut(JAX.upper_factor(matrix.at[jnp.diag_indices(size)].add(raised)))
 
     def sharpened(_: Tensor, panels: list[_Panel]) -> list[_Panel]:
         """With H ≈ UᵀU, the matrix U⁻ᵀ H U⁻¹ is well enough conditioned to be factorised too."""

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from fapure_jax.solvers.conic.device import add_at, take
-from fapure_jax.solvers.conic.preconditioner import factorise
+from fapure_jax.solvers.conic.preconditioner import Shift, factorise
 from fapure_jax.solvers.conic.small_matrices import product
 from fapure_sdp.arrays import Tensor, dagger
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
@@ -62,7 +62,7 @@ class SlotTables(NamedTuple):
     scalars: tuple[Tensor, Tensor] | None
 
     def inverse(
-        self, scalings: list[Tensor], shift: Tensor, times: Callable, sharpen: Tensor
+        self, scalings: list[Tensor], shift: Shift, times: Callable, sharpen: Tensor
     ) -> Callable[[Tensor], Tensor]:
         """The product with H⁻¹. The arguments are those of `newton.system` and `factorise`."""
         matrix = assemble(self, [product(g, dagger(g)) for g in scalings])
