@@ -1,6 +1,7 @@
 """Double precision, and checks that hold both on concrete values and under tracing."""
 
 import numbers
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -42,6 +43,11 @@ def is_abstract(tree: Any) -> bool:
     )
 
 
+def varying_axes(array: jax.Array) -> frozenset[Hashable]:
+    """The axes of a `shard_map` along which an array differs from device to device."""
+    return jax.typeof(array).manual_axis_type.varying
+
+
 def concrete(value: Tensor) -> Tensor:
     """The value of an array that may be differentiated, but is not abstract."""
     return value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value
@@ -63,7 +69,10 @@ def require(value: Any, holds: Tensor, message: str, error: type[FapureError] = 
     try:
         passed = bool(holds.all() if hasattr(holds, "all") else holds)
     except jax.errors.ConcretizationTypeError:
-        return eqx.error_if(value, ~jnp.all(holds), message)
+        if not varying_axes(holds):
+            return eqx.error_if(value, ~jnp.all(holds), message)
+        # `error_if` cannot pass on a value that differs between the devices of a `shard_map`.
+        return value * eqx.error_if(jnp.ones((), bool), ~jnp.all(holds), message)
     if not passed:
         raise error(message)
     return value

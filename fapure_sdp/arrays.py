@@ -60,7 +60,8 @@ def kron(left: Tensor, right: Tensor) -> Tensor:
     """The Kronecker product over the last two axes."""
     product = left[..., :, None, :, None] * right[..., None, :, None, :]
     rows, columns = left.shape[-2] * right.shape[-2], left.shape[-1] * right.shape[-1]
-    return product.reshape(*product.shape[:-4], rows, columns)
+    # On a mesh with explicit axes, JAX merges only one group of axes at a time.
+    return product.reshape(*product.shape[:-2], columns).reshape(*product.shape[:-4], rows, columns)
 
 
 def ket_power(kets: Tensor, copies: int) -> Tensor:

@@ -51,5 +51,6 @@ def came_in_single_precision(array: Tensor) -> Tensor:
     """
     array = jax.lax.stop_gradient(array) if is_traced(array) else array
     xp = namespace(array)
-    mantissas = xp.frexp(xp.stack([array.real, array.imag]))[0]
+    parts = xp.stack([array.real, array.imag]) if array.dtype.kind == "c" else array.real
+    mantissas = xp.frexp(parts)[0]
     return ((mantissas * 2**24 % 1 == 0) & (mantissas * 2**12 % 1 != 0)).any()

@@ -1,0 +1,91 @@
+"""Run a traced solve on each device by itself, under `shard_map` or on a mesh with explicit axes.
+
+There, an array's type says how it is spread over the devices, and every reshape, loop and callback
+must keep to that type. Solves of different instances exchange nothing, so they run inside a
+`shard_map` of their own that tracks no such types. Only the value and its gradient come out.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, TypeVar
+
+import jax
+import jax.core
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
+from jax.sharding import PartitionSpec
+from jaxtyping import Array, Float
+
+from fapure_jax.runtime import varying_axes
+
+Tree = TypeVar("Tree")
+_OfArrays: TypeAlias = Callable[..., list[Array]]
+
+
+def on_each_device(function: Callable[[Tree], Array], tree: Tree) -> Float[Array, ""]:
+    """`function(tree)`, one real number that is differentiable once, however `tree` is sharded."""
+    leaves, structure = jax.tree.flatten(tree)
+    # One tracer that is used twice stays one, since symmetries are read from that.
+    tracers = {id(leaf): leaf for leaf in leaves if isinstance(leaf, jax.core.Tracer)}
+    if not any(map(_is_spread, tracers.values())):
+        return function(tree)
+
+    def of_arrays(*arrays: Array) -> Array:
+        given = dict(zip(tracers, arrays, strict=True))
+        return function(structure.unflatten([given.get(id(leaf), leaf) for leaf in leaves]))
+
+    @jax.custom_jvp
+    def value(*arrays: Array) -> Array:
+        return _apart(lambda *arrays: [of_arrays(*arrays)], arrays)[0]
+
+    def with_slope(arrays: Sequence[Array], tangents: Sequence[Array]) -> tuple[Array, Array]:
+        varied = [k for k, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+        both = jax.value_and_grad(of_arrays, varied)
+        found, *slopes = _apart(lambda *arrays: jax.tree.leaves(both(*arrays)), arrays)
+        terms = [(slope * tangents[k]).real.sum() for k, slope in zip(varied, slopes, strict=True)]
+        return found, sum(terms, jnp.zeros_like(found))
+
+    value.defjvp(with_slope, symbolic_zeros=True)
+    return value(*tracers.values())
+
+
+def _is_spread(array: Array) -> bool:
+    return bool(varying_axes(array) or jax.typeof(array).sharding.mesh.explicit_axes)
+
+
+def _apart(function: _OfArrays, arrays: Sequence[Array]) -> list[Array]:
+    """`function(*arrays)`, with the batch of any `vmap` around it split as its arrays are."""
+    return _over_batches(function, 0)(*arrays)
+
+
+def _over_batches(function: _OfArrays, batch_axes: int) -> _OfArrays:
+    """`function`, for arrays whose first axes are those of the `vmap`s that were passed."""
+
+    @custom_vmap
+    def call(*arrays: Array) -> list[Array]:
+        return _untyped(function, arrays, batch_axes)
+
+    @call.def_vmap
+    def batched(_: int, has_axis: list[bool], *arrays: Array) -> tuple[list[Array], list[bool]]:
+        spread = jax.vmap(lambda *row: row, [0 if has else None for has in has_axis])(*arrays)
+        results = _over_batches(jax.vmap(function), batch_axes + 1)(*spread)
+        return results, [True] * len(results)
+
+    return call
+
+
+def _untyped(function: _OfArrays, arrays: Sequence[Array], batch_axes: int) -> list[Array]:
+    sharding = next(jax.typeof(array).sharding for array in arrays if _is_spread(array))
+    split = PartitionSpec(*sharding.spec[:batch_axes])
+    if sharding.mesh.explicit_axes:
+        arrays = [jax.sharding.reshard(array, sharding.update(spec=split)) for array in arrays]
+
+    @jax.shard_map(mesh=sharding.mesh, in_specs=split, out_specs=split, check_vma=False)
+    def mapped(*arrays: Array) -> list[Array]:
+        # An argument keeps the type that it has outside, and a product does not.
+        return function(*(array * 1 for array in arrays))
+
+    varying = frozenset().union(*map(varying_axes, arrays))
+    return [
+        jax.lax.pcast(r, tuple(varying - varying_axes(r)), to="varying") for r in mapped(*arrays)
+    ]
