@@ -34,6 +34,10 @@ class Operation(Pytree):
     def choi(self) -> Inexact[Tensor, "in*out in*out"]:
         """The Choi matrix, input first."""
 
+    def traceable(self) -> "Operation":
+        """The same map, as a pytree that holds only arrays."""
+        return self
+
     def kraus(self) -> Inexact[np.ndarray, "rank out in"]:
         """A minimal set of Kraus operators, heaviest first. Not differentiable."""
         values, vectors = np.linalg.eigh(np.asarray(self.choi()))
@@ -212,7 +216,9 @@ class ChoiMap(Operation):
 def as_channel(value: Any, name: str) -> Operation:
     """`value` as a channel, wherever a user passes noise or pre-processing."""
     if isinstance(value, Operation):
-        return value if value.is_channel else Channel.from_choi(value.choi(), value.dims)
+        if value.is_channel:
+            return value.traceable()
+        return Channel.from_choi(value.choi(), value.dims)
     if foreign.is_foreign(value):
         return Channel(value)
     raise InputError(

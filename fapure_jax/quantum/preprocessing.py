@@ -12,6 +12,7 @@ from jaxtyping import Array, Complex, Float, PRNGKeyArray
 
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.matrix_functions import exponential, normalised_choi
+from fapure_jax.quantum.module_leaves import Skeleton, is_double, is_inexact
 from fapure_jax.runtime import as_numbers, as_real, is_traced, require
 from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor, projector, spectral
@@ -26,8 +27,10 @@ _LARGEST_ANGLE = 4000.0
 class Trainable(Operation):
     """A family of channels for `optimize` to search. Subclass it to add your own.
 
-    Its fields are real parameters, and it must be a channel for every value of them. A subclass
-    gives `dims`, the Choi matrix `choi()` (input first) in JAX, and `redraw`.
+    Its fields are parameters, or Equinox modules such as an MLP, and it must be a channel for every
+    value of them. Real and complex numbers are trained; functions, flags, names and whole numbers
+    stay fixed. A subclass gives `dims`, the Choi matrix `choi()` (input first) in JAX, and
+    `redraw`.
 
     Examples:
         >>> import fapure_jax as fp
@@ -55,6 +58,58 @@ class Trainable(Operation):
     def canonical(self) -> Self:
         """The same channel, with its parameters in their usual range."""
         return self
+
+    def traceable(self) -> "Trainable":
+        leaves = jax.tree.leaves(self)
+        if all(map(is_double, leaves)):
+            return self
+        varies = [is_inexact(leaf) or is_traced(leaf) for leaf in leaves]
+        # A whole number, such as a first angle of 0, is a parameter if `redraw` makes it real.
+        if any(eqx.is_array_like(leaf) and not is_inexact(leaf) for leaf in leaves):
+            drawn = jax.tree.leaves(eqx.filter_eval_shape(self.redraw, jax.random.key(0)))
+            if len(drawn) == len(leaves):
+                varies = [one or is_inexact(leaf) for one, leaf in zip(varies, drawn, strict=True)]
+        skeleton = Skeleton.of(self, varies)
+        return Packed(skeleton.parameters(self), skeleton)
+
+
+class Packed(Trainable):
+    """A user's `Trainable` as a pytree of real parameters alone, which every search can take."""
+
+    parameters: dict[str, Tensor]
+    skeleton: Skeleton = eqx.field(static=True)
+
+    def module(self) -> Trainable:
+        """The user's own module."""
+        return self.skeleton.module(self.parameters)
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        with jax.ensure_compile_time_eval():
+            return self.module().dims
+
+    def choi(self) -> Tensor:
+        return self.module().choi()
+
+    def redraw(self, key: PRNGKeyArray) -> Self:
+        return type(self)(self.skeleton.parameters(self.module().redraw(key)), self.skeleton)
+
+    def canonical(self) -> Self:
+        return type(self)(self.skeleton.parameters(self.module().canonical()), self.skeleton)
+
+    def traceable(self) -> Self:
+        return self
+
+
+def unpacked(pre: Any) -> Any:
+    """Pre-processing of any form, with each `Packed` module as the user gave it."""
+
+    def is_packed(node: Any) -> bool:
+        return isinstance(node, Packed)
+
+    if not any(map(is_packed, jax.tree.leaves(pre, is_leaf=is_packed))):
+        return pre
+    return jax.tree.map(lambda n: n.module() if is_packed(n) else n, pre, is_leaf=is_packed)
 
 
 class RotationY(Trainable):

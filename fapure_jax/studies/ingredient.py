@@ -10,6 +10,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
+from fapure_jax.quantum.preprocessing import Packed
 from fapure_jax.studies.axes import Axis
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, LimitError
@@ -124,6 +125,8 @@ def _form(leaf: Any) -> Any:
 
 
 def _describe(value: Any) -> Any:
+    if isinstance(value, Packed):
+        return _describe(jax.tree.map(_plain, value.module()))
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"kind": type(value).__name__} | _describe(fields)
@@ -138,6 +141,14 @@ def _describe(value: Any) -> Any:
             return np.asarray(rounded).tolist()
         return {"shape": list(value.shape), "sha256": _digest(rounded.tobytes())}
     return value if isinstance(value, str | int | None) else type(value).__name__
+
+
+def _plain(leaf: Any) -> Any:
+    """A leaf of a user's module as an array, or a function as its name."""
+    if isinstance(leaf, jax.Array):
+        is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+        return np.asarray(jax.random.key_data(leaf) if is_key else leaf)
+    return getattr(leaf, "__name__", leaf)
 
 
 def _digest(data: bytes) -> str:
