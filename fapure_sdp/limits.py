@@ -1,16 +1,20 @@
 """Limits on the size of a program, enforced before any memory is taken."""
 
+import math
 import os
+import sys
 from collections.abc import Callable
 
 from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.machine_memory import process_room, shared_memory
+from fapure_sdp.machine_memory import cpu_quota, process_room, shared_memory
 
 MAX_COPIES = 1_000_000
 MAX_INPUTS = 1000
 MAX_OUTPUTS = 100
 MAX_DIMENSION = 32
 MAX_STATES = 100_000
+MAX_CURVE_POINTS = 100_000
+MAX_ARRAY_ENTRIES = 200_000_000
 MAX_STARTS = 10_000
 DEFAULT_PROOF_SOLVES, MAX_PROOF_SOLVES = 100_000, 1_000_000
 MAX_STUDY_POINTS = 10_000_000
@@ -43,6 +47,18 @@ def memory_budget(*, all_workers: bool = False) -> float:
     if not budget > 0:
         raise InputError(f"FAPURE_MEMORY_GB must be a positive number, got {setting!r}.")
     return budget * _GB
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity and a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
+
+
+def usable_threads() -> int:
+    """`usable_cores`, or `OMP_NUM_THREADS` if that is fewer."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(usable_cores(), int(limit)), 1) if limit.isdecimal() else usable_cores()
 
 
 def require_memory(what: str, copies: int, estimate: Callable[[int], float]) -> None:

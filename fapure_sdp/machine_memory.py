@@ -1,4 +1,4 @@
-"""The memory that the machine, a container, a batch job and `ulimit` leave to this program."""
+"""The memory and the CPU time that the machine, a container, a batch job and `ulimit` leave us."""
 
 import contextlib
 import functools
@@ -11,7 +11,8 @@ import psutil
 
 # By version of control groups, the files that hold a limit. Past memory.high a program crawls.
 _LIMIT_FILES = {"cgroup2": ("memory.max", "memory.high"), "cgroup": ("memory.limit_in_bytes",)}
-_USUAL_MOUNTS = (("cgroup2", "/", "/sys/fs/cgroup"), ("cgroup", "/", "/sys/fs/cgroup/memory"))
+# Likewise, those that hold the microseconds of CPU allowed in a period, and then the period.
+_QUOTA_FILES = {"cgroup2": ("cpu.max",), "cgroup": ("cpu.cfs_quota_us", "cpu.cfs_period_us")}
 
 
 @functools.cache
@@ -21,25 +22,43 @@ def shared_memory() -> float:
 
 
 def group_limit(root: Path) -> float:
-    """The least limit on our control groups and on any above them, in the file system at `root`.
+    """The least memory limit of our control groups, in the file system at `root`."""
+    groups = _groups(root, "memory")
+    paths = (folder / name for version, folder in groups for name in _LIMIT_FILES[version])
+    limits = (int(line) for path in paths for line in _lines(path) if line.isdecimal())
+    return min(limits, default=math.inf)
+
+
+@functools.cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that our control groups allow, in the file system at `root`."""
+    least = math.inf
+    for version, folder in _groups(root, "cpu"):
+        words = " ".join(line for name in _QUOTA_FILES[version] for line in _lines(folder / name))
+        with contextlib.suppress(ValueError):  # "max", or no file
+            quota, period = map(int, words.split())
+            if quota > 0 < period:
+                least = min(least, quota / period)
+    return least
+
+
+def _groups(root: Path, controller: str) -> Iterator[tuple[str, Path]]:
+    """The version and the folder of our control groups, and of any above them.
 
     SLURM and systemd put a process in a group of its own, and the limit on one further up.
     """
     groups = {"cgroup2": "/", "cgroup": "/"}
     for line in _lines(root / "proc/self/cgroup"):
         controllers, _, group = line.partition(":")[2].partition(":")
-        if not controllers or "memory" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = group
-    least = math.inf
-    for version, top, mount in {*_USUAL_MOUNTS, *_mounts(root)}:
+    usual = ("cgroup2", "/", "/sys/fs/cgroup"), ("cgroup", "/", f"/sys/fs/cgroup/{controller}")
+    for version, top, mount in {*usual, *_mounts(root, controller)}:
         # A container may have only its own part of the tree mounted.
         group = PurePosixPath(groups[version])
         inside = group.relative_to(top) if group.is_relative_to(top) else PurePosixPath()
         for folder in (inside, *inside.parents):
-            for name in _LIMIT_FILES[version]:
-                lines = _lines(root / mount.lstrip("/") / folder / name)
-                least = min([least, *(int(line) for line in lines if line.isdecimal())])
-    return least
+            yield version, root / mount.lstrip("/") / folder
 
 
 def process_room() -> float:
@@ -60,13 +79,13 @@ def process_room() -> float:
     return room
 
 
-def _mounts(root: Path) -> Iterator[tuple[str, str, str]]:
-    """For each tree of groups that can limit memory: its version, top group and mount point."""
+def _mounts(root: Path, controller: str) -> Iterator[tuple[str, str, str]]:
+    """For each tree of groups with this controller: its version, top group and mount point."""
     for line in _lines(root / "proc/self/mountinfo"):
         with contextlib.suppress(ValueError):
             place, system = (part.split() for part in line.split(" - "))
             (top, mount), (version, *_, options) = place[3:5], system
-            if version == "cgroup2" or (version == "cgroup" and "memory" in options.split(",")):
+            if version == "cgroup2" or (version == "cgroup" and controller in options.split(",")):
                 yield version, top, mount
 
 

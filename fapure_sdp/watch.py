@@ -9,11 +9,13 @@ import functools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 Display = Callable[[float], None]
 
 _KEPT_ERRORS = 8
+# The grace after a time limit: these seconds, or this share of the limit if that is more.
+_GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.08
 
 
 @dataclass
@@ -27,6 +29,9 @@ class Watch:
             open. They then need no fall-back.
         errors: What outside solvers raised.
         fall_backs: The solvers that improved a bound after the first one had stopped.
+        grace: The seconds after the deadline in which a solver may end its step and certify.
+        ended_at: When a caller that waits on another thread will give these solves up.
+        is_interruptible: Whether a caller waits so.
     """
 
     deadline: float = math.inf
@@ -34,10 +39,27 @@ class Watch:
     is_batch: bool = False
     errors: list[str] = field(default_factory=list)
     fall_backs: set[str] = field(default_factory=set)
+    grace: float = _GRACE_SECONDS
+    ended_at: float = math.inf
+    is_interruptible: bool = False
 
     def seconds_left(self) -> float:
         """The time until the deadline, and 0 after it."""
         return math.inf if self.deadline == math.inf else max(self.deadline - time.monotonic(), 0)
+
+    def steps(self) -> Iterator[None]:
+        """A turn for each step of a method, until the deadline.
+
+        A step that would outlast the grace would be given up, and its bounds with it. So if the
+        last one was that long, the time that is left is waited out.
+        """
+        left = self.seconds_left()
+        while left:
+            yield
+            before, left = left, self.seconds_left()
+            if left < math.inf and before - left > left + self.grace / 2:
+                time.sleep(left)
+                return
 
 
 def as_sentences(errors: Iterable[str]) -> str:
@@ -80,8 +102,10 @@ def watching(
     """A watch over the solves within. An outer watch's deadline and display still hold."""
     outer = current_watch()
     deadline = math.inf if seconds is None else time.monotonic() + seconds
-    display = display or outer.display
-    watch = Watch(min(deadline, outer.deadline), display, is_batch or outer.is_batch)
+    watch = replace(outer, errors=[], fall_backs=set())
+    watch.display, watch.is_batch = display or outer.display, is_batch or outer.is_batch
+    if seconds is not None and deadline < outer.deadline:
+        watch.deadline, watch.grace = deadline, max(_GRACE_SECONDS, _GRACE_SHARE * seconds)
     token = _CURRENT.set(watch)
     try:
         yield watch

@@ -5,13 +5,14 @@ import warnings
 from typing import Any
 
 from fapure_jax.protocols.evaluate import as_result
-from fapure_jax.protocols.problem import pose
+from fapure_jax.protocols.problem import Problem, pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import require_concrete
 from fapure_jax.search.multistart import best_pre
 from fapure_jax.search.proving.prove import as_request, prove_best
 from fapure_jax.search.solve import evaluate, evaluate_jointly, solve_problem
+from fapure_jax.solvers.threads import interruptible
 from fapure_sdp.families.catalogue import status
 
 
@@ -66,10 +67,15 @@ def optimize(
     )
     require_concrete(problem, "optimize")
     if request := as_request(prove, max_solves):
-        result, shortfall = prove_best(problem, request, progress)
+        result, shortfall = interruptible(prove_best)(problem, request, progress)
         if shortfall:
             warnings.warn(shortfall, stacklevel=2)
         return result
+    return _search(problem, progress)
+
+
+@interruptible
+def _search(problem: Problem, progress: bool) -> Result:
     if trained := evaluate_jointly(problem, progress):
         result = as_result(*trained)
     else:

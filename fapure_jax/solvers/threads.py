@@ -1,4 +1,4 @@
-"""Keep BLAS on one thread while a method runs on NumPy, and give independent jobs a core each.
+"""The threads of a solve: one that can be interrupted, one for each independent job, and BLAS's.
 
 OpenBLAS's threads spin while they wait for each other, and NumPy and SciPy each bring their own.
 On small matrices they gain nothing. Beside other busy processes, every factorisation waits for
@@ -6,73 +6,125 @@ whichever thread has lost its core.
 """
 
 import contextlib
-import contextvars
 import functools
-import os
+import math
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import ParamSpec, TypeVar
 
-from threadpoolctl import ThreadpoolController
+import jax
+from threadpoolctl import LibController, ThreadpoolController
 
-from fapure_sdp.watch import watching
+from fapure_jax.solvers.jobs import run_jobs
+from fapure_sdp.limits import usable_cores, usable_threads
+from fapure_sdp.watch import current_watch, watching
+
+_Arguments = ParamSpec("_Arguments")
+_Item = TypeVar("_Item")
+_Done = TypeVar("_Done")
 
 # From this order on, a factorisation is long enough for its threads to repay the waits.
 _THREADED_ORDER = 4000
 
-_Job = TypeVar("_Job")
-_Done = TypeVar("_Done")
-
 _lock = threading.Lock()
-_limits: list[Any] = []
+# For a library whose setting belongs to the process: the limits of the solves that are under way,
+# and what the first of them found.
+_limits: list[int] = []
+_found: dict[str, tuple[LibController, int]] = {}
 
 
-@contextlib.contextmanager
-def blas_threads(order: float) -> Iterator[None]:
-    """The threads that suit matrices of up to this order: one, or the user's own setting."""
-    if order >= _THREADED_ORDER:
-        yield
-        return
-    # The setting belongs to the process, so the last solve to end restores what the first found.
-    with _lock:
-        _limits.append(_libraries("scipy.linalg" in sys.modules).limit(limits=1))
-    try:
-        yield
-    finally:
-        with _lock:
-            _limits.pop().restore_original_limits()
+def interruptible(function: Callable[_Arguments, _Done]) -> Callable[_Arguments, _Done]:
+    """A function of concrete values that ends promptly at Ctrl-C, and past the watch's deadline.
+
+    Solvers stop by themselves at the deadline, with the bounds that they have. What is still
+    running when the watch's grace is over too raises a `SolveError` with the bounds 0 and 1.
+    """
+
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Done:
+        outer = current_watch()
+        end = outer.deadline + outer.grace
+        # Only the main thread gets signals. Profilers and debuggers follow one thread.
+        is_followed = sys.getprofile() is not None or sys.gettrace() is not None
+        gets_signals = threading.current_thread() is threading.main_thread() and not is_followed
+        if not (gets_signals or end < outer.ended_at):
+            return function(*args, **kwargs)
+        # These settings belong to a thread.
+        is_double, device = jax.config.read("jax_enable_x64"), jax.config.jax_default_device
+
+        def work() -> _Done:
+            with jax.enable_x64(is_double), jax.default_device(device), blas_threads(math.inf):
+                return function(*args, **kwargs)
+
+        with watching() as watch:
+            watch.ended_at, watch.is_interruptible = end, True
+            return run_jobs([work], end)[0]
+
+    return call
 
 
-def in_parallel(work: Callable[[_Job], _Done], jobs: Sequence[_Job]) -> list[_Done]:
+def in_parallel(work: Callable[[_Item], _Done], items: Sequence[_Item]) -> list[_Done]:
     """`work` on each of some independent NumPy jobs, with one thread for each core.
 
     The results do not depend on the number of threads. `OMP_NUM_THREADS` limits it.
     """
-    threads = min(_cores(), len(jobs))
+    threads = min(usable_threads(), len(items))
     with blas_threads(0):
         if threads < 2:
-            return [work(job) for job in jobs]
-        with watching() as watch:
-            pool = ThreadPoolExecutor(threads)
-            try:
-                # The context holds the time limit, and NumPy's handling of errors.
-                futures = [pool.submit(contextvars.copy_context().run, work, job) for job in jobs]
-                return [future.result() for future in futures]
-            finally:
-                # After an error or an interrupt, the jobs that still run end at their next step.
-                watch.deadline = 0.0
-                pool.shutdown(wait=False, cancel_futures=True)
+            return [work(item) for item in items]
+        waiting = iter(list(enumerate(items)))
+        parts = run_jobs([lambda: {k: work(item) for k, item in waiting}] * threads, math.inf)
+    found = {k: done for part in parts for k, done in part.items()}
+    return [found[k] for k in range(len(items))]
 
 
-def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(limit)) if limit.isdecimal() else cores
+@contextlib.contextmanager
+def blas_threads(order: float) -> Iterator[None]:
+    """The threads that suit matrices of up to this order: one, or the user's within the quota."""
+    limit = 1 if order < _THREADED_ORDER else usable_cores()
+    shared, own = _libraries("scipy.linalg" in sys.modules)
+    before = [library.num_threads for library in own]
+    with _lock:
+        for library in shared:
+            if library.filepath not in _found:
+                _found[library.filepath] = library, library.num_threads
+        _limits.append(limit)
+    try:
+        _apply_limits()
+        for library, count in zip(own, before, strict=True):
+            library.set_num_threads(min(count, limit))
+        yield
+    finally:
+        _apply_limits(without=limit)
+        for library, count in zip(own, before, strict=True):
+            library.set_num_threads(count)
+
+
+def _apply_limits(without: int | None = None) -> None:
+    with _lock:
+        if without is not None:
+            _limits.remove(without)
+        for library, count in _found.values():
+            # threadpoolctl 3.8 ignores every thread but the first that set OpenBLAS, so the last
+            # solve to end could not restore it.
+            put = getattr(library, "_real_set_num_threads", library.set_num_threads)
+            if library.num_threads != (allowed := min([count, *_limits])):
+                put(allowed)
+        if not _limits:
+            _found.clear()
 
 
 @functools.cache
-def _libraries(_has_scipy: bool) -> ThreadpoolController:
-    """Finding the loaded libraries takes milliseconds, so it is done again only for SciPy's."""
-    return ThreadpoolController().select(user_api="blas")
+def _libraries(_has_scipy: bool) -> tuple[list[LibController], list[LibController]]:
+    """The BLAS libraries that have one setting for the process, and those with one for each thread.
+
+    Finding them takes milliseconds, so it is done again only for SciPy's.
+    """
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    own = [
+        library
+        for library in libraries
+        if library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
+    ]
+    return [library for library in libraries if library not in own], own

@@ -12,10 +12,11 @@ import numpy as np
 from fapure_jax.compiling import compiled
 from fapure_jax.protocols.evaluate import is_certified
 from fapure_jax.protocols.problem import Problem
-from fapure_jax.quantum.preprocessing import Trainable
+from fapure_jax.quantum.preprocessing import Packed, Trainable
 from fapure_jax.search.multistart import map_trainable, search
 from fapure_jax.search.proving.prove import Request, prove_best
 from fapure_jax.search.solve import evaluate, evaluate_jointly
+from fapure_jax.solvers.threads import interruptible
 from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.errors import FapureError, InputError
@@ -54,6 +55,7 @@ class Chunk:
             for rows in np.array_split(np.arange(len(self)), 2)
         ]
 
+    @interruptible
     def solve(self) -> tuple[Columns, float]:
         """The outcomes, and the seconds that they took. No failure of a point is raised."""
         began = time.perf_counter()
@@ -167,6 +169,7 @@ def _parameters(searched: dict[str, Trainable], count: int) -> Columns:
     if not searched:
         return {}
     rows = [map_trainable(lambda m: m.canonical(), take_rows(searched, k)) for k in range(count)]
+    rows = [map_trainable(lambda m: m.parameters if isinstance(m, Packed) else m, r) for r in rows]
     columns = jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
     return {
         jax.tree_util.keystr(path, simple=True, separator="_"): column

@@ -19,7 +19,7 @@ from fapure_jax import __version__
 from fapure_jax.studies.outcomes import Columns, Status, unsolved
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import FapureError, InputError
-from fapure_sdp.limits import MAX_WORKERS, memory_budget
+from fapure_sdp.limits import MAX_WORKERS, memory_budget, usable_cores
 
 _START_SECONDS = 4  # to start a process and import JAX
 _WORKER_BYTES = 1e9
@@ -85,7 +85,7 @@ class LocalWorkers(Workers):
         import jax
         import loky
 
-        self.cores = loky.cpu_count()  # within the affinity mask and the container's quota
+        self.cores = min(loky.cpu_count(), usable_cores())
         self.memory = memory_budget(all_workers=True)
         fitting = max(1, min(self.cores, int(self.memory / _WORKER_BYTES)))
         self.count = count or (fitting if jax.default_backend() == "cpu" else 1)

@@ -1,24 +1,27 @@
 """The SDP solvers that cvxpy reaches: how each is asked for an accuracy, and its habits."""
 
 import contextlib
-import ctypes
+import functools
 import math
-import os
 import signal
-import sys
-import warnings
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fapure_sdp.conic.solver_output import off_standard_output
+from fapure_sdp.limits import usable_threads
+from fapure_sdp.machine_memory import cpu_quota
 from fapure_sdp.watch import current_watch
 
 Settings = dict[str, Any]
 
 _FINEST = 1e-13
 _SCS_INTERRUPTED = -5
+# The main thread needs this long to see a signal, and to end the thread that solves.
+_HANDING_ON_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,10 @@ class OutsideSolver:
         looser: Factors on the accuracy, tried in turn, if it gives nothing where it falls short.
         magnification: A factor on the objective, if it gives up at a fixed absolute gap.
         is_first_order: If not, it holds a dense matrix on the entries of each cone.
-        prints: Whether it writes to standard output though told not to.
+        prints: Whether its C code writes to standard output though told not to.
+        prints_in_python: Whether it writes to `sys.stdout` though told not to.
+        most_entries: Past this size of a program (see `_dense_entries`), a solve takes so long that
+            it gets a process of its own, which Ctrl-C and the time limit can end.
         was_interrupted: Whether its raw result says that it caught Ctrl-C.
     """
 
@@ -42,6 +48,8 @@ class OutsideSolver:
     magnification: float = 1.0
     is_first_order: bool = False
     prints: bool = False
+    prints_in_python: bool = False
+    most_entries: float = math.inf
     was_interrupted: Callable[[Any], bool] = lambda result: False
 
     def run(self, problem: Any, accuracy: float, **options: Any) -> bool:
@@ -70,37 +78,50 @@ class OutsideSolver:
         return False
 
     def _solve(self, problem: Any, settings: Settings) -> None:
-        with warnings.catch_warnings(), _off_standard_output(self.prints):
-            warnings.simplefilter("ignore")
-            data, chain, inverse = problem.get_problem_data(self.name.upper(), solver_opts=settings)
-            warm = settings.pop("warm_start", True)
-            while self.was_interrupted(
-                result := chain.solve_via_data(problem, data, warm, False, dict(settings))
-            ):
+        """`problem.solve`, less its warnings: to filter them would change the whole process."""
+        data, chain, inverse = problem.get_problem_data(self.name.upper(), solver_opts=settings)
+        warm = settings.pop("warm_start", True)
+        if current_watch().is_interruptible and _dense_entries(data) > self.most_entries:
+            from fapure_sdp.conic.solver_process import in_own_process
+
+            plain = {name: part for name, part in data.items() if name != "param_prob"}
+            work = self.name, chain.solver, plain, settings, inverse[-1], time.monotonic()
+            solution = in_own_process(functools.partial(_solve_apart, *work))
+        else:
+            solve = functools.partial(chain.solve_via_data, problem, data, warm, False)
+            solution = chain.solver.invert(self._result(solve, settings), inverse[-1])
+        for reduction, record in zip(chain.reductions[-2::-1], inverse[-2::-1], strict=True):
+            solution = reduction.invert(solution, record)
+        if solution.status == "solver_error":
+            raise RuntimeError("It failed, and gave no point")
+        problem.unpack(solution)
+
+    def _result(self, solve: Callable[[Settings], Any], settings: Settings) -> Any:
+        prints = self.prints or self.prints_in_python
+        with off_standard_output(self.prints) if prints else contextlib.nullcontext():
+            while self.was_interrupted(result := solve(dict(settings))):
                 # Hand the signal on. Where it is ignored, as in a worker, the solve must go on.
                 signal.raise_signal(signal.SIGINT)
-            problem.unpack_results(result, chain, inverse)
+                time.sleep(_HANDING_ON_SECONDS)
+        return result
 
 
-@contextlib.contextmanager
-def _off_standard_output(is_needed: bool) -> Iterator[None]:
-    """Send what Python and C code write to standard output to standard error."""
-    with contextlib.ExitStack() as stack:
-        if is_needed:
-            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
-            # A process may have no such descriptors, and then nothing to protect.
-            with contextlib.suppress(OSError):
-                _flush_c_streams()
-                kept = os.dup(1)
-                stack.callback(os.close, kept)
-                stack.callback(os.dup2, kept, 1)
-                stack.callback(_flush_c_streams)
-                os.dup2(2, 1)
-        yield
+def _dense_entries(data: dict[str, Any]) -> float:
+    """About the size of the matrix that an interior-point solver factorises."""
+    cones = getattr(data.get("dims"), "psd", ())
+    return sum((size**2 / 2) ** 2 for size in cones) + np.size(data.get("c", ())) ** 2
 
 
-def _flush_c_streams() -> None:
-    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+def _solve_apart(
+    name: str, interface: Any, data: dict[str, Any], settings: Settings, record: Any, asked: float
+) -> Any:
+    """The solution, in a process that was asked for it at this reading of `time.monotonic`."""
+    for limit in settings.keys() & {"time_limit", "time_limit_secs"}:
+        settings[limit] = max(settings[limit] - (time.monotonic() - asked), 1e-3)
+    solve = functools.partial(interface.solve_via_data, data, False, False)
+    solution = interface.invert(outside_solver(name)._result(solve, settings), record)
+    solution.attr = {}  # The solver's own objects do not pickle.
+    return solution
 
 
 def _timed(name: str, seconds: float) -> Settings:
@@ -114,7 +135,8 @@ def _scs(accuracy: float, seconds: float) -> Settings:
 
 def _clarabel(accuracy: float, seconds: float) -> Settings:
     names = "tol_gap_abs", "tol_gap_rel", "tol_feas"
-    return dict.fromkeys(names, accuracy) | _timed("time_limit", seconds)
+    threads = {"max_threads": usable_threads()} if cpu_quota() < math.inf else {}
+    return dict.fromkeys(names, accuracy) | _timed("time_limit", seconds) | threads
 
 
 def _cvxopt(accuracy: float, seconds: float) -> Settings:
@@ -143,10 +165,11 @@ _KNOWN = (
         "scs",
         _scs,
         is_first_order=True,
-        prints=True,
+        prints_in_python=True,
+        most_entries=1e8,
         was_interrupted=lambda result: result["info"]["status_val"] == _SCS_INTERRUPTED,
     ),
-    OutsideSolver("clarabel", _clarabel, after_a_stall=_SHORT_STEPS),
+    OutsideSolver("clarabel", _clarabel, after_a_stall=_SHORT_STEPS, most_entries=3e6),
     OutsideSolver("cvxopt", _cvxopt, looser=(10, 100, 1e3, 1e4)),
     OutsideSolver("mosek", _mosek),
     OutsideSolver("sdpa", _sdpa, magnification=1000, prints=True),
