@@ -1,6 +1,7 @@
 # Every public name. Each is a promise: a program that uses it keeps working in later releases.
 
 from .errors import FapureError as FapureError
+from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import SolveError as SolveError
@@ -12,6 +13,9 @@ from .plots.plot import plot as plot
 from .protocols.distributed_task import DistributedTask as DistributedTask
 from .protocols.result import Result as Result
 from .protocols.task import GlobalTask as GlobalTask
+from .quantum.arrangement import any_of as any_of
+from .quantum.arrangement import jointly as jointly
+from .quantum.arrangement import per_copy as per_copy
 from .quantum.channel import Channel as Channel
 from .quantum.device_noise import compose as compose
 from .quantum.device_noise import generalized_amplitude_damping as generalized_amplitude_damping

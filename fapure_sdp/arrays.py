@@ -1,6 +1,7 @@
 """Matrix helpers that work alike on NumPy and JAX arrays, and over any leading batch axes."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -102,3 +103,16 @@ def compose_choi(first: Tensor, second: Tensor, middle: int) -> Tensor:
         second.reshape(middle, outputs, middle, outputs),
     )
     return joined.reshape(inputs * outputs, inputs * outputs)
+
+
+def permuted(matrices: Tensor, dims: Sequence[int], order: Sequence[int]) -> Tensor:
+    """Operators on systems of dimensions `dims`, with the systems put in this order."""
+    levels = np.arange(matrices.shape[-1]).reshape(dims).transpose(order).ravel()
+    return matrices[..., levels[:, None], levels]
+
+
+def parallel_chois(chois: Sequence[Tensor], inputs: Sequence[int]) -> Tensor:
+    """The Choi matrix of channels side by side, given the input dimension of each."""
+    dims = [n for c, dim in zip(chois, inputs, strict=True) for n in (dim, c.shape[-1] // dim)]
+    order = [*range(0, len(dims), 2), *range(1, len(dims), 2)]
+    return permuted(functools.reduce(kron, chois), dims, order)

@@ -1,7 +1,11 @@
 """The errors that fapure raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 class FapureError(Exception):
@@ -71,6 +75,37 @@ class SolveError(FapureError, RuntimeError):
     ) -> None:
         super().__init__(*message)
         self.lower, self.upper, self.solver_errors = lower, upper, tuple(solver_errors)
+
+
+class InfeasibleError(SolveError):
+    """No protocol of the class meets the floors of `no_harm`, and this is the proof.
+
+    Attributes:
+        weights: Probabilities of the states, shaped like `Result.by_state`.
+        shortfall: Under those weights, every protocol of the class is on average at least this
+            far below the floors. For a protocol that may fail, each state also counts with its
+            chance of success over `success`.
+        points: The dual point that proves it, where the class has a program.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> task = fp.GlobalTask(fp.bb84(), fp.depolarizing(error=0.1))
+        >>> try:
+        ...     fp.solve(task, "postp", pre=fp.depolarizing(error=0.5), no_harm=True)
+        ... except fp.InfeasibleError as error:
+        ...     print(round(error.shortfall, 6))
+        0.225
+    """
+
+    def __init__(
+        self,
+        *message: object,
+        weights: "np.ndarray | None" = None,
+        shortfall: float | None = None,
+        points: "Mapping[str, np.ndarray] | None" = None,
+    ) -> None:
+        super().__init__(*message)
+        self.weights, self.shortfall, self.points = weights, shortfall, dict(points or {})
 
 
 class VerificationError(FapureError, ValueError):

@@ -10,6 +10,8 @@ NORMALISATION = 1e-12
 RECOMPUTED = 1e-10
 # Rounding may put an attained value this far above its bound, and no further.
 BOUND_EXCESS = 1e-9
+# A protocol meets a floor on a state's fidelity if it misses it by no more than this.
+FLOOR_TOLERANCE = 1e-9
 # A matrix that misses being a channel or a state by less is one. No gap that matters is as small.
 CPTP_TOLERANCE = 1e-9
 # The same for data in single precision: 32 of its rounding steps.

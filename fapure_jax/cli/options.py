@@ -136,7 +136,10 @@ def add_options(group: Any, *, of_searches: bool) -> None:
         if option.of_searches != of_searches:
             continue
         flag, default = f"--{name.replace('_', '-')}", option.default
-        if option.span is None:
+        if option.choices:
+            about = f"{option.help} ({default})"
+            group.add_argument(flag, choices=option.choices, default=default, help=about)
+        elif option.span is None:
             group.add_argument(flag, action="store_true", help=option.help)
         else:
             about = option.help + ("" if default is None else f" ({default})")

@@ -11,7 +11,7 @@ from fapure_jax.conventions import canonical
 from fapure_jax.io.saved import save_result
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.by_state import state_rows
-from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.result import Result, family_of
 from fapure_jax.protocols.task import Task
 from fapure_jax.readers.encoder_file import parse_encoder
 from fapure_jax.readers.specs import FAMILIES, warn_unless_searched
@@ -26,7 +26,7 @@ from fapure_jax.text import csv_text
 from fapure_jax.writing import write_text
 from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.local import LOCAL
+from fapure_sdp.families.catalogue import protocols_for
 from fapure_sdp.families.options import Settings
 from fapure_sdp.watch import watching
 
@@ -46,7 +46,7 @@ def run_solve(args: argparse.Namespace) -> None:
         return
     with limit:
         results = success_curve(task, successes, protocol=args.protocol, **arguments)
-    asked = ["least_success"] * (args.protocol == "locc")
+    asked = ["least_success"] if family_of(results[0]).may_exceed_success else []
     rows = _rows(results, *asked, "success", "fidelity", "upper", "status")
     emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
     named = {f"{result.least_success:.12g}": result for result in results}
@@ -118,9 +118,10 @@ def _successes(args: argparse.Namespace, several: bool = False) -> list[float]:
     successes = [value for group in args.success or [[1.0]] for value in group]
     if len(successes) > 1 and not several:
         raise InputError(f"{args.command} takes one value of --success; solve takes several.")
-    if _errors(args) and (len(successes) > 1 or args.protocol not in LOCAL):
+    local = [name for name, entry in protocols_for(True).items() if entry.family.is_local]
+    if _errors(args) and (len(successes) > 1 or args.protocol not in local):
         raise InputError(
-            f"--gate-error and --readout-error take one local protocol: {', '.join(LOCAL)}."
+            f"--gate-error and --readout-error take one local protocol: {', '.join(local)}."
         )
     return successes
 

@@ -21,7 +21,7 @@ from fapure_jax.search.compare import Comparison
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.records.family_proof import proof_of, proof_record
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
-from fapure_sdp.records.task import choi_of
+from fapure_sdp.records.task import arranged, arrangement_record, choi_of
 
 # The type of each of the `KINDS`.
 _TYPES: dict[str, Any] = {"choi": Channel, "ry": RotationY, "unitary": Unitary}
@@ -97,7 +97,7 @@ def _record(result: Result) -> Record:
         "searched": result.status != "optimal" and result.gap <= result.tol,
         "settings": result.settings.stored(),
         "task": _task_record(task),
-        "pre": None if pre is None else [_channel_record(side) for side in pre],
+        "pre": None if pre is None else [arrangement_record(side, _channel_record) for side in pre],
         "certificate": {
             "form": certificate.form,
             "layout": certificate.layout,
@@ -111,8 +111,8 @@ def _task_record(task: Task) -> Record:
         "distributed": task.distributed,
         "states": task.targets,
         "weights": task.weights,
-        "noise": [_channel_record(noise) for noise in task.noises] or None,
-        "measured": task.measured,
+        "noise": [arrangement_record(noise, _channel_record) for noise in task.noises] or None,
+        "measured": arrangement_record(task.measured, lambda states: states),
         "placement": task.placement if isinstance(task, DistributedTask) else None,
     }
 
@@ -134,7 +134,7 @@ def _channel_record(channel: Any) -> Record | None:
 
 def _result(record: Record) -> Result:
     task = _task(record["task"])
-    pre = None if record["pre"] is None else [_channel(side) for side in record["pre"]]
+    pre = None if record["pre"] is None else [arranged(side, _channel) for side in record["pre"]]
     proof = proof_of(record)
     return Result(
         **{name: field(record, name, float) for name in ("fidelity", "upper", "success")},
@@ -152,8 +152,9 @@ def _task(saved: Record) -> Task:
     states, weights = saved["states"], saved["weights"]
     if saved["measured"] is not None:
         kind = DistributedTask if saved["distributed"] else GlobalTask
-        return kind.from_measured(states, saved["measured"], weights=weights)
-    channels = [_channel(channel) for channel in saved["noise"]]
+        measured = arranged(saved["measured"], lambda matrices: matrices)
+        return kind.from_measured(states, measured, weights=weights)
+    channels = [arranged(channel, _channel) for channel in saved["noise"]]
     if saved["distributed"]:
         placement = saved["placement"]
         return DistributedTask(*channels, targets=states, weights=weights, placement=placement)

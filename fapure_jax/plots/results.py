@@ -17,7 +17,7 @@ from fapure_jax.plots.figure import (
     with_legend,
 )
 from fapure_jax.protocols.problem import pose
-from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.result import Result, family_of
 from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
 from fapure_jax.search.solve import solve_problem
@@ -63,7 +63,7 @@ def plot_success(results: Sequence[Result], on: Canvas = None) -> Figure:
     axes.plot(successes, fidelities, "o-", color=BLUE, label="best local protocol found")
     if successes[0] < 0.01 * successes[-1]:
         axes.set_xscale("log")
-    if results[0].protocol != "locc":
+    if family_of(results[0]).convex:
         return figure_of(axes)
     _draw_ppt_bound(axes, successes, fidelities, uppers)
     return with_legend(axes, on, 2)
@@ -80,7 +80,7 @@ def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
     curve, assisted = _filled(found), found.assisted
     copies = sorted(curve)
     fidelities = [curve[count].fidelity for count in copies]
-    is_local = any(result.protocol == "locc" for result in found.curve)
+    is_local = any(family_of(result).is_local for result in found.curve)
     label = "best local protocol found" if is_local else "post-processing alone"
     axes.plot(copies, fidelities, "o-", color=BLUE, markersize=4, label=label)
     if is_local:
@@ -97,7 +97,7 @@ def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
 def _filled(found: Crossover) -> dict[int, Result]:
     """The search's own points near the crossing, and evenly spaced ones where they are cheap."""
     curve = {result.copies: result for result in found.curve}
-    if not curve or found.curve[0].protocol == "locc":
+    if not curve or family_of(found.curve[0]).is_local:
         return curve
     first, last = found.curve[0], max(curve)
     if found.copies is not None:

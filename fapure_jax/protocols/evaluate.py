@@ -9,15 +9,16 @@ import jax.core
 import jax.numpy as jnp
 import numpy as np
 
-from fapure_jax.protocols.problem import Evaluation, Problem, Statement
+from fapure_jax.protocols.problem import Evaluation, Harm, Problem, Statement
 from fapure_jax.protocols.result import Result
+from fapure_jax.protocols.task import by_alternative
 from fapure_jax.runtime import concrete, is_abstract, is_traced
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.errors import SolveError
+from fapure_sdp.errors import InfeasibleError, SolveError
 from fapure_sdp.families.catalogue import status
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.limits import count_copies
-from fapure_sdp.tolerances import BOUND_EXCESS
+from fapure_sdp.tolerances import BOUND_EXCESS, FLOOR_TOLERANCE
 from fapure_sdp.watch import as_sentences, current_watch, watching
 
 # A face solves on concrete values or under any JAX transformation. It refuses a program that
@@ -27,8 +28,8 @@ Face = Callable[[Statement], Evaluation]
 
 def _closed_form(statement: Statement) -> Evaluation:
     program = statement.program
-    value, points, success = program.solve(statement.instance(), statement.problem.success)
-    return Evaluation(value, value, points, program, "exact", success)
+    value, points, success, short = program.solve(statement.instance(), statement.problem.success)
+    return Evaluation(value, value, points, program, "exact", success, harm=Harm.of_one(short))
 
 
 def _conic(statement: Statement) -> Evaluation:
@@ -97,7 +98,8 @@ def evaluate(problem: Problem, faces: Mapping[str, Face] = FACES) -> Evaluation:
 def is_certified(problem: Problem, found: Evaluation) -> Tensor:
     """Whether the bounds are consistent and, for a convex class, within the tolerance."""
     gap, allowed = found.upper - found.value, problem.protocol.widest_gap(problem.settings.tol)
-    return (gap >= -BOUND_EXCESS) & (gap <= allowed) & (found.value <= 1)
+    is_harmless = found.harm is None or found.harm.missed <= FLOOR_TOLERANCE
+    return (gap >= -BOUND_EXCESS) & (gap <= allowed) & (found.value <= 1) & is_harmless
 
 
 def as_result(problem: Problem, found: Evaluation) -> Result:
@@ -129,7 +131,13 @@ def as_certificate(problem: Problem, found: Evaluation) -> Certificate:
 def failure(problem: Problem, found: Evaluation) -> SolveError:
     """The error for bounds that are not certified. It holds them, unless they have no value yet."""
     settings, reached, lower, upper = problem.settings, "", None, None
-    if not is_abstract((found.value, found.upper)):
+    if found.harm is not None and not is_abstract(found.harm):
+        missed, proven, weights = (np.asarray(concrete(part)) for part in found.harm)
+        if proven > FLOOR_TOLERANCE:
+            return _infeasible(problem, found, float(proven), weights)
+        if missed > FLOOR_TOLERANCE:
+            reached = f" Its best protocol leaves a state {missed:.2g} below its floor."
+    if not (reached or is_abstract((found.value, found.upper))):
         low, high = (float(concrete(bound)) for bound in (found.value, found.upper))
         if low <= high:
             lower, upper = low, high
@@ -146,4 +154,18 @@ def failure(problem: Problem, found: Evaluation) -> SolveError:
         lower=lower,
         upper=upper,
         solver_errors=found.solver_errors,
+    )
+
+
+def _infeasible(
+    problem: Problem, found: Evaluation, shortfall: float, weights: np.ndarray
+) -> InfeasibleError:
+    settings, weights = problem.settings, by_alternative(weights, problem.task)
+    return InfeasibleError(
+        f"No protocol of {settings.protocol!r} with {count_copies(settings.copies)} leaves every "
+        f"state unharmed. With the weights {np.array2string(weights.round(6), threshold=20)} on "
+        f"the states, each is on average at least {shortfall:.3g} below the floors.",
+        weights=weights,
+        shortfall=shortfall,
+        points=None if is_traced(found.points) else as_certificate(problem, found).points,
     )

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -20,6 +20,7 @@ from fapure_sdp.families.catalogue import Protocol, find_protocol
 from fapure_sdp.families.interface import Family, Points, Program, Question
 from fapure_sdp.families.options import Settings, as_options
 from fapure_sdp.limits import MAX_COPIES
+from fapure_sdp.physics.arrangement import Arrangement, first_part, forms_of
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
 
@@ -35,6 +36,7 @@ class Problem(Pytree):
         rough: Whether only the value and its gradient are wanted, as in a search. A solver may
             then leave out fall-backs that are slow to compile and seldom move the value.
         encoder: The Kraus operators of a given encoder, before `pre`.
+        stated_by: The family to state it, in place of the catalogue's choice.
     """
 
     task: Task
@@ -44,6 +46,7 @@ class Problem(Pytree):
     threshold: Tensor = None
     rough: bool = eqx.field(static=True, default=False)
     encoder: Tensor = None
+    stated_by: Family | None = eqx.field(static=True, default=None)
 
     @property
     def protocol(self) -> Protocol:
@@ -52,7 +55,12 @@ class Problem(Pytree):
 
     @property
     def family(self) -> Family:
-        return self.protocol.family
+        """The family that states it."""
+        entry = self.protocol
+        return self._family(self.question()) if entry.general else self.stated_by or entry.family
+
+    def _family(self, question: Question) -> Family:
+        return self.stated_by or self.protocol.family_for(question)
 
     @property
     def success_probability(self) -> float:
@@ -64,24 +72,36 @@ class Problem(Pytree):
         return replace(self, settings=replace(self.settings, **changes))
 
     def setup(self) -> Setup:
-        return self.task.setup(self.pre)
+        return self.task.setup(self.pre, wanted=self.settings.wanted)
 
     def question(self) -> Question:
         """What its family chooses a program from."""
-        return self._question(stand_in(self.task, self.pre)[0])
+        return self._question(stand_in(self.task, self.pre, self.settings.wanted)[0])
 
     def _question(self, setup: Setup) -> Question:
         return Question(setup, self.settings, self.success is not None)
 
     def state(self) -> "Statement":
         """The problem with its program, which is not built yet."""
-        setup, is_own = stand_in(self.task, self.pre)
-        return Statement(self, self.family.choose(self._question(setup)), setup if is_own else None)
+        if self.task.copies_for(self.pre) not in (None, self.settings.copies):
+            raise _other_copies(self.task, self.pre, self.settings.copies)
+        setup, is_own = stand_in(self.task, self.pre, self.settings.wanted)
+        question = self._question(setup)
+        program = self._family(question).choose(question)
+        is_alike = forms_of(self.task.arranged(self.pre)) and not forms_of(setup.arranged)
+        return Statement(self._alike() if is_alike else self, program, setup if is_own else None)
+
+    def _alike(self) -> "Problem":
+        """The problem with each arrangement replaced by its first part, which all parts equal."""
+        task, pre = jax.tree.map(
+            first_part, (self.task, self.pre), is_leaf=lambda node: isinstance(node, Arrangement)
+        )
+        return replace(self, task=task, pre=task.check_pre(pre))
 
     def seconds(self) -> float:
         """A rough running time on two cores, compilation included."""
         question = self.question()
-        return self.family.choose(question).seconds(question)
+        return self._family(question).choose(question).seconds(question)
 
 
 @dataclass(frozen=True)
@@ -101,6 +121,29 @@ class Statement:
         return self.program.instance(self.concrete or self.problem.setup())
 
 
+class Harm(NamedTuple):
+    """How a protocol, and its whole class, stand to the floors of `no_harm`.
+
+    Attributes:
+        missed: The most by which the protocol leaves a case below its floor.
+        proven: Every protocol of the class misses the floors by this much, on average under
+            `weights`. It is positive only where the floors cannot be met.
+        weights: Probabilities of the cases.
+    """
+
+    missed: Tensor
+    proven: Tensor
+    weights: Tensor
+
+    @staticmethod
+    def of_one(shortfalls: Tensor) -> "Harm | None":
+        """The harm in a class of one protocol with these shortfalls, if there are floors."""
+        if shortfalls is None:
+            return None
+        is_worst = np.arange(len(shortfalls)) == shortfalls.argmax()
+        return Harm(shortfalls.max(), shortfalls.max(), 1.0 * is_worst)
+
+
 # A plain dataclass, since making a module takes a twentieth of a small solve's time.
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -114,6 +157,7 @@ class Evaluation:
         solver: The solver that ran.
         success: The success probability, where the protocol sets it and the caller does not.
         solver_errors: What outside solvers raised or reported.
+        harm: Where there are floors, what is known of the protocol's harm.
     """
 
     value: Tensor
@@ -123,6 +167,7 @@ class Evaluation:
     solver: str = field(metadata=_STATIC)
     success: Tensor = None
     solver_errors: tuple[str, ...] = field(default=(), metadata=_STATIC)
+    harm: Harm | None = None
 
 
 def pose(
@@ -141,6 +186,13 @@ def pose(
     require_float64()
     entry = find_protocol(protocol, as_task(task).distributed)
     copies, only = as_count(copies, "copies", most=MAX_COPIES), entry.family.copies
+    pre = task.check_pre(pre)
+    if (arranged := task.copies_for(pre)) is not None:
+        if copies not in (1, arranged):
+            raise _other_copies(task, pre, copies)
+        if arranged < (only or entry.family.fewest_copies):
+            raise InputError(f"{protocol!r} needs more copies than the {arranged} of this task.")
+        copies = arranged
     if only is not None and copies not in (1, only):
         raise InputError(f"{protocol!r} takes {only} copies, got {copies}.")
     copies = max(copies, entry.family.fewest_copies)
@@ -153,7 +205,12 @@ def pose(
     entry.require_applies(settings, success is not None)
     if not is_traced(task.targets) and (caution := entry.family.caution(task.targets)):
         warnings.warn(caution, stacklevel=1)
-    return Problem(task, task.check_pre(pre), success, settings, encoder=encoder)
+    return Problem(task, pre, success, settings, encoder=encoder)
+
+
+def _other_copies(task: Task, pre: Pre, copies: int) -> InputError:
+    setter = " and ".join(sorted(forms_of(task.arranged(pre)) - {"any_of"}))
+    return InputError(f"{setter} sets copies to {task.copies_for(pre)}, so it cannot be {copies}.")
 
 
 def _with_encoder(

@@ -6,19 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fapure_jax.protocols.task import Pre, Task
+from fapure_jax.protocols.task import Pre, Task, by_alternative
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
 from fapure_jax.runtime import as_probability
 from fapure_jax.text import html_table
+from fapure_sdp.arrays import apply_choi, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
-from fapure_sdp.families.interface import Certificate, as_chance
-from fapure_sdp.families.maps import Map, Maps, Superchannel
+from fapure_sdp.families.interface import Certificate, Family, Program, as_chance
+from fapure_sdp.families.maps import Map, MapOnCopies, Maps, Superchannel
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import count_copies
+from fapure_sdp.physics.arrangement import Arrangement
+from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.proof import FamilyProof
 from fapure_sdp.records.verify import program_of
+from fapure_sdp.tolerances import BOUND_RESOLUTION
 
 if TYPE_CHECKING:
     from fapure_jax.quantum.local.faults import Performance
@@ -31,13 +35,14 @@ class Result:
     """A protocol, the fidelity that it attains, and a bound that its class cannot exceed.
 
     Attributes:
-        fidelity: The average fidelity of the returned protocol, given success.
+        fidelity: The fidelity of the returned protocol, given success: the average, or with
+            `objective="worst"` the least.
         upper: No protocol of the class does better under the pre-processing `pre`.
         status: "optimal" if the gap is within `tol`. "best found" after a search, over
             pre-processing or by see-saw, which may have missed a better point. "proven" if no
             member of the searched family does better by more than the gap `prove`.
         solver: The solver that ran.
-        success: The average success probability.
+        success: The average success probability; with `objective="worst"`, that of every state.
         certificate: The primal and dual points behind the two bounds.
         proof: After a search with `prove`, the certificates behind `family_upper`.
 
@@ -86,20 +91,33 @@ class Result:
 
     @property
     def least_success(self) -> float:
-        """The success probability at which `upper` holds. Only "locc" may succeed more often."""
-        return self.certificate.layout["least_success"] if self.protocol == "locc" else self.success
+        """The success probability at which `upper` holds. A local protocol may exceed it."""
+        if not family_of(self).may_exceed_success:
+            return self.success
+        return self.certificate.layout.get("least_success", self.success)
 
     @property
     def note(self) -> str | None:
-        """What else to know of the bounds: for a class that is searched, that `upper` is only 1."""
-        is_convex = find_protocol(self.protocol, self.task.distributed).family.convex
-        return _NO_BOUND if self.upper == 1 and self.gap > self.tol and not is_convex else None
+        """What else to know of the bounds, such as that the `upper` of a search is only 1."""
+        notes = []
+        if self.upper == 1 and self.gap > self.tol and not family_of(self).convex:
+            notes.append(_NO_BOUND)
+        if self.settings.no_harm and (missed := self._maps.floors_missed) > BOUND_RESOLUTION:
+            notes.append(f"the floors are met to {missed:.1e}, and the bounds allow for that")
+        return "; ".join(notes) or None
+
+    @functools.cached_property
+    def _setup(self) -> Setup:
+        return self.task.setup(self.pre, wanted=self.settings.wanted)
+
+    @functools.cached_property
+    def _program(self) -> Program:
+        return program_of(self._setup, self.settings, self.certificate, self.success)
 
     @functools.cached_property
     def _maps(self) -> Maps:
-        setup, points = self.task.setup(self.pre), self.certificate.points
-        program = program_of(setup, self.settings, self.certificate, self.success)
-        return program.maps(program.instance(setup), points, as_chance(self.success))
+        instance = self._program.instance(self._setup)
+        return self._program.maps(instance, self.certificate.points, as_chance(self.success))
 
     @functools.cached_property
     def post(self) -> Operation | None:
@@ -129,8 +147,45 @@ class Result:
 
     @functools.cached_property
     def by_state(self) -> np.ndarray | None:
-        """The fidelity of each state of a finite ensemble, given success on that state."""
-        return None if self.task.is_haar else np.clip(self._maps.by_state(), 0, 1)
+        """The fidelity of each state of a finite ensemble, given success on that state.
+
+        Under an `any_of` of several entries, it has a row for each entry.
+        """
+        if self.task.is_haar:
+            return None
+        return by_alternative(np.clip(self._maps.by_state(), 0, 1), self.task)
+
+    @functools.cached_property
+    def success_by_state(self) -> np.ndarray | None:
+        """The success probability of each state, shaped like `by_state`."""
+        if self.by_state is None:
+            return None
+        if self.success == 1:
+            return np.ones(self.by_state.shape)
+        if self._maps.successes is not None:
+            return by_alternative(np.clip(self._maps.successes(), 0, 1), self.task)
+        post, instance = self._maps.post, self._setup.instance(1)
+        assert post is not None
+        if isinstance(post, MapOnCopies) and not instance.groups:
+            images = np.array([post.on_copies(state) for state in instance.noisy])
+        else:
+            images = apply_choi(post.choi(), instance.received(self.copies))
+        return by_alternative(np.clip(trace(images), 0, 1), self.task)
+
+    @property
+    def worst_weights(self) -> np.ndarray | None:
+        """With `objective="worst"`, the weights on the states that prove `upper`.
+
+        No protocol of the class has a higher average under them. They are shaped like `by_state`.
+        Where a class has one protocol, or is searched, they pick out its worst state.
+        """
+        if not self.settings.wanted.worst or self.by_state is None:
+            return None
+        if self._maps.worst_weights is not None:
+            return by_alternative(self._maps.worst_weights, self.task)
+        return 1.0 * (np.arange(self.by_state.size) == self.by_state.argmin()).reshape(
+            self.by_state.shape
+        )
 
     @functools.cached_property
     def _local(self) -> "LocalProtocol | None":
@@ -188,8 +243,10 @@ class Result:
         if proof := self.proof:
             fields |= {"family_upper": proof.upper, "prove": proof.asked, "solves": proof.solves}
         fields |= {"note": self.note} if self.note else {}
-        if self.protocol == "locc":
+        if family_of(self).may_exceed_success:
             fields["least_success"] = self.least_success
+        if (weights := self.worst_weights) is not None:
+            fields["worst_weights"] = weights.tolist()
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def _table(self) -> tuple[str, list[tuple[str, Any]]]:
@@ -204,7 +261,9 @@ class Result:
             "note": self.note,
         }
         title = f"Result: {self.protocol!r}, {count_copies(self.copies)}"
-        for name in sorted(self.settings.asked().keys() & {"inputs", "outputs"}):
+        for name in sorted(
+            self.settings.asked().keys() & {"inputs", "outputs", "objective", "no_harm"}
+        ):
             title += f", {name}={getattr(self.settings, name)}"
         return title, [(name, value) for name, value in rows.items() if value is not None]
 
@@ -217,6 +276,11 @@ class Result:
         return html_table(rows, caption=title)
 
 
+def family_of(result: Result) -> Family:
+    """The family whose traits are those of a result's class."""
+    return find_protocol(result.protocol, result.task.distributed).family
+
+
 _SUMMARY = ("protocol", "copies", "fidelity", "upper", "gap", "success", "status", "solver", "tol")
 _NO_BOUND = "no bound below 1 is in reach for this class, size and time"
 _SEARCH_CAVEAT = " (by a search; not proven to be the global optimum)"
@@ -227,6 +291,8 @@ def _describe(pre: Pre) -> Any:
         return None
     if isinstance(pre, tuple):
         return [_describe(side) for side in pre]
+    if isinstance(pre, Arrangement):
+        return {"kind": pre.name, "parts": [_describe(part) for part in pre.parts]}
     description: dict[str, Any] = {"kind": type(pre).__name__}
     for name in ("angle", "angles", "survival"):
         if hasattr(pre, name):

@@ -17,19 +17,24 @@ from fapure_jax.quantum.noise import Model
 from fapure_jax.quantum.preprocessing import RotationY
 from fapure_jax.runtime import is_traced
 from fapure_sdp.arrays import Tensor, dagger, trace
-from fapure_sdp.physics.setup import Setup
+from fapure_sdp.physics.arrangement import AnyOf, map_parts
+from fapure_sdp.physics.setup import ON_AVERAGE, Setup, Wanted
 
 # Every model is a channel wherever its parameters all lie in this range.
 _PARAMETERS = 0.2, 0.33
 
 
-def stand_in(task: Task, pre: Pre) -> tuple[Setup, bool]:
+def stand_in(task: Task, pre: Pre, wanted: Wanted = ON_AVERAGE) -> tuple[Setup, bool]:
     """A concrete setup, and whether it is the task's own, as it is where nothing is traced."""
     draw = _Draws()
-    setup = task.setup(pre, draw.choi)
-    drawers = {"states": draw.kets, "weights": draw.weights, "measured": draw.states}
+    setup = task.setup(pre, draw.choi, wanted)
+    drawers = {"states": draw.kets, "weights": draw.weights}
     arrays = {name: getattr(setup, name) for name in drawers}
     drawn = {name: drawers[name](array) for name, array in arrays.items() if is_traced(array)}
+    if is_traced(setup.noise):
+        drawn["noise"] = tuple(map(draw.chances, setup.noise))
+    if is_traced(setup.measured):
+        drawn["measured"] = draw.chances(map_parts(draw.states, setup.measured))
     return dataclasses.replace(setup, **drawn) if drawn else setup, "random" not in vars(draw)
 
 
@@ -64,7 +69,15 @@ class _Draws:
     def weights(self, weights: Tensor) -> np.ndarray:
         return self.random.dirichlet(np.ones(weights.shape))
 
+    def chances(self, value: Tensor) -> Tensor:
+        """The value, with random weights if it is an `AnyOf` whose own are traced."""
+        if isinstance(value, AnyOf) and is_traced(value.weights):
+            return dataclasses.replace(value, weights=self.weights(value.weights))
+        return value
+
     def states(self, states: Tensor) -> np.ndarray:
+        if not is_traced(states):
+            return states
         factors = self._gaussian(states, states.shape)
         states = factors @ dagger(factors)
         return states / trace(states)[:, None, None]

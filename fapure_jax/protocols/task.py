@@ -1,23 +1,38 @@
 """What every task offers, and the global task."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeAlias
 
 import equinox as eqx
 import numpy as np
 
+from fapure_jax.quantum.arrangement import require_filled, settled
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights
 from fapure_jax.runtime import Pytree, is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.physics.arrangement import (
+    AnyOf,
+    Arrangement,
+    PerCopy,
+    alternatives_of,
+    copies_of,
+    first_part,
+    forms_of,
+    map_parts,
+    one_copy,
+)
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.physics.setup import NO_CHANNEL, Setup
+from fapure_sdp.physics.setup import NO_CHANNEL, ON_AVERAGE, Setup, Wanted
 
+Noise: TypeAlias = Operation | Arrangement
 # A channel on each copy, or in a distributed task Alice's and Bob's.
-Pair: TypeAlias = tuple[Operation | None, Operation | None]
-Pre: TypeAlias = Operation | Pair | None
+Side: TypeAlias = Operation | PerCopy | None
+Pair: TypeAlias = tuple[Side, Side]
+Pre: TypeAlias = Side | Pair
 
 
 class Task(Pytree):
@@ -39,7 +54,7 @@ class Task(Pytree):
 
     @property
     @abc.abstractmethod
-    def noises(self) -> tuple[Operation, ...]:
+    def noises(self) -> tuple[Noise, ...]:
         """The noise, or Alice's and Bob's; none in a task of measured states."""
 
     @property
@@ -51,28 +66,44 @@ class Task(Pytree):
     def check_pre(self, pre: Any) -> Pre:
         """`pre` in the form that `setup` takes, or an error that says why it does not fit."""
 
-    def setup(self, pre: Pre, choi: Callable[[Operation], Tensor] = lambda c: c.choi()) -> Setup:
+    def arranged(self, pre: Pre = None) -> tuple[Any, ...]:
+        """All of the task and of `pre` that may be a `per_copy`, a `jointly` or an `any_of`."""
+        return *self.noises, self.measured, *(pre if isinstance(pre, tuple) else (pre,))
+
+    def copies_for(self, pre: Pre = None) -> int | None:
+        """The number of copies that a `per_copy` or a `jointly` sets, if there is one."""
+        return copies_of(self.arranged(pre))
+
+    def setup(
+        self,
+        pre: Pre,
+        choi: Callable[[Operation], Tensor] = lambda c: c.choi(),
+        wanted: Wanted = ON_AVERAGE,
+    ) -> Setup:
         """The task as arrays, which are NumPy's unless they are traced."""
-        sides = pre if isinstance(pre, tuple) else (pre,)
+
+        def chois(sides: tuple[Any, ...]) -> tuple[Tensor, ...]:
+            return tuple(_arrays(choi, side) for side in sides)
+
         return Setup(
             distributed=self.distributed,
             states=_plain(self.targets),
             dim=self.dim,
             weights=_plain(self.weights),
-            noise=tuple(_plain(choi(noise)) for noise in self.noises),
-            pre=None
-            if pre is None
-            else tuple(None if s is None else _plain(choi(s)) for s in sides),
-            measured=_plain(self.measured),
-            placement=self._placement(),
+            noise=chois(self.noises),
+            pre=None if pre is None else chois(pre if isinstance(pre, tuple) else (pre,)),
+            measured=_arrays(lambda states: states, self.measured),
+            wanted=wanted,
+            **self._of_parties(),
         )
 
     def instance(self, pre: Pre, copies: int) -> Instance:
-        """One copy of the problem under this pre-processing, exact for up to `copies` copies."""
+        """The problem under this pre-processing, exact for up to `copies` copies."""
         return self.setup(pre).instance(copies)
 
-    def _placement(self) -> str | None:
-        return None
+    def _of_parties(self) -> dict[str, Any]:
+        """The fields of a `Setup` that only a distributed task has."""
+        return {}
 
     def _fill(self, **fields: Any) -> Self:
         for name, value in fields.items():
@@ -85,7 +116,7 @@ class GlobalTask(Task):
 
     Args:
         states: Kets of shape (states, d), which are normalised, or "haar" for all pure states.
-        noise: The channel that acts on each copy.
+        noise: The channel that acts on each copy; or a `per_copy`, `jointly` or `any_of`.
         weights: The states' relative probabilities; equal by default.
 
     Examples:
@@ -99,11 +130,10 @@ class GlobalTask(Task):
 
     states: Tensor  # None for the Haar ensemble
     weights: Tensor
-    noise: Operation | None
+    noise: Noise | None
     measured: Tensor  # the noisy states, where they are given in place of the noise
 
     def __init__(self, states: Any, noise: Any, *, weights: Any = None) -> None:
-        self.noise = as_channel(noise, "noise")
         self.measured = None
         if isinstance(states, str):
             if states != "haar":
@@ -111,13 +141,14 @@ class GlobalTask(Task):
             if weights is not None:
                 raise InputError("The Haar ensemble takes no weights.")
             self.states = self.weights = None
+            self.noise, _ = as_noise(noise, "noise")
             return
         self.states = as_kets(states)
         self.weights = as_weights(weights, len(self.states))
-        if self.noise.dims[0] != self.dim:
+        self.noise, (inputs, _) = as_noise(noise, "noise", self.dim)
+        if inputs != self.dim:
             raise InputError(
-                f"The states have dimension {self.dim}, but the noise acts on dimension "
-                f"{self.noise.dims[0]}."
+                f"The states have dimension {self.dim}, but the noise acts on dimension {inputs}."
             )
 
     @classmethod
@@ -127,9 +158,11 @@ class GlobalTask(Task):
         """A task from measured density matrices, one for each target ket.
 
         With no channel known, only "none" and "postp" apply, and there is no pre-processing.
+        `noisy` may be a `per_copy`, `jointly` or `any_of` of such sets of matrices.
         `project` takes the nearest states to slightly unphysical ones, and warns of the distance.
         """
-        kets, measured = as_measured(targets, noisy, project)
+        kets = as_kets(targets, "targets")
+        measured, _ = as_measured(noisy, len(kets), kets.shape[-1], project)
         weights = as_weights(weights, len(kets))
         task = object.__new__(cls)
         return task._fill(states=kets, weights=weights, noise=None, measured=measured)
@@ -139,7 +172,7 @@ class GlobalTask(Task):
         return "haar" if self.states is None else self.states
 
     @property
-    def noises(self) -> tuple[Operation, ...]:
+    def noises(self) -> tuple[Noise, ...]:
         return () if self.noise is None else (self.noise,)
 
     @property
@@ -147,19 +180,12 @@ class GlobalTask(Task):
         if self.states is not None:
             return self.states.shape[-1]
         assert self.noise is not None
-        return self.noise.dims[0]
+        return sent_dimension(self.noise)
 
-    def check_pre(self, pre: Any) -> Operation | None:
-        if pre is None:
-            return None
-        if self.noise is None:
+    def check_pre(self, pre: Any) -> Side:
+        if pre is not None and self.noise is None:
             raise InputError(NO_CHANNEL)
-        pre = as_channel(pre, "pre")
-        if pre.dims != (self.dim, self.dim):
-            raise InputError(
-                f"pre must act on the states' dimension {self.dim}, got dimensions {pre.dims}."
-            )
-        return pre
+        return as_side(pre, "pre", self.dim, f"the states' dimension {self.dim}")
 
 
 def as_task(task: Any) -> Task:
@@ -171,14 +197,72 @@ def as_task(task: Any) -> Task:
     return task
 
 
+def by_alternative(by_case: np.ndarray, task: Task) -> np.ndarray:
+    """A number for each case, in a row for each entry of the task's `any_of`, if any."""
+    count = len(alternatives_of(task.arranged())[1])
+    return by_case if count == 1 else by_case.reshape(count, -1)
+
+
 def _plain(value: Any) -> Any:
     return value if isinstance(value, str | None) or is_traced(value) else np.asarray(value)
 
 
-def as_measured(targets: Any, noisy: Any, project: bool) -> tuple[Tensor, Tensor]:
-    """Target kets and the density matrix measured for each."""
-    kets = as_kets(targets, "targets")
-    measured = as_density_matrices(noisy, "noisy states", project=project)
-    if len(kets) != len(measured):
-        raise InputError(f"There are {len(kets)} targets but {len(measured)} noisy states.")
-    return kets, measured
+def _arrays(array_of: Callable[[Any], Tensor], value: Any) -> Any:
+    """A channel or measured states, or an arrangement of them, as a `Setup` holds it."""
+    if not isinstance(value, Arrangement):
+        return None if value is None else _plain(array_of(value))
+    value = map_parts(lambda part: _plain(array_of(part)), value)
+    if isinstance(value, AnyOf):
+        return dataclasses.replace(value, weights=_plain(value.weights))
+    return value
+
+
+def as_noise(value: Any, name: str, dim: int | None = None) -> tuple[Noise, tuple[int, ...]]:
+    """`value` as a noise, and its input and output dimensions on one copy.
+
+    `dim` is the input dimension that the rest of the task suggests, if any.
+    """
+    if not isinstance(value, Arrangement):
+        return (channel := as_channel(value, name)), channel.dims
+    require_filled(value, name)
+    channels = map_parts(lambda part: as_channel(part, name), value)
+    return settled(channels, lambda channel: channel.dims, dim, name)
+
+
+def sent_dimension(noise: Noise) -> int:
+    """The dimension of one copy before a noise."""
+    return one_copy(first_part(noise).dims[0], noise)
+
+
+def as_side(value: Any, name: str, dim: int, acted_on: str) -> Side:
+    """`value` as one party's pre-processing, which keeps the dimension `dim`.
+
+    In a `per_copy`, `None` leaves that copy alone. `acted_on` names the system in errors.
+    """
+    if refused := forms_of([value]) - {"per_copy"}:
+        raise InputError(f"{name} may be a channel or a per_copy, but not {min(refused)}.")
+
+    def checked(part: Any) -> Operation:
+        channel = as_channel(part, name)
+        if channel.dims != (dim, dim):
+            raise InputError(f"{name} must act on {acted_on}, got dimensions {channel.dims}.")
+        return channel
+
+    return map_parts(checked, value)
+
+
+def as_measured(noisy: Any, count: int, dim: int | None, project: bool) -> tuple[Tensor, int]:
+    """The density matrices measured for `count` targets, and the dimension of one copy.
+
+    `dim` is that of a target, if it is known, by which the copies in a `jointly` are counted.
+    """
+
+    def checked(part: Any) -> Tensor:
+        measured = as_density_matrices(part, "noisy states", project=project)
+        if len(measured) != count:
+            raise InputError(f"There are {count} targets but {len(measured)} noisy states.")
+        return measured
+
+    require_filled(noisy, "noisy")
+    measured, (size,) = settled(map_parts(checked, noisy), lambda m: m.shape[-1:], dim, "noisy")
+    return measured, size

@@ -128,14 +128,14 @@ def _inspect_norms(norms: np.ndarray, name: str) -> None:
         warnings.warn(message, stacklevel=4)
 
 
-def as_weights(weights: Any, count: int) -> Float[Tensor, " states"]:
+def as_weights(weights: Any, count: int, of: str = "state") -> Float[Tensor, " states"]:
     """`weights` as probabilities of `count` states: scaled to sum to 1, and equal by default."""
     if weights is None:
         return np.full(count, 1 / count)
     weights = as_numbers(weights, "weights")
     if weights.shape != (count,) or weights.dtype.kind == "c":
         raise InputError(
-            f"weights must be {count} real numbers, one for each state, got shape {weights.shape}."
+            f"weights must be {count} real numbers, one for each {of}, got shape {weights.shape}."
         )
     weights = require(weights, weights >= 0, "weights must not be negative.")
     weights = require(weights, weights.max() > 0, "weights must not all be zero.")

@@ -55,6 +55,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("format_version", "copies", "max_solves"), as_whole),
     **dict.fromkeys(("success", "tol", "prove"), as_number),
     **{name: as_whole if option.span else parse_flag for name, option in OPTIONS.items()},
+    **{name: _as_name for name, option in OPTIONS.items() if option.choices},
     "optimize": parse_flag,
     **_TASK_OPTIONS,
     "solver": _as_text,

@@ -5,7 +5,7 @@ from typing import Any
 
 from fapure_jax.progress import progress_bar
 from fapure_jax.protocols.problem import pose
-from fapure_jax.protocols.task import GlobalTask, Task
+from fapure_jax.protocols.task import GlobalTask, Task, as_task
 from fapure_jax.search.bracket import Bracket, Crossover
 from fapure_jax.search.local_count import DEFAULT_PAIRS, count_local
 from fapure_jax.search.multistart import has_trainable
@@ -67,6 +67,8 @@ def crossover(
         raise unknown_name("class to count against", against, _DEFAULT_LIMITS)
     limit = _DEFAULT_LIMITS[against] if max_copies is None else max_copies
     limit = as_count(limit, "max_copies", most=MAX_COPIES)
+    if as_task(task).copies_for(task.check_pre(pre)) is not None:
+        raise InputError("crossover counts copies, so it does not take per_copy or jointly.")
     if pre is protocol is encoder is None:
         raise InputError(
             'crossover needs a pre-processing to compare with: say, RotationY() or protocol="ua".'
@@ -82,7 +84,7 @@ def crossover(
     else:
         assisted = solve(task, protocol, **own, **shared)
 
-    if against == "locc":
+    if not find_protocol(against, task.distributed).family.convex:
         return Crossover(**count_local(pose(task, against, **shared), assisted, limit, progress))
     with progress_bar("bracketing", None, progress, "solve") as bar:
 

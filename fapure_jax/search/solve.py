@@ -14,7 +14,6 @@ from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import is_abstract, require, require_concrete
 from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import SolveError
-from fapure_sdp.families.local import Locc
 from fapure_sdp.watch import watching
 
 
@@ -155,7 +154,7 @@ def evaluate(problem: Problem) -> Evaluation:
 
 def evaluate_jointly(problem: Problem, progress: bool = False) -> tuple[Problem, Evaluation] | None:
     """For a class that trains `pre` in its own search: the problem at the best one, solved."""
-    if not isinstance(problem.family, Locc):
+    if not problem.family.trains_pre:
         return None
     from fapure_jax.search.local.training import train_locally
 

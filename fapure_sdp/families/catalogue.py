@@ -12,11 +12,12 @@ from fapure_sdp.families.assisted import Assisted
 from fapure_sdp.families.decoding import Decoding, Encoding
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AroundGate, PptDistillation
-from fapure_sdp.families.interface import Family
+from fapure_sdp.families.interface import Family, Question
 from fapure_sdp.families.local import Locc, Textbook
 from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.families.superchannel import Superchannels
 from fapure_sdp.families.unpurified import Unpurified
+from fapure_sdp.physics.setup import FORMS
 
 GLOBAL, DISTRIBUTED = False, True
 # The arguments that are no options, but apply only to some classes.
@@ -25,16 +26,45 @@ _DATA = ("success", "encoder")
 
 @dataclass(frozen=True)
 class Protocol:
-    """One class of protocols for one kind of task."""
+    """One class of protocols for one kind of task.
+
+    Attributes:
+        family: The family of the paper's problem. Its traits are those of the class.
+        general: Families for the `FORMS` of a problem that it lacks, the most reduced first.
+    """
 
     name: str
     distributed: bool
     family: Family
     help: str
+    general: tuple[Family, ...] = ()
+
+    @property
+    def families(self) -> tuple[Family, ...]:
+        return self.family, *self.general
+
+    def family_for(self, question: Question) -> Family:
+        """The first family that states a problem, or the error that names what none can."""
+        for family in self.families:
+            if family.covers(question):
+                return family
+        forms = question.setup.forms
+        lacking = forms.difference(*(family.forms for family in self.families)) or forms
+        others = [
+            name
+            for name, entry in protocols_for(self.distributed).items()
+            if any(forms <= family.forms for family in entry.families) and entry is not self
+        ]
+        named = " with ".join(text for form, text in FORMS.items() if form in lacking)
+        raise InputError(
+            f"{self.name!r} does not take {named}."
+            + (f" These classes do: {', '.join(others)}." if others else "")
+        )
 
     def takes(self, argument: str) -> bool:
         """Whether an argument of `solve` applies to this class."""
-        is_of_classes = argument in OPTIONS and not OPTIONS[argument].of_searches
+        option = OPTIONS.get(argument)
+        is_of_classes = option is not None and not (option.of_searches or option.of_problem)
         return argument in self.family.options or not (is_of_classes or argument in _DATA)
 
     def applicable(self, arguments: Mapping[str, Any]) -> dict[str, Any]:

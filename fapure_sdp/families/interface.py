@@ -5,11 +5,12 @@ the program turns points into bounds and into maps. Solving, verifying and loadi
 """
 
 import abc
+import dataclasses
 import functools
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,6 +23,10 @@ from fapure_sdp.limits import MAX_COPIES, count_copies
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
+from fapure_sdp.tolerances import FLOOR_TOLERANCE
+
+if TYPE_CHECKING:
+    from fapure_sdp.families.enclosing import Enclosure
 
 Points: TypeAlias = Mapping[str, Tensor]
 # An attained fidelity, and a bound on it.
@@ -53,6 +58,10 @@ class Question(NamedTuple):
     setup: Setup
     settings: Settings
     probabilistic: bool
+
+    def with_settings(self, **changes: Any) -> "Question":
+        """The same question but for these settings."""
+        return self._replace(settings=dataclasses.replace(self.settings, **changes))
 
 
 @dataclass(frozen=True)
@@ -124,11 +133,17 @@ class Program(abc.ABC):
 
 
 class Attained(NamedTuple):
-    """A fidelity and its points, with the success probability where the protocol sets it."""
+    """A fidelity and its points.
+
+    Attributes:
+        success: The success probability, where the protocol sets it.
+        shortfalls: How far each case is below its floor, where the instance has floors.
+    """
 
     value: Tensor
     points: Points
     success: Tensor = None
+    shortfalls: Tensor = None
 
 
 @dataclass(frozen=True)
@@ -142,7 +157,9 @@ class ClosedForm(Program):
         """The optimum, on NumPy arrays or differentiably on JAX arrays."""
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        value, _, reached = self.solve(instance, success)
+        value, _, reached, shortfalls = self.solve(instance, success)
+        if shortfalls is not None and not shortfalls.max() <= FLOOR_TOLERANCE:
+            raise InputError(f"The protocol harms a state, by {shortfalls.max():.3g}.")
         if reached is not None:
             require_success(reached, success)
         return value, value
@@ -179,21 +196,40 @@ class Batch(NamedTuple):
 class Family(abc.ABC):
     """One way to state a class. Its module is light, and imports its programs when they are used.
 
+    What a class can do is read from these traits, and never from its name or its type.
+
     Attributes:
         form: Its name in a certificate.
         options: The options that apply to it, and "success" and "encoder" if it takes them.
+        forms: The `FORMS` of a problem that it states, beside the paper's own.
+        enclosures: For a class that is searched, the convex classes that may give its `upper`.
         convex: Whether the gap closes. If not, the fidelity is the best that a search found.
         copies: The number of copies that it needs, where it takes only one.
         fewest_copies: The number of copies that the default of 1 stands for.
         sets_success: Whether the protocol itself decides how often it succeeds.
+        is_local: Whether each party can run its protocols as a circuit.
+        trains_pre: Whether its own search also trains `pre`, for `optimize`.
     """
 
     form: str
     options: frozenset[str] = frozenset()
+    forms: frozenset[str] = frozenset()
+    enclosures: tuple["Enclosure", ...] = ()
     convex: bool = True
     copies: int | None = None
     fewest_copies: int = 1
     sets_success: bool = False
+    is_local: bool = False
+    trains_pre: bool = False
+
+    @property
+    def may_exceed_success(self) -> bool:
+        """Whether the `success` that is asked for is only a floor."""
+        return self.sets_success and "success" in self.options
+
+    def covers(self, question: Question) -> bool:
+        """Whether it states this problem. If not, the next family of the class is asked."""
+        return question.setup.forms <= self.forms
 
     @abc.abstractmethod
     def programs(self) -> Iterable[type[Program]]:

@@ -84,13 +84,17 @@ class MapOnCopies(Map):
         return f"{type(self).__name__}({self.copies} × dimension {inputs} → dimension {outputs})"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class KeepFirst(MapOnCopies):
-    """Discard every copy but the first."""
+    """Keep one copy: the first, after discarding `skipped` copies. The rest are discarded too."""
+
+    skipped: int = 0
 
     def _choi(self) -> np.ndarray:
         dim = self.copy_dims[0]
         kept = projector(np.eye(dim).ravel()).reshape((dim,) * 4)
-        choi = np.einsum("iajb,kl->ikajlb", kept, np.eye(dim ** (self.copies - 1)))
+        before, after = np.eye(dim**self.skipped), np.eye(dim ** (self.copies - self.skipped - 1))
+        choi = np.einsum("mn,iajb,kl->mikanjlb", before, kept, after)
         return choi.reshape(dim ** (self.copies + 1), -1)
 
     def on_copies(self, state: Tensor) -> Tensor:
@@ -135,6 +139,11 @@ class Maps(NamedTuple):
     Attributes:
         by_state: The fidelity of each state of the instance, given success on that state. It is
             computed on request, as a quadrature of the Haar ensemble has no use for it.
+        successes: The success probability of each state, on request too. It may be left out
+            where all have the same.
+        worst_weights: For a worst case, the weights on the states under which no protocol's
+            average is above the bound.
+        floors_missed: The most by which a state's fidelity is below its floor.
     """
 
     by_state: Callable[[], np.ndarray]
@@ -142,6 +151,9 @@ class Maps(NamedTuple):
     encoder: Map | None = None
     memory: Map | np.ndarray | None = None
     superchannel: Superchannel | None = None
+    successes: Callable[[], np.ndarray] | None = None
+    worst_weights: np.ndarray | None = None
+    floors_missed: float = 0.0
 
 
 def require_output_room(dim: int, outputs: int) -> None:

@@ -1,35 +1,52 @@
 """The settings of a solve. A new option is one field here, and its use in a family."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fapure_sdp.arguments import as_count, as_flag
 from fapure_sdp.errors import unknown_name
 from fapure_sdp.limits import MAX_DIMENSION, MAX_INPUTS, MAX_OUTPUTS, MAX_STARTS
+from fapure_sdp.physics.setup import Wanted
 
 
 class Option(NamedTuple):
     """A keyword of `solve`, which is also a flag of the command and a key of a study file.
 
+    Its value is true or false, unless it has a `span`, `choices` or `read`.
+
     Attributes:
         default: At this value it asks for nothing, so every class accepts it.
-        span: The least and the most of a whole number; `None` for true or false.
+        span: The least and the most of a whole number.
+        choices: The names that it may be.
+        read: Checks any other kind of value, given by a user or as `write` stored it.
+        write: The value as JSON.
         of_searches: Whether it steers a search. Any class can be searched, so all take it.
+        of_problem: Whether it sets one of the `FORMS` of a problem, which families name apart.
     """
 
     default: Any
     help: str
     span: tuple[int, int] | None = None
+    choices: tuple[str, ...] = ()
+    read: Callable[[Any], Any] | None = None
+    write: Callable[[Any], Any] = lambda value: value
     of_searches: bool = False
+    of_problem: bool = False
 
     def check(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
             return None
+        if self.read is not None:
+            return self.read(value)
         if self.span is not None:
             return as_count(value, name, least=self.span[0], most=self.span[1])
-        return as_flag(value, name)
+        if not self.choices:
+            return as_flag(value, name)
+        if not isinstance(value, str) or value not in self.choices:
+            raise unknown_name(name, value, self.choices)
+        return value
 
 
 def _option(default: Any, *rest: Any, **named: Any) -> Any:
@@ -52,6 +69,18 @@ class Settings:
     outputs: int = _option(1, "copies that postp returns, judged jointly", (1, MAX_OUTPUTS))
     starts: int = _option(8, "starting points of a search", (1, MAX_STARTS), of_searches=True)
     seed: int = _option(0, "fixes the random starts", (0, 2**63 - 1), of_searches=True)
+    objective: str = _option(
+        "average",
+        "worst is the least fidelity over the states and any_of",
+        choices=("average", "worst"),
+        of_problem=True,
+    )
+    no_harm: bool = _option(False, "no state may end below its unpurified copy", of_problem=True)
+
+    @property
+    def wanted(self) -> Wanted:
+        """How a protocol is judged."""
+        return Wanted(self.objective == "worst", self.no_harm)
 
     def asked(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
@@ -64,7 +93,8 @@ class Settings:
         A study is known by its settings. So an option that format version 1 lacks is left out
         at its default, and a study keeps its identity when options are added.
         """
-        return {name: getattr(self, name) for name in _IN_VERSION_1} | self.asked()
+        asked = {name: OPTIONS[name].write(value) for name, value in self.asked().items()}
+        return {name: getattr(self, name) for name in _IN_VERSION_1} | asked
 
 
 OPTIONS: dict[str, Option] = {

@@ -6,26 +6,24 @@ import itertools
 import numpy as np
 from scipy.special import roots_jacobi
 
-from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import LimitError
 from fapure_sdp.limits import MAX_STATES, count_copies, what_fits
-from fapure_sdp.physics.instance import Instance, global_instance
 
 # Up to this dimension the product design of one copy is small too.
 _LARGEST_PRODUCT_DESIGN = 4
 
 
-def haar_instance(dim: int, copies: int, noise: Tensor, pre: Tensor = None) -> Instance:
-    """The instance of a global task on all pure states, exact for up to `copies` copies."""
+def haar_ensemble(dim: int, copies: int) -> tuple[np.ndarray, np.ndarray]:
+    """Kets and weights that stand for all pure states, exactly for up to `copies` copies."""
     if copies == 1 and dim > _LARGEST_PRODUCT_DESIGN:
-        return global_instance(*pair_design(dim), noise, pre)
+        return pair_design(dim)
     if _nodes(dim, copies + 1) > MAX_STATES:
         fits = next(n for n in itertools.count(1) if _nodes(dim, n + 2) > MAX_STATES)
         raise LimitError(
             f"The Haar ensemble of dimension {dim} with {count_copies(copies)} needs more than "
             f"the limit of {MAX_STATES:,} quadrature states. {what_fits(fits)}"
         )
-    return global_instance(*haar_design(dim, copies + 1), noise, pre)
+    return haar_design(dim, copies + 1)
 
 
 def _nodes(dim: int, degree: int) -> int:

@@ -32,7 +32,7 @@ def corner_of(
     """What a certificate proves at a corner. `success` is `None` unless the caller chooses it."""
     if success is None and isinstance(program, ClosedForm):
         try:
-            value, _, reached = program.solve(instance, None)
+            value, _, reached = program.solve(instance, None)[:3]
         except InputError:  # It never succeeds here, and nearby may have any fidelity.
             return Corner(1.0)
         return Corner(min(float(value), 1.0), 1.0 if reached is None else float(reached))

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.options import Settings
-from fapure_sdp.physics.setup import Setup
+from fapure_sdp.physics.setup import FORMS, Setup
 
 # For the one side of a global task, or for Alice and Bob: the kind of channel that is searched
 # there, or `None` where the channel is fixed.
@@ -94,6 +94,8 @@ def uncovered(what: str) -> InputError:
 def require_covered(setup: Setup, settings: Settings, kinds: Kinds) -> None:
     """Refuse a family or a class that no proof covers."""
     traits_of(setup, settings)
+    if setup.forms:
+        raise uncovered(f"a task with {FORMS[min(setup.forms)]}")
     setup.require_channel()
     if len(kinds) != 1 + setup.distributed or not any(kinds):
         raise uncovered("a fixed channel")

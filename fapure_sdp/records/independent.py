@@ -38,6 +38,8 @@ def independent_bounds(
     """
     if settings.protocol not in CLASSES or settings.copies > math.log2(MOST_ROWS):
         return ()
+    if setup.forms:
+        return ()
     claim = claim_of(setup, settings, success)
     rows = claim.received**claim.copies * claim.returned
     rows = max(rows, claim.dim**claim.inputs * claim.returned * (settings.inputs is not None))

@@ -92,12 +92,14 @@ def program_of(
 ) -> Program:
     """The program of a certificate, once that is known to be for this class and its options."""
     protocol = find_protocol(settings.protocol, setup.distributed)
-    family = protocol.family
-    probabilistic = bool(success < 1) and not family.sets_success
-    if certificate.form != family.form or family.copies not in (None, settings.copies):
+    probabilistic = bool(success < 1) and not protocol.family.sets_success
+    question = Question(setup, settings, probabilistic)
+    stating = (f for f in protocol.families if f.form == certificate.form and f.covers(question))
+    family = next(stating, None)
+    if family is None or family.copies not in (None, settings.copies):
         raise mismatch(settings)
     try:
         protocol.require_applies(settings, probabilistic)
     except InputError:
         raise mismatch(settings) from None
-    return family.restore(Question(setup, settings, probabilistic), certificate.layout)
+    return family.restore(question, certificate.layout)

@@ -14,6 +14,11 @@ class Decoding(PostProcessing):
     """Any channel after the noise. It has `inputs` exactly when it follows a given encoder."""
 
     options = PostProcessing.options | {"outputs", "encoder"}
+    forms = frozenset({"any_of"})
+
+    def covers(self, question: Question) -> bool:
+        is_coded = question.settings.inputs is not None
+        return not question.setup.forms if is_coded else super().covers(question)
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.decoding.after_encoder import AfterEncoder

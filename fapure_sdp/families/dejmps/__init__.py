@@ -10,6 +10,7 @@ class Dejmps(Family):
     form = "dejmps"
     copies = 2
     sets_success = True
+    is_local = True
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.dejmps.circuit import BothZero

@@ -11,6 +11,7 @@ class PptDistillation(Family):
 
     form = "distributed"
     options = frozenset({"success", "ppt_failure", "outputs"})
+    forms = frozenset({"any_of"})
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.distillation.choice import PROGRAMS

@@ -86,7 +86,7 @@ class Repetition(PostProcessing, ClosedForm):
         return Attained(majority_fidelity(state, self.copies, success), {"primal": primal})
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        value, best, _ = self.solve(instance, success)
+        value, best = self.solve(instance, success)[:2]
         given, primal = np.asarray(points.get("primal", ())), best["primal"]
         votes = _votes(bell_weights(instance.noisy[0]).max(), self.copies)
         if given.shape != primal.shape or not votes @ abs(given - primal) <= 1e-9 * (success or 1):

@@ -5,15 +5,13 @@ from typing import Any
 
 from fapure_sdp.families.interface import Batch, Family, Program, Question
 
-# The protocols of a distributed task that have a circuit for each party.
-LOCAL = ("none", "dejmps", "bbpssw", "recurrence", "epl", "locc")
-
 
 class Textbook(Family):
     """A named round on two pairs, which is nested for 4, 8 and more."""
 
     form = "textbook"
     sets_success = True
+    is_local = True
     fewest_copies = 2
 
     def programs(self) -> list[type[Program]]:
@@ -34,6 +32,8 @@ class Locc(Family):
     form = "local"
     options = frozenset({"success", "clifford_only"})
     convex = False
+    trains_pre = True
+    is_local = True
     sets_success = True
 
     def programs(self) -> list[type[Program]]:

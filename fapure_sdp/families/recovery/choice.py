@@ -35,6 +35,8 @@ def choose(question: Question, form: str) -> Program:
     copies = settings.copies
     # An outside solver is given the program that it can state.
     is_own = form == "postp" and not is_outside(settings.solver)
+    # Under uncertain noise, only the permutations of the copies are used.
+    is_own = is_own and not setup.forms
     if is_own and setup.is_haar and (program := _covariant(setup, copies, form)):
         return program
     if is_own and copies > 2 and _has_cycle(setup):
