@@ -27,9 +27,12 @@ Face = Callable[[Statement], Evaluation]
 
 
 def _closed_form(statement: Statement) -> Evaluation:
-    program = statement.program
-    value, points, success, short = program.solve(statement.instance(), statement.problem.success)
-    return Evaluation(value, value, points, program, "exact", success, harm=Harm.of_one(short))
+    program, instance, asked = statement.program, statement.instance(), statement.problem.success
+    value, points, success, shortfalls = program.solve(instance, asked)
+    bounds = value, value
+    if not is_traced(value):
+        bounds = program.around(instance, value, asked if success is None else success)
+    return Evaluation(*bounds, points, program, "exact", success, harm=Harm.of_one(shortfalls))
 
 
 def _conic(statement: Statement) -> Evaluation:

@@ -61,7 +61,8 @@ class ConicProgram(Program):
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
         self.require_room()
         objective, acceptance = self.goal(instance, points)
-        lower, upper = bounds(self.feasible, objective, points, acceptance, success)
+        uncertainty = self.uncertainty(instance)
+        lower, upper = bounds(self.feasible, objective, points, acceptance, success, uncertainty)
         return lower, float(self.upper(instance, success, upper))
 
     def multipliers(self, instance: Instance, points: Points) -> Multipliers:

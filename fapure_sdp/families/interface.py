@@ -23,7 +23,7 @@ from fapure_sdp.limits import MAX_COPIES, count_copies
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
-from fapure_sdp.tolerances import FLOOR_TOLERANCE
+from fapure_sdp.tolerances import BOUND_RESOLUTION, FLOOR_TOLERANCE
 
 if TYPE_CHECKING:
     from fapure_sdp.families.enclosing import Enclosure
@@ -104,6 +104,11 @@ class Program(abc.ABC):
         """Whether this reduction loses nothing on a concrete instance."""
         return True
 
+    def uncertainty(self, instance: Instance) -> float:
+        """How far a probability on a concrete instance may lie from the one that this program
+        takes: what the tests in `holds` let pass, or the rounding of a closed form."""
+        return 0.0
+
     @abc.abstractmethod
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
         """The fidelity that the points attain, and their upper bound, found without solving."""
@@ -162,7 +167,12 @@ class ClosedForm(Program):
             raise InputError(f"The protocol harms a state, by {shortfalls.max():.3g}.")
         if reached is not None:
             require_success(reached, success)
-        return value, value
+        return self.around(instance, value, success)
+
+    def around(self, instance: Instance, value: float, success: float | None) -> Bounds:
+        """The bounds around the value of `solve`, which meet unless its `uncertainty` shows."""
+        margin = max(2 * self.uncertainty(instance) / (success or 1.0) - BOUND_RESOLUTION, 0.0)
+        return value - margin, value + margin
 
 
 def require_success(reached: float, claimed: float | None) -> None:
