@@ -70,6 +70,13 @@ class PhaseFlip(NoiseModel):
     kind = "phase-flip"
 
 
+class PhotonLoss(NoiseModel):
+    kind = "photon-loss"
+
+    def __repr__(self) -> str:
+        return f"PhotonLoss(survival={self.survival}, dim={self.dims[0]})"
+
+
 @named("amplitude-damping")
 def amplitude_damping(*, survival: Any = None, error: Any = None) -> Channel:
     r"""Decay of |1⟩ to |0⟩, with the Kraus operators
@@ -133,6 +140,26 @@ def phase_flip(*, survival: Any = None, error: Any = None) -> Channel:
         array([0.5 , 0.25])
     """
     return PhaseFlip._unchecked(_survival(survival, error), (2, 2))
+
+
+@named("photon-loss")
+def photon_loss(*, survival: Any = None, error: Any = None, dim: int) -> Channel:
+    r"""Loss of photons from an oscillator. The Kraus operator for the loss of k photons is
+
+    $$K_k = \sum_n \sqrt{\binom{n}{k}\, p^{n - k} (1 - p)^k}\; |n - k\rangle\langle n| .$$
+
+    Args:
+        survival: p, the probability that a photon stays.
+        error: 1 − p. Give exactly one of the two.
+        dim: The cut-off, as a number of levels: the oscillator holds up to `dim` − 1 photons.
+
+    Examples:
+        >>> import fapure_jax as fp
+        >>> fp.photon_loss(error=0.5, dim=3)([[0, 0, 0], [0, 0, 0], [0, 0, 1]]).diagonal()
+        array([0.25, 0.5 , 0.25])
+    """
+    dim = as_count(dim, "dim", least=2, most=MAX_DIMENSION)
+    return PhotonLoss._unchecked(_survival(survival, error), (dim, dim))
 
 
 def _survival(survival: Any, error: Any) -> Tensor:

@@ -33,6 +33,21 @@ def depolarizing_choi(survival: Tensor, dim: int) -> Tensor:
     return survival * unitary_choi(np.eye(dim)) + (1 - survival) * np.eye(dim * dim) / dim
 
 
+def photon_loss_choi(survival: Tensor, dim: int) -> Tensor:
+    """Each photon stays with probability `survival`, in an oscillator of `dim` levels."""
+    xp = namespace(survival)
+
+    def powers(base: Tensor) -> Tensor:
+        # Products have a finite slope at 0, which a power with the exponent 0 has not.
+        return xp.cumprod(xp.where(np.arange(dim) > 0, base, 1.0))
+
+    before, after = np.divmod(np.arange(dim * dim), dim)
+    lost, kept = before - after, after[:, None] + after
+    ways = np.sqrt([float(math.comb(*pair)) for pair in zip(before, after, strict=True)])
+    staying = powers(survival)[kept // 2] * xp.where(kept % 2 == 1, root(survival), 1.0)
+    return np.outer(ways, ways) * (lost[:, None] == lost) * staying * powers(1 - survival)[lost]
+
+
 def flip_choi(survival: Tensor, pauli: int) -> Tensor:
     """One kind of error: X, Y or Z for `pauli` = 1, 2 or 3."""
     return survival * PAULI_CHOIS[0] + (1 - survival) * PAULI_CHOIS[pauli]
@@ -104,6 +119,7 @@ KINDS = {
             "thermal-relaxation:t1=50us,t2=70us,duration=10us",
         ),
     ),
+    "photon-loss": Kind(photon_loss_choi, ("photon-loss:error=0.1,dim=10",)),
     "ry": Kind(lambda angle, _: unitary_choi(rotation_y(angle))),
     "unitary": Kind(_exponential_choi),
     "channel": Kind(_factor_choi),
