@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from fapure_jax.solvers import triangular
-from fapure_jax.solvers.conic import frontal
+from fapure_jax.solvers.conic import frontal, large_cones
 from fapure_jax.solvers.conic.preconditioner import SECOND_SHIFT, SHARPENED_SIZES, Shift
 from fapure_jax.solvers.engine import NUMPY
 from fapure_sdp.arrays import dagger
@@ -46,6 +46,7 @@ class _Group(NamedTuple):
         separate: Each Fᵀ, along the diagonal.
         joined: The same; side by side if the width is all variables.
         targets: Where each entry of the cones' terms goes in H.
+        large: Each cone as a `LargeCone`, where all are such.
     """
 
     stack: int
@@ -54,26 +55,27 @@ class _Group(NamedTuple):
     separate: Any
     joined: Any
     targets: np.ndarray | None
+    large: list[large_cones.LargeCone]
 
 
 class LocalBlocks(NamedTuple):
-    """The cones of a set in groups, which number its `size` free variables in `order`."""
+    """The cones of a set in groups, which number its `size` free variables in `order`.
+
+    `places` is the inverse of that permutation.
+    """
 
     size: int
     groups: list[_Group]
     order: np.ndarray
+    places: np.ndarray
     fronts: list[frontal.Front]
 
     def matrix(self, scalings: list[np.ndarray]) -> np.ndarray:
-        """H in `order`, given G stack by stack."""
+        """The upper triangle of H in `order`, given G stack by stack."""
         weights = [np.concatenate([g @ dagger(g), 0 * g[:1]]) for g in scalings]
         total = np.zeros((self.size, self.size))
         for group in self.groups:
-            terms = group.joined @ _images(group, _congruence(weights[group.stack][group.twins]))
-            if group.targets is None:
-                total += terms
-            else:
-                np.add.at(total.ravel(), group.targets, terms.ravel())
+            _add_terms(group, weights[group.stack][group.twins], total)
         return total
 
     def inverse(
@@ -88,8 +90,7 @@ class LocalBlocks(NamedTuple):
             divide = functools.partial(NUMPY.divide, factor)
         else:
             divide = frontal.factorise(matrix, self.fronts)
-        places = np.argsort(self.order)
-        return lambda slope: divide(slope[self.order])[places]
+        return lambda slope: divide(slope[self.order])[self.places]
 
     def _sharpened(self, first: np.ndarray, scalings: list[np.ndarray]) -> np.ndarray:
         """With H ≈ UᵀU, the matrix (A U⁻¹)ᵀ (A U⁻¹) is well enough conditioned to factorise."""
@@ -109,6 +110,24 @@ class LocalBlocks(NamedTuple):
         second[np.diag_indices(self.size)] += SECOND_SHIFT
         second = NUMPY.upper_factor(second.T)
         return triangular.multiply(second.T, first.T, from_right=True).T
+
+
+def _add_terms(group: _Group, weights: np.ndarray, total: np.ndarray) -> None:
+    """Add the terms of a group's cones to H. Only its upper triangle need be right."""
+    if not group.large:
+        terms = group.joined @ _images(group, _congruence(weights))
+    elif group.variables is None:
+        for cone, twins in zip(group.large, weights, strict=True):
+            cone.add_term(twins, total)
+        return
+    else:
+        terms = np.zeros((*group.variables.shape, group.variables.shape[1]))
+        for k, cone in enumerate(group.large):
+            cone.add_term(weights[k], terms[k])
+    if group.targets is None:
+        total += terms
+    else:
+        np.add.at(total.ravel(), group.targets, terms.ravel())
 
 
 def _congruence(matrices: np.ndarray) -> np.ndarray:
@@ -139,14 +158,14 @@ def prepare(form: Stacked, linear: Any) -> LocalBlocks:
     order, fronts = frontal.analyse([cone.variables for cones in stacks for cone in cones], size)
     places = np.argsort(order)
     for stack, (padding, _) in enumerate(form.stacks):
-        count, entries = len(padding), padding[0].size
+        entries = padding[0].size
         cones = [
             cone._replace(columns=places[cone.columns], variables=np.sort(places[cone.variables]))
             for cone in stacks[stack]
         ]
         for width, members in _by_width(cones, size, entries):
-            groups.append(_group(stack, members, count, entries, width, size))
-    return LocalBlocks(size, groups, order, fronts)
+            groups.append(_group(stack, members, padding, width, size))
+    return LocalBlocks(size, groups, order, places, fronts)
 
 
 def _distinct(linear: Any, count: int, entries: int) -> list[_Cone]:
@@ -179,9 +198,8 @@ def _by_width(cones: list[_Cone], size: int, entries: int) -> Iterator[tuple[int
         cones = cones[len(members) :]
 
 
-def _group(
-    stack: int, cones: list[_Cone], missing: int, entries: int, width: int, size: int
-) -> _Group:
+def _group(stack: int, cones: list[_Cone], padding: np.ndarray, width: int, size: int) -> _Group:
+    missing, entries = len(padding), padding[0].size
     most = max(len(cone.twins) for cone in cones)
     twins = np.array([cone.twins + [missing] * (most - len(cone.twins)) for cone in cones])
     owners = np.repeat(np.arange(len(cones)), [cone.values.size for cone in cones])
@@ -193,13 +211,27 @@ def _group(
     )
     shape = len(cones) * width, len(cones) * entries
     separate = sparse.csr_array((values, (width * owners + slots, rows)), shape)
+    large = _as_large(separate, len(cones), padding)
     if is_wide:
         joined = sparse.csr_array((values, (slots, rows)), (size, shape[1]))
-        return _Group(stack, twins, None, separate, joined, None)
+        return _Group(stack, twins, None, separate, joined, None, large)
     # A narrower cone is filled up with other variables, whose terms are zero.
     spare = (np.setdiff1d(np.arange(width), c.variables, assume_unique=True) for c in cones)
     variables = np.array(
         [np.append(c.variables, more)[:width] for c, more in zip(cones, spare, strict=True)]
     )
     targets = (size * variables[:, :, None] + variables[:, None]).ravel()
-    return _Group(stack, twins, variables, separate, separate, targets)
+    return _Group(stack, twins, variables, separate, separate, targets, large)
+
+
+def _as_large(separate: Any, count: int, padding: np.ndarray) -> list[large_cones.LargeCone]:
+    """The cones along the diagonal of `separate`, or none unless each is a `LargeCone`."""
+    size, width, cones = padding.shape[-1], separate.shape[0] // count, []
+    if size < large_cones.SMALLEST:
+        return []
+    for k in range(count):
+        adjoint = separate[k * width : (k + 1) * width, k * size**2 : (k + 1) * size**2]
+        if (cone := large_cones.prepare(adjoint, size, padding.dtype.kind == "c")) is None:
+            return []
+        cones.append(cone)
+    return cones

@@ -22,6 +22,8 @@ from fapure_sdp.conic.stacked import Stacked, pack
 
 # A is held if AᵀA takes at most this many products.
 _DENSE_WORK, _COMPILED_DENSE_WORK = 3e7, 3e6
+# It is also held, up to this size, if this share of the map to the cones is not zero.
+_MOST_FILLED_ENTRIES, _FILLED = 3e7, 0.15
 # Up to this size, one product with G† ⊗ Gᵀ is quicker than many small ones.
 _LARGEST_KRONECKER = 6
 # A Cholesky pivot that is this small a share of its diagonal entry has lost most of its digits.
@@ -74,9 +76,10 @@ def prepare(feasible: FeasibleSet, form: Stacked, is_traced: bool) -> Tables:
         columns.append(np.tile(numbers, size).ravel())
         start += numbers.size
     dense = assembly = None
-    if linear.shape[0] * linear.shape[1] ** 2 <= (
-        _COMPILED_DENSE_WORK if is_traced else _DENSE_WORK
-    ):
+    entries = linear.shape[0] * linear.shape[1]
+    is_filled = not is_traced and entries <= min(linear.nnz / _FILLED, _MOST_FILLED_ENTRIES)
+    most_work = _COMPILED_DENSE_WORK if is_traced else _DENSE_WORK
+    if is_filled or entries * linear.shape[1] <= most_work:
         stacks = (np.moveaxis(m, 0, -1) for m in form.matrices(linear.T.toarray()))
         dense = [np.ascontiguousarray(m).reshape(*m.shape[:2], -1) for m in stacks]
     elif is_traced:
