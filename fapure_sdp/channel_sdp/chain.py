@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fapure_sdp.rounding import rounding
+
 
 class Chain(NamedTuple):
     """Entries of Ξ, none negative. Several blocks follow each other, each ending in a zero link."""
@@ -76,7 +78,12 @@ def certify(chain: Chain, points: ChainPoints, success: float | None, rest: floa
     first = duals + multiplier * mass - chain.ground
     second = np.roll(duals + multiplier * mass - chain.excited, -1)
     # Each 2 × 2 slack is made positive by raising both of its levels.
-    lack = np.maximum(np.hypot((first - second) / 2, chain.link) - (first + second) / 2, 0)
+    sizes = duals + (1 + abs(multiplier)) * mass
+    lack = np.hypot((first - second) / 2, chain.link) - (first + second) / 2
+    lack = np.maximum(lack + rounding(sizes + np.roll(sizes, -1)) / 2, 0)
     duals = duals + np.maximum(lack, np.roll(lack, 1))
+    if multiplier < 0:
+        # It rewards success, so the mass that rounding lost counts like the mass off the chain.
+        rest = max(rest, 1 - mass.sum() + rounding(1.0, len(mass)))
     upper = (duals.sum() + rest * max(1, 1 - multiplier)) / probability + multiplier
     return ChainBounds(float(lower), float(upper), shares, guessed, duals)

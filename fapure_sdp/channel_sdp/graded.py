@@ -8,7 +8,7 @@ entries, and Y is a stack with one matrix for each class. For g = 1 this is the 
 import numpy as np
 
 from fapure_sdp.arrays import inner, trace
-from fapure_sdp.channel_sdp.program import least_overlap
+from fapure_sdp.channel_sdp.program import dual_rounding, least_overlap
 
 
 def _classes(order: int, outputs: int, sign: int) -> np.ndarray:
@@ -57,8 +57,9 @@ def orthonormal(rows: np.ndarray) -> np.ndarray:
 def dual_bound(blocks: np.ndarray, duals: np.ndarray) -> float:
     """A bound on Tr[J Ξ] over all channels, from any Hermitian Y."""
     outputs = blocks.shape[-1] // duals.shape[-1]
-    slack = np.sort(np.linalg.eigvalsh(lift(duals, outputs) - blocks), axis=None)
-    return float(trace(duals).sum() - least_overlap(slack, outputs))
+    slack = np.linalg.eigvalsh(lift(duals, outputs) - blocks)
+    least = least_overlap(np.sort(slack, axis=None), outputs)
+    return float(trace(duals).sum() - least + dual_rounding(duals, slack).sum())
 
 
 def attained(blocks: np.ndarray, factors: np.ndarray, outputs: int) -> tuple[float, np.ndarray]:

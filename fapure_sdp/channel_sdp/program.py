@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fapure_sdp.arrays import Tensor, dagger, inner, kron, namespace, trace, trace_output
+from fapure_sdp.rounding import rounding
 
 # How a factorisation is applied to stacks of matrices: each(function, *stacks).
 Each: TypeAlias = Callable[..., Tensor]
@@ -101,7 +102,13 @@ def dual_bound(block: Tensor, dual: Tensor) -> Tensor:
     inputs = dual.shape[-1]
     outputs = block.shape[-1] // inputs
     slack = namespace(block, dual).linalg.eigvalsh(kron(dual, np.eye(outputs)) - block)
-    return trace(dual) - least_overlap(slack, outputs)
+    return trace(dual) - least_overlap(slack, outputs) + dual_rounding(dual, slack)
+
+
+def dual_rounding(dual: Tensor, slack: Tensor) -> Tensor:
+    """The rounding of Tr Y less the `least_overlap` of these eigenvalues. Both may be huge."""
+    diagonal = abs(dual.diagonal(axis1=-2, axis2=-1)).sum(axis=-1)
+    return rounding(diagonal + dual.shape[-1] * abs(slack).max(axis=-1), slack.shape[-1])
 
 
 def least_overlap(eigenvalues: Tensor, outputs: int) -> Tensor:
@@ -158,4 +165,8 @@ def certify(
         shifted = [objective - offset * c for objective, c in zip(*coupled, strict=True)]
     lower = sum(inner(choi, block).sum() for choi, block in zip(chois, blocks, strict=True))
     upper = sum(each(dual_bound, *pair).sum() for pair in zip(shifted, points.duals, strict=True))
+    if program.success is not None:
+        # A protocol that seldom succeeds may act fully where Ξ vanishes, but for its rounding.
+        pairs = zip(chois, blocks, strict=True)
+        lower -= rounding(sum(inner(abs(choi), abs(block)).sum() for choi, block in pairs))
     return ChannelBounds(lower / success, upper / success + offset, chois)

@@ -59,8 +59,10 @@ class Domain:
             [s.flat or not (s.mirror or chart.is_polar(k)) for k, s in enumerate(self.symmetries)]
         )
         self.frames: list[Frame] = [AnyStates(response.copies)]
+        self.uncertainty = 0.0
         if samples is not None:
             self.frames += self._frames(response, samples, every=claimed is not None)
+            self.uncertainty = response.uncertainty(samples, self.symmetries)
 
     def _frames(self, response: Response, samples: np.ndarray, every: bool) -> list[KnownStates]:
         """The states as they are, and with the rotation undone, which weak noise keeps still.
@@ -125,8 +127,11 @@ class Domain:
             bulges.append(curvature * widths**2 / 2 + 2 * spread * steepness * widths)
         peaks = np.array([_peak(uppers, bulge) for bulge in bulges])
         best = peaks.argmin(axis=0), np.arange(len(boxes))
+        # At the images of the box, a protocol's score and its success may each be off by a little.
+        ignored = (self.uncertainty * (2 + spread) / success)[:, 0]
         # `fmin` turns a NaN into the bound that always holds.
-        return BoxBounds(np.fmin(peaks[best] + BOUND_RESOLUTION, 1.0), np.array(bulges)[best] / 4)
+        upper = np.fmin(peaks[best] + ignored + BOUND_RESOLUTION, 1.0)
+        return BoxBounds(upper, np.array(bulges)[best] / 4)
 
 
 def _peak(uppers: np.ndarray, bulges: np.ndarray) -> np.ndarray:

@@ -35,7 +35,8 @@ def corner_of(
             value, _, reached = program.solve(instance, None)[:3]
         except InputError:  # It never succeeds here, and nearby may have any fidelity.
             return Corner(1.0)
-        return Corner(min(float(value), 1.0), 1.0 if reached is None else float(reached))
+        upper = program.around(instance, value, reached)[1]
+        return Corner(min(float(upper), 1.0), 1.0 if reached is None else float(reached))
     if success is not None and isinstance(program, ConicProgram) and program.is_optimal:
         upper, slope = _conic_line(program, instance, points, success)
     else:
@@ -62,4 +63,5 @@ def _conic_line(
     objective, acceptance = program.goal(instance, points)
     slope = float(program.multipliers(instance, points).success)
     intercept = conic.bounds(program.feasible, objective - slope * acceptance, points)[1]
+    intercept += (1 + abs(slope)) * program.uncertainty(instance)
     return slope + intercept / success, slope

@@ -12,6 +12,7 @@ from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.chart import Chart, rotation, with_unitaries
 from fapure_sdp.proofs.scope import Kinds, traits_of
 from fapure_sdp.proofs.series import grid
+from fapure_sdp.rounding import beyond_rounding
 
 # Equally spaced angles that fix a trigonometric polynomial of degree 2.
 NODES = 5
@@ -78,17 +79,32 @@ class Response:
         """Those of each angle, where every earlier one that is flat is held at 0."""
         found = []
         for axis in range(samples.ndim - 3):
-            series = np.fft.fft(np.moveaxis(samples, axis, 0), axis=0, norm="forward")
-            order = np.fft.fftfreq(NODES, 1 / NODES).reshape(-1, *(1,) * (series.ndim - 1))
-            slopes = np.fft.ifft(1j * order * series, axis=0, norm="forward")
-            drift = self._not_undone(np.moveaxis(samples, axis, 0), slopes[None])
-            if abs(drift).max() <= rounding:
-                found.append(Symmetry(flat=True))
-                samples = samples.take([0], axis)
-                continue
-            images = np.cos(np.pi * order) * series, series[-np.arange(NODES)]
-            found.append(Symmetry(False, *(self._is_image(series, x, rounding) for x in images)))
+            flat, half_turn, mirror = map(bool, self._misses(samples, axis) <= rounding)
+            found.append(Symmetry(flat=True) if flat else Symmetry(False, half_turn, mirror))
+            samples = samples.take([0], axis) if flat else samples
         return found
+
+    def uncertainty(self, samples: np.ndarray, symmetries: list[Symmetry]) -> float:
+        """The most by which a probability changes between angles that these symmetries equate."""
+        missed = 0.0
+        for axis, symmetry in enumerate(symmetries):
+            if any(symmetry):
+                missed += beyond_rounding(self._misses(samples, axis)) @ symmetry
+            samples = samples.take([0], axis) if symmetry.flat else samples
+        # A miss is one entry of one of NODES terms, or a slope along less than NODES radians.
+        # Between the nodes of an angle, a series is at most twice what it is on them.
+        entry = float(missed) * NODES * 2 ** len(symmetries)
+        return self.copies * entry * samples.shape[-1] ** 1.5 / 2
+
+    def _misses(self, samples: np.ndarray, axis: int) -> np.ndarray:
+        """The largest entry by which the states miss each field of `Symmetry` along one angle."""
+        samples = np.moveaxis(samples, axis, 0)
+        series = np.fft.fft(samples, axis=0, norm="forward")
+        order = np.fft.fftfreq(NODES, 1 / NODES).reshape(-1, *(1,) * (series.ndim - 1))
+        slopes = np.fft.ifft(1j * order * series, axis=0, norm="forward")
+        drift = abs(self._not_undone(samples, slopes[None])).max()
+        images = np.cos(np.pi * order) * series, series[-np.arange(NODES)]
+        return np.array([drift, *(self._from_image(series, image) for image in images)])
 
     def chart(self, kinds: Kinds, best: np.ndarray | None) -> Chart:
         """A chart whose outer angles turn about the axes along which the least changes.
@@ -137,13 +153,13 @@ class Response:
         turns = _columns(np.array([1j * (h @ states - states @ h) for h in local]))
         return target - turns @ np.linalg.lstsq(turns, target, rcond=1e-10)[0]
 
-    def _is_image(self, series: np.ndarray, image: np.ndarray, rounding: float) -> bool:
-        """Whether one local Pauli operator, which the class can undo, gives the image."""
+    def _from_image(self, series: np.ndarray, image: np.ndarray) -> float:
+        """How nearly the best local Pauli operator, which the class can undo, gives the image."""
         paulis, single = [np.eye(series.shape[-1])], [np.eye(2), *XYZ]
         if self.qubits:
             pairs = itertools.starmap(kron, itertools.product(single, repeat=2))
             paulis = single if self.qubits == 1 else pairs
-        return any(abs(pauli @ series @ pauli - image).max() <= rounding for pauli in paulis)
+        return min(abs(pauli @ series @ pauli - image).max() for pauli in paulis)
 
 
 _Y, _Z = np.eye(3)[1:]

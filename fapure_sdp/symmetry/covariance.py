@@ -38,7 +38,12 @@ def along(axis: np.ndarray) -> np.ndarray:
 
 def keeps_phase(choi: np.ndarray) -> bool:
     """Whether a qubit channel commutes with rotations about Z, and scales ⟨0|ρ|1⟩ by some κ ≥ 0."""
-    return equal(choi, abs(choi) * _KEEPS_PHASE)
+    return equal(choi, phase_covariant(choi))
+
+
+def phase_covariant(choi: np.ndarray) -> np.ndarray:
+    """The Choi matrix that a qubit channel is taken for, if it `keeps_phase`."""
+    return abs(choi) * _KEEPS_PHASE
 
 
 def phase_frames(choi: np.ndarray) -> np.ndarray | None:
@@ -71,8 +76,12 @@ def _axes(choi: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def depolarised_survival(choi: np.ndarray, dim: int) -> float | None:
     """The s for which the channel is ρ ↦ sρ + (1 − s)/d, if there is one. It may be negative."""
     survival = float(choi[0, -1].real)
-    expected = survival * projector(np.eye(dim).ravel()) + (1 - survival) / dim * np.eye(dim * dim)
-    return survival if equal(choi, expected) else None
+    return survival if equal(choi, depolarising(survival, dim)) else None
+
+
+def depolarising(survival: float, dim: int) -> np.ndarray:
+    """The Choi matrix of ρ ↦ sρ + (1 − s)/d."""
+    return survival * projector(np.eye(dim).ravel()) + (1 - survival) / dim * np.eye(dim * dim)
 
 
 def depolarising_frames(choi: np.ndarray, dim: int) -> np.ndarray | None:

@@ -47,6 +47,14 @@ def is_subalgebra_of(
     subalgebra: Subalgebra, operator: np.ndarray, dims: tuple[int, ...] | None = None
 ) -> bool:
     """Whether this is the subalgebra of some of the phase gates that leave an operator alone."""
-    states = range(len(operator))
-    linked = [[any(i in part and j in part for part in subalgebra) for j in states] for i in states]
-    return subalgebra == subalgebra_of(abs(operator) + linked, dims)
+    return subalgebra == subalgebra_of(abs(operator) + _linked(subalgebra, len(operator)), dims)
+
+
+def restricted(operator: np.ndarray, subalgebra: Subalgebra, real: bool) -> np.ndarray:
+    """What a program on this subalgebra, or on its real part, sees of an operator."""
+    return (operator.real if real else operator) * _linked(subalgebra, len(operator))
+
+
+def _linked(subalgebra: Subalgebra, size: int) -> np.ndarray:
+    members = np.array([np.isin(range(size), part) for part in subalgebra])
+    return members.T @ members

@@ -22,9 +22,10 @@ from fapure_sdp.families.interface import Points
 from fapure_sdp.families.layouts import StoredSubalgebra
 from fapure_sdp.families.maps import Maps, Superchannel
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.rounding import asymmetry
 from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, subalgebra_of
+from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, restricted, subalgebra_of
 
 _GATE = {"Alice's B": 2, "Bob's B": 2, "Alice's C": 2, "Bob's C": 2}
 # Alice's encoder may undo the gate's Hadamard. The CNOT that is left commutes with phase gates.
@@ -62,6 +63,11 @@ class GateSuperchannels(ConicProgram):
     def holds(self, instance: Instance) -> bool:
         gate = _framed(instance.channel)
         return is_subalgebra_of(self.subalgebra, gate) and (not self.real or equal(gate.imag, 0))
+
+    def uncertainty(self, instance: Instance) -> float:
+        gate = _framed(instance.channel)
+        taken = restricted(gate, self.subalgebra, self.real)
+        return self.copies * asymmetry(gate, taken, 1, is_computed=True)
 
     def size(self) -> Size:
         coordinates = float(self._space.size)

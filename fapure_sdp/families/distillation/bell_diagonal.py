@@ -7,6 +7,7 @@ partial transpose of a Bell state is 1/2 less another Bell state, so W^Γ has th
 
 import functools
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.ppt_map import Twirled
 from fapure_sdp.families.distillation.rebase import rebased
 from fapure_sdp.families.distillation.repetition import (
+    bell_asymmetry,
     bell_operator,
     bell_strings,
     bell_weights,
@@ -83,6 +85,13 @@ class BellDiagonal(Twirled, ConicProgram):
     def _is_uniform(self, weights: np.ndarray) -> bool:
         return all(equal(weights[list(group)], weights[group[0]]) for group in self.groups)
 
+    def uncertainty(self, instance: Instance) -> float:
+        return bell_asymmetry(instance, self._evened(bell_weights(instance.noisy[0])), self.copies)
+
+    def _evened(self, weights: np.ndarray) -> np.ndarray:
+        """The weights that `_is_uniform` takes these for."""
+        return _group_means(weights, self.groups)
+
     def size(self) -> Size:
         types = math.comb(self._used + len(self.groups) - 1, self._used)
         operators = rains_cone_count(self.probabilistic, self.ppt_failure)
@@ -124,7 +133,13 @@ class BellDiagonal(Twirled, ConicProgram):
     def upper(self, instance: Instance, success: Tensor, over_the_set: Tensor) -> Tensor:
         if self.is_optimal:
             return over_the_set
-        return majority_fidelity(instance.noisy[0], self.copies, success)
+        state = instance.noisy[0]
+        bound = majority_fidelity(state, self.copies, success)
+        if namespace(state) is not np:
+            return bound
+        # It holds for any weights, so only the entries between Bell states are ignored.
+        shift = bell_asymmetry(instance, bell_weights(state), self.copies)
+        return bound + (shift if success is None else 2 * shift / success)
 
     def _power(self, instance: Instance, state: Tensor) -> Tensor:
         """The slope of Tr[W ρ^⊗n] in the variables of W."""
@@ -189,6 +204,11 @@ class Isotropic(BellDiagonal):
         ordered = np.sort(weights)
         return not self.three_equal or equal(ordered[0], ordered[2]) or equal(*ordered[[1, 3]])
 
+    def _evened(self, weights: np.ndarray) -> np.ndarray:
+        order = np.argsort(weights).tolist()
+        three = min(order[:3], order[1:], key=lambda group: np.ptp(weights[group]))
+        return _group_means(weights, [three] if self.three_equal else [])
+
     @property
     def _used(self) -> int:
         return min(self.copies, MOST_COPIES[2])
@@ -201,6 +221,13 @@ class Isotropic(BellDiagonal):
         weights = bell_weights(instance.noisy[0])
         heaviest = np.arange(4) == weights.argmax()
         return namespace(weights).stack([heaviest, ~heaviest]).astype(float)
+
+
+def _group_means(weights: np.ndarray, groups: Iterable[Sequence[int]]) -> np.ndarray:
+    evened = weights.copy()
+    for group in map(list, groups):
+        evened[group] = weights[group].mean()
+    return evened
 
 
 @functools.lru_cache(maxsize=512)

@@ -22,6 +22,7 @@ from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.bell_gate import BELL_FLIPS
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.rounding import beyond_rounding
 from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.tolerances import ROUNDING
@@ -96,6 +97,14 @@ class PptChannels(PostProcessing, ConicProgram):
             and set(found.paulis) >= set(self.paulis)
             and set(found.output_paulis) >= set(self.output_paulis)
         )
+
+    def uncertainty(self, instance: Instance) -> float:
+        """The radius times the norm of the part of Ξ that no variable sees. Its trace over the
+        output, which gives the success, is larger by the root of that dimension at most."""
+        operator = _performance(_space(self.copies, self.outputs), instance)
+        unseen = operator - self._embedding @ to_variables(self._embedding, operator)
+        norm = np.linalg.norm(beyond_rounding(unseen, abs(operator).max()))
+        return float(self.feasible.radius * 2**self.outputs * norm)
 
     def size(self) -> Size:
         order = (1 + len(self.paulis)) * (1 + len(self.output_paulis)) ** self.outputs

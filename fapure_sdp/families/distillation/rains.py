@@ -26,8 +26,9 @@ from fapure_sdp.families.interface import Points
 from fapure_sdp.families.layouts import Fixed, StoredSubalgebra
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.rounding import asymmetry
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, subalgebra_of
+from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, restricted, subalgebra_of
 
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
 _ONE = np.ones((1, 1))
@@ -72,6 +73,12 @@ class Rains(Twirled, ConicProgram):
         mirrored = {tuple(sorted((0, 2, 1, 3)[k] for k in part)) for part in self.subalgebra}
         symmetric = equal(state, _SWAP @ state @ _SWAP) and mirrored == set(self.subalgebra)
         return (not self.real or equal(state.imag, 0)) and (not self.exchange or symmetric)
+
+    def uncertainty(self, instance: Instance) -> float:
+        state = instance.noisy[0]
+        taken = restricted(state, self.subalgebra, self.real)
+        taken = (taken + _SWAP @ taken @ _SWAP) / 2 if self.exchange else taken
+        return asymmetry(state, taken, self.copies, is_computed=instance.channel is not None)
 
     def size(self) -> Size:
         coordinates = float(self._space.size)

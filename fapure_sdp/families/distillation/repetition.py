@@ -22,6 +22,7 @@ from fapure_sdp.families.interface import Attained, Bounds, ClosedForm, Points
 from fapure_sdp.physics.bell_gate import BELL_KETS
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.rounding import asymmetry
 from fapure_sdp.symmetry.binomial import log_choose
 
 _BELL_STATES = projector(BELL_KETS)
@@ -36,6 +37,12 @@ def is_bell_diagonal(instance: Instance) -> bool:
     """Whether a concrete instance asks to distil one Bell-diagonal state."""
     state = instance.noisy[0]
     return can_twirl(instance) and equal(state, np.tensordot(bell_weights(state), _BELL_STATES, 1))
+
+
+def bell_asymmetry(instance: Instance, weights: np.ndarray, copies: int) -> float:
+    """The `asymmetry` of a concrete instance that is taken for this mixture of Bell states."""
+    taken, is_computed = np.tensordot(weights, _BELL_STATES, 1), instance.channel is not None
+    return asymmetry(instance.noisy[0], taken, copies, is_computed=is_computed)
 
 
 def bell_operator(eigenvalues: np.ndarray, copies: int) -> np.ndarray:
@@ -78,6 +85,11 @@ class Repetition(PostProcessing, ClosedForm):
         lightest = np.sort(bell_weights(instance.noisy[0]))[:2]
         return self.outputs == 1 and is_bell_diagonal(instance) and equal(lightest, 0)
 
+    def uncertainty(self, instance: Instance) -> float:
+        weights = bell_weights(instance.noisy[0])
+        weights[np.argsort(weights)[:2]] = 0
+        return bell_asymmetry(instance, weights, self.copies)
+
     def solve(self, instance: Instance, success: Tensor) -> Attained:
         state = instance.noisy[0]
         votes = _votes(bell_weights(state).max(), self.copies)
@@ -91,7 +103,7 @@ class Repetition(PostProcessing, ClosedForm):
         votes = _votes(bell_weights(instance.noisy[0]).max(), self.copies)
         if given.shape != primal.shape or not votes @ abs(given - primal) <= 1e-9 * (success or 1):
             raise InputError("The primal point is not the repetition code for this state.")
-        return value, value
+        return self.around(instance, value, success)
 
     def _branches(self, primal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By the number of flips: the chance of accepting a right vote, and that of accepting."""

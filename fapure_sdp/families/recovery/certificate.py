@@ -12,6 +12,7 @@ from fapure_sdp.errors import InputError
 from fapure_sdp.families.recovery.blocks import Recovery, ceiling, full_blocks, recovery_program
 from fapure_sdp.families.recovery.spin import TensorPowers
 from fapure_sdp.families.recovery.truncation import Sector, project, widen
+from fapure_sdp.rounding import exact_unitaries
 from fapure_sdp.symmetry.young import symmetric_dimension
 
 
@@ -115,12 +116,19 @@ def prove(
 
 
 def _subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:
-    pairs, frame, cutoff = arrays["pairs"].tolist(), arrays["frame"], float(arrays["cutoff"])
+    pairs, cutoff = arrays["pairs"].tolist(), float(arrays["cutoff"])
     expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
-    expect(frame.shape == (2, 2) and is_isometry(frame), "the frame")
+    frame = checked_frames(arrays["frame"], (2, 2))
     stored = zip(pairs, split("rows", arrays), split("bases", arrays), strict=True)
     sectors = [Sector(count, rows.ravel(), basis) for count, rows, basis in stored]
     return Subspaces(frame, cutoff, [checked_sector(sector, copies) for sector in sectors])
+
+
+def checked_frames(frames: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A stored unitary, or a stack of them, which must have this shape."""
+    is_unitary = frames.shape == shape and all(map(is_isometry, frames.reshape(-1, *shape[-2:])))
+    expect(is_unitary, "a frame")
+    return exact_unitaries(frames)
 
 
 def checked_sector(sector: Sector, copies: int) -> Sector:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import dagger
-from fapure_sdp.families.interface import Points, Program
+from fapure_sdp.families.interface import Bounds, Points, Program
 from fapure_sdp.families.layouts import Fixed
-from fapure_sdp.families.recovery.certificate import expect, is_isometry
+from fapure_sdp.families.recovery.certificate import checked_frames, expect
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance, global_instance
 from fapure_sdp.physics.setup import Setup
+from fapure_sdp.rounding import asymmetry
 from fapure_sdp.symmetry.schur import schur_isometries
 from fapure_sdp.symmetry.young import Partition
 
@@ -48,6 +49,15 @@ class Covariant(Program):
             np.eye(setup.dim), weights, setup.noise[0], setup.pre and setup.pre[0]
         )
 
+    def with_asymmetry(
+        self, found: Bounds, channel: np.ndarray, symmetric: np.ndarray, success: float | None
+    ) -> Bounds:
+        """The bounds for a channel, from those `found` for the one that it was taken for."""
+        shift = asymmetry(channel, symmetric, self.copies, is_computed=True)
+        # It moves the score by this much, and the success, which is worth no more than the score.
+        margin = shift if success is None else 2 * shift / success
+        return found[0] - margin, found[1] + margin
+
 
 def spread_dual(
     blocks: Mapping[Partition, np.ndarray], frame: np.ndarray, copies: int, multiplier: float
@@ -62,6 +72,5 @@ def spread_dual(
 
 def frames_of(instance: Instance, points: Points) -> np.ndarray:
     """The frames of a certificate, which must be two unitaries."""
-    frames, dim = np.asarray(points["frames"]), instance.targets.shape[-1]
-    expect(frames.shape == (2, dim, dim) and all(map(is_isometry, frames)), "a frame")
-    return frames
+    dim = instance.targets.shape[-1]
+    return checked_frames(np.asarray(points["frames"]), (2, dim, dim))

@@ -45,11 +45,14 @@ class Cut(abc.ABC):
 
     Attributes:
         recovery: The problem that `blocks` takes, which may be a symmetric ensemble's reduced form.
-        retained: What the subspaces hold of it.
     """
 
     recovery: Recovery
-    retained: Sequence[Retained]
+
+    @property
+    @abc.abstractmethod
+    def retained(self) -> Sequence[Retained]:
+        """What the subspaces hold of the problem."""
 
     @classmethod
     @abc.abstractmethod

@@ -18,9 +18,9 @@ from fapure_sdp.families.interface import Points
 from fapure_sdp.families.recovery.blocks import Recovery
 from fapure_sdp.families.recovery.certificate import (
     Subspaces,
+    checked_frames,
     checked_sector,
     expect,
-    is_isometry,
     join,
     split,
 )
@@ -30,6 +30,7 @@ from fapure_sdp.families.recovery.spin import TensorPowers
 from fapure_sdp.families.recovery.spin_response import output_states, state_slopes
 from fapure_sdp.families.recovery.truncation import (
     Projection,
+    Retained,
     Sector,
     emphasis,
     leading,
@@ -38,6 +39,7 @@ from fapure_sdp.families.recovery.truncation import (
     select,
     truncated_sizes,
 )
+from fapure_sdp.rounding import asymmetry, beyond_rounding
 from fapure_sdp.symmetry.rotations import Cycle, longest_cycle
 
 # A half turn repays its bookkeeping only on blocks with more inputs than this.
@@ -88,6 +90,27 @@ def _representatives(recovery: Recovery, cycle: Cycle) -> tuple[Recovery, np.nda
     return Recovery(states, rewards, np.bincount(orbit, recovery.weights)), orbit, -1 - back
 
 
+class _Ignored(NamedTuple):
+    """What a symmetry ignores, which is charged like the distortion of a subspace."""
+
+    distortion: float
+    kept: float = 0.0
+
+
+def _ignored(recovery: Recovery, cycle: Cycle, copies: int) -> _Ignored:
+    """How far any probability moves if every state is taken for a turn of its representative."""
+    (states, rewards, weights), orbit, turns = _representatives(recovery, cycle)
+    # A state on the axis stands for all its turns, so each is compared, along every orbit.
+    moved, steps = cycle.orbits(), np.arange(1, cycle.order + 1)[:, None]
+    seen = cycle.seen(recovery.rewards, recovery.states)[:, moved]
+    taken = np.stack([rewards, states])[:, None, orbit] * cycle.phases(
+        (turns + steps) % cycle.order
+    )
+    shares = (weights / np.bincount(orbit))[orbit]
+    shift = asymmetry(seen[1], taken[1], copies) + 2 * beyond_rounding(seen[0] - taken[0]).max()
+    return _Ignored(float(shift + beyond_rounding(recovery.weights - shares, shares).sum()))
+
+
 def _cycle(recovery: Recovery) -> Cycle | None:
     return longest_cycle(recovery.rewards, recovery.states, recovery.weights)
 
@@ -101,11 +124,16 @@ class CyclicCut(Cut):
         self.powers = TensorPowers.of(self.recovery.states, copies, _AXIS)
         self.classes: list[Classes] = []
         self.projections: list[Projection] = []
-        self.retained = self.projections
+        self.ignored = _ignored(recovery, cycle, copies)
+
+    @property
+    def retained(self) -> list[Retained]:
+        return [*self.projections, self.ignored]
 
     @classmethod
     def suits(cls, recovery: Recovery, copies: int, budget: float) -> bool:
-        if (cycle := _cycle(recovery)) is None:
+        cycle = _cycle(recovery)
+        if cycle is None or _ignored(recovery, cycle, copies).distortion > budget:
             return False
         return cycle.order > 2 or truncated_sizes(recovery, copies, budget)[2].max() > _LEAST_HALVED
 
@@ -146,8 +174,8 @@ class CyclicCut(Cut):
 
     @classmethod
     def restore(cls, recovery: Recovery, copies: int, arrays: Points) -> Self:
-        order, frames, cutoff = int(arrays["order"]), arrays["frames"], float(arrays["cutoff"])
-        expect(frames.shape == (2, 2, 2) and all(map(is_isometry, frames)), "a frame")
+        order, cutoff = int(arrays["order"]), float(arrays["cutoff"])
+        frames = checked_frames(arrays["frames"], (2, 2, 2))
         cycle, (states, rewards, weights) = Cycle(order, frames, arrays["permutation"]), recovery
         expect(2 <= order <= len(weights) and cycle.holds(rewards, states, weights), "the symmetry")
         pairs, bases = arrays["pairs"].tolist(), split("bases", arrays)

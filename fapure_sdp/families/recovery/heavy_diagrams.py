@@ -38,8 +38,11 @@ class DiagramCut(Cut):
         self, recovery: Recovery, cutoff: float, bases: Bases, projections: Sequence[Projection]
     ) -> None:
         self.recovery, self.cutoff, self.bases = recovery, cutoff, bases
-        self.retained = self.projections = projections
-        self.copies = sum(next(iter(bases)))
+        self.projections, self.copies = projections, sum(next(iter(bases)))
+
+    @property
+    def retained(self) -> Sequence[Projection]:
+        return self.projections
 
     @classmethod
     def suits(cls, recovery: Recovery, copies: int, budget: float) -> bool:

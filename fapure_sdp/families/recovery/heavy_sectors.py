@@ -30,7 +30,10 @@ class SectorCut(Cut):
 
     def __init__(self, recovery: Recovery, copies: int, pairs: np.ndarray) -> None:
         self.recovery, self.copies, self.pairs = recovery, copies, pairs
-        self.retained = [_Whole(chance) for chance in _chances(recovery, copies)[pairs]]
+
+    @property
+    def retained(self) -> list[_Whole]:
+        return [_Whole(chance) for chance in _chances(self.recovery, self.copies)[self.pairs]]
 
     @classmethod
     def suits(cls, recovery: Recovery, copies: int, budget: float) -> bool:

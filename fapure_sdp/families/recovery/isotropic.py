@@ -31,6 +31,7 @@ from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry import spectrum as young
 from fapure_sdp.symmetry.covariance import (
     depolarised_survival,
+    depolarising,
     depolarising_frames,
     in_frames,
     out_of_frames,
@@ -88,7 +89,14 @@ class BestPieces(Covariant):
             survival = (projector(np.eye(dim).ravel()) - np.eye(dim * dim) / dim) / (dim * dim - 1)
             return out_of_frames(total * survival, frames)
 
-        return Solved(lower, upper, {"frames": frames, "multiplier": np.array(multiplier)}, slope)
+        bounds = self._of_channel((lower, upper), instance, frames, success)
+        return Solved(*bounds, {"frames": frames, "multiplier": np.array(multiplier)}, slope)
+
+    def _of_channel(
+        self, found: Bounds, instance: Instance, frames: np.ndarray, success: float | None
+    ) -> Bounds:
+        taken = depolarising(_survival(instance, frames), frames.shape[-1])
+        return self.with_asymmetry(found, in_frames(instance.channel, frames), taken, success)
 
     def _pieces(self, instance: Instance, frames: np.ndarray) -> Pieces:
         survival, dim = _survival(instance, frames), instance.targets.shape[-1]
@@ -99,10 +107,14 @@ class BestPieces(Covariant):
     ) -> tuple[float, float, Rule]:
         with fitting():
             pieces = self._pieces(instance, frames_of(instance, points))
-            return _prove(pieces, float(points["multiplier"]), success)
+            multiplier = float(points["multiplier"])
+            # It is a fidelity. A huge one would cancel against the gain, and leave only rounding.
+            expect(0 <= multiplier <= 2, "the multiplier")
+            return _prove(pieces, multiplier, success)
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        return self._prove(instance, points, success)[:2]
+        found = self._prove(instance, points, success)[:2]
+        return self._of_channel(found, instance, frames_of(instance, points), success)
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         rule, frames = self._prove(instance, points, success)[2], points["frames"]

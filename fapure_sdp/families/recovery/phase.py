@@ -21,7 +21,13 @@ from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.bands import bands
-from fapure_sdp.symmetry.covariance import in_frames, keeps_phase, out_of_frames, phase_frames
+from fapure_sdp.symmetry.covariance import (
+    in_frames,
+    keeps_phase,
+    out_of_frames,
+    phase_covariant,
+    phase_frames,
+)
 from fapure_sdp.symmetry.schur import irreducible_blocks
 
 # Neighbouring nodes, which live on much the same levels, go through the recursion together.
@@ -59,7 +65,8 @@ class PhaseChains(Covariant):
         """The optimum, through a solver of chains."""
         frames = phase_frames(instance.channel)
         assert frames is not None
-        rates = np.real(in_frames(instance.channel, frames)[_RATES])
+        channel = in_frames(instance.channel, frames)
+        rates = np.real(channel[_RATES])
         table = _table(rates, self.copies)
         spans = _heavy_spans(table, _DROPPED * tol * (success or 1.0))
         chain, rest = _cut(table, spans)
@@ -75,7 +82,8 @@ class PhaseChains(Covariant):
                 slopes[row, column] = moved.score(shares) - offset * shares.sum(axis=0) @ moved.mass
             return out_of_frames((slopes + slopes.T) / (2 * _STEP * (success or 1.0)), frames)
 
-        return Solved(lower, upper, points._asdict() | {"spans": spans, "frames": frames}, slope)
+        bounds = self.with_asymmetry((lower, upper), channel, _taken_for(channel), success)
+        return Solved(*bounds, points._asdict() | {"spans": spans, "frames": frames}, slope)
 
     def _prove(self, instance: Instance, points: Points, success: float | None) -> ChainBounds:
         self.require_room(False)
@@ -94,7 +102,9 @@ class PhaseChains(Covariant):
             return certify(chain, found, success, rest)
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        return self._prove(instance, points, success)[:2]
+        found = self._prove(instance, points, success)[:2]
+        channel = in_frames(instance.channel, frames_of(instance, points))
+        return self.with_asymmetry(found, channel, _taken_for(channel), success)
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         _, _, shares, guessed, _ = self._prove(instance, points, success)
@@ -110,6 +120,13 @@ class PhaseChains(Covariant):
 
     def seconds(self, question: Question) -> float:
         return 0.05 + 10 * (self.copies / 2000) ** 2.5
+
+
+def _taken_for(channel: np.ndarray) -> np.ndarray:
+    """The Choi matrix that the channel's rates stand for."""
+    taken = phase_covariant(channel)
+    taken[0, 0], taken[2, 2] = 1 - taken[1, 1], 1 - taken[3, 3]
+    return taken
 
 
 def _table(rates: np.ndarray, copies: int) -> np.ndarray:

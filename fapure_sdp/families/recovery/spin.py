@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import dagger
+from fapure_sdp.rounding import is_charged
 from fapure_sdp.symmetry.binomial import log_binomial
 from fapure_sdp.symmetry.wigner import log_prefactor, wigner_small, window
 
 # A pure state's zero eigenvalue is raised to this, so that it has a logarithm.
 _LEAST = 1e-300
+# A smaller eigenvalue comes from the determinant. As a difference from 1 it would lose its digits.
+_SMALL = 1e-6
 
 
 class Levels(NamedTuple):
@@ -56,7 +59,10 @@ class TensorPowers:
     def of(cls, states: np.ndarray, copies: int, frame: np.ndarray) -> "TensorPowers":
         seen = dagger(frame) @ states.mT @ frame
         height, side = (seen[:, 0, 0] - seen[:, 1, 1]).real, 2 * seen[:, 1, 0]
-        minor = np.maximum((1 - np.hypot(height, abs(side))) / 2, _LEAST)
+        minor = (1 - np.hypot(height, abs(side))) / 2
+        determinants = (states[:, 0, 0] * states[:, 1, 1]).real - abs(states[:, 1, 0]) ** 2
+        minor = np.where((minor < _SMALL) & is_charged(), determinants / (1 - minor), minor)
+        minor = np.maximum(minor, _LEAST)
         tilt = np.sin(np.arctan2(abs(side), height) / 2) ** 2
         phase = np.exp(1j * np.angle(side))
         return cls(copies, frame, minor, tilt, phase if np.iscomplexobj(side) else phase.real)

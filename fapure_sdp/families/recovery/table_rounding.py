@@ -14,7 +14,7 @@ from scipy.special import xlog1py, xlogy
 
 from fapure_sdp.families.recovery.certificate import Proof
 from fapure_sdp.families.recovery.spin import TensorPowers
-from fapure_sdp.tolerances import RECOMPUTED
+from fapure_sdp.tolerances import FIRST_RELEASE_DRIFT, RECOMPUTED
 
 
 def is_table_rounding(
@@ -29,11 +29,16 @@ def is_table_rounding(
     drift = 2.0**-63 * n**1.5 * math.log(n) + 2.0**-52 * (n + 16)
     # `widen` divides a weight by the success probability, and charges it up to four times.
     slack = RECOMPUTED + (drift if success == 1 else 4 * drift / success)
-    if np.allclose(saved, found, rtol=0, atol=slack):
+
+    def is_near(lower: float, upper: float) -> bool:
+        # However small the success, an honest interval meets the one that is proven.
+        apart = max(saved[0] - upper, lower - saved[1])
+        return apart <= FIRST_RELEASE_DRIFT and np.allclose(saved, (lower, upper), 0, slack)
+
+    if is_near(*found):
         return True
     again = prove(_TabulatedPowers)
-    bounds = np.clip([again.lower, max(again.lower, again.upper)], 0, 1)
-    return np.allclose(saved, bounds, rtol=0, atol=slack)
+    return is_near(*np.clip([again.lower, max(again.lower, again.upper)], 0, 1))
 
 
 class _TabulatedPowers(TensorPowers):

@@ -13,6 +13,7 @@ import numpy as np
 from fapure_sdp.arrays import dagger, hermitian_part
 from fapure_sdp.families.recovery.blocks import Recovery, alike
 from fapure_sdp.families.recovery.spin import Levels, TensorPowers
+from fapure_sdp.rounding import rounding
 from fapure_sdp.symmetry.wigner import WINDOW_TAIL
 
 
@@ -168,8 +169,10 @@ def widen(
     lower: float, upper: float, projections: Sequence[Retained], multiplier: float, success: float
 ) -> tuple[float, float]:
     """Bounds on the whole problem, from those on its truncated blocks."""
-    dropped = max(1 - sum(projection.kept for projection in projections), 0.0)
+    kept = sum(projection.kept for projection in projections)
     distortion = sum(projection.distortion for projection in projections)
+    # The sum of the weights is rounded. Half of what the distortion is charged is there to spare.
+    dropped = max(1 - kept, 0.0) + max(rounding(1.0, len(projections)) - distortion / 2, 0.0)
     if success == 1:
         return lower - distortion, upper + distortion + dropped
     # What was left out can also shift the success probability, and be charged the multiplier.

@@ -31,9 +31,10 @@ from fapure_sdp.families.superchannel.performance import (
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
+from fapure_sdp.rounding import asymmetry
 from fapure_sdp.symmetry.orbits import dicke_states
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.subalgebras import is_subalgebra_of
+from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, restricted
 from fapure_sdp.symmetry.young import symmetric_dimension
 
 # Building the sparse maps and their stacked form takes about this much for each coordinate.
@@ -89,6 +90,10 @@ class GlobalSuperchannels(ConicProgram):
 
     def holds(self, instance: Instance) -> bool:
         return is_subalgebra_of(self.subalgebra, instance.channel, self.dims)
+
+    def uncertainty(self, instance: Instance) -> float:
+        taken = restricted(instance.channel, self.subalgebra, real=False)
+        return self.copies * asymmetry(instance.channel, taken, 1, is_computed=True)
 
     def constants(self, instance: Instance) -> Points:
         # The optimum extends to all of A with no terms between the span and its complement, and

@@ -5,6 +5,7 @@ import numpy as np
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.records.unreduced.claim import Claim
 from fapure_sdp.records.unreduced.matrices import bob_transposed, eigenvalues, without_last
+from fapure_sdp.rounding import rounding
 
 
 def dual_bound(claim: Claim, dual: Dual) -> float:
@@ -33,7 +34,16 @@ def dual_bound(claim: Claim, dual: Dual) -> float:
             rest = marginal - dual.ppt_failure
             charge += _charge(bob_transposed(dual.ppt_failure), 1)
         charge += _charge(rest, 1)
+    # The matrices may be huge and cancel, in the slack or against the multiplier.
+    given = (matrix for matrix in (marginal, dual.ppt, dual.ppt_failure) if matrix is not None)
+    size = len(marginal) * sum(map(_norm, given)) + abs(multiplier)
+    charge += rounding(size + len(marginal) * _norm(operator) * (1 + abs(multiplier)), len(slack))
     return multiplier + float(marginal.trace().real + charge) / claim.success
+
+
+def _norm(matrix: np.ndarray) -> float:
+    """A bound on the eigenvalues of a Hermitian matrix."""
+    return float(np.linalg.norm(np.atleast_2d(matrix), np.inf))
 
 
 def _charge(matrix: np.ndarray, outputs: int) -> float:
