@@ -12,6 +12,8 @@ RECOMPUTED = 1e-10
 BOUND_EXCESS = 1e-9
 # A protocol meets a floor on a state's fidelity if it misses it by no more than this.
 FLOOR_TOLERANCE = 1e-9
+# Release 0.1.0 left up to this much in the bounds of a million copies. More is never let pass.
+FIRST_RELEASE_DRIFT = 2e-9
 # A matrix that misses being a channel or a state by less is one. No gap that matters is as small.
 CPTP_TOLERANCE = 1e-9
 # The same for data in single precision: 32 of its rounding steps.

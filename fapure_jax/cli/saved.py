@@ -68,8 +68,16 @@ def _verify(args: argparse.Namespace) -> None:
     rows = [row[len(results) == 1 :] for row in rows]
     headline = "Verified: the certificates give the saved bounds, "
     headline += f"to {RECOMPUTED:g} in floating point."
+    if widened := [name for name, r in results.items() if r.widened]:
+        headline = "Verified: the certificates give these bounds, which are wider than those saved."
+    for name in widened:
+        found[name]["widened"] = True
     note = "independent: the bounds that were also checked on full matrices, with no reduction."
-    emit(args, {"verified": True, "results": found}, f"{headline}\n{table(rows)}\n{note}")
+    summary: dict[str, object] = {"verified": True, "results": found}
+    if "assisted" in results and (count := results["assisted"].copies_range):
+        summary["copies_range"] = list(count)
+        note += f"\ncrossover: {count.describe()}."
+    emit(args, summary, f"{headline}\n{table(rows)}\n{note}")
 
 
 def _export(args: argparse.Namespace) -> None:

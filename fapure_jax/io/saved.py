@@ -1,5 +1,6 @@
 """Save results, and load them again."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,9 +20,11 @@ from fapure_jax.readers.decode import reading
 from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.records.crossover import SIDES, is_crossover
 from fapure_sdp.records.family_proof import proof_of, proof_record
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
 from fapure_sdp.records.task import arranged, arrangement_record, choi_of
+from fapure_sdp.records.verify import Verified, with_gap
 
 # The type of each of the `KINDS`.
 _TYPES: dict[str, Any] = {"choi": Channel, "ry": RotationY, "unitary": Unitary}
@@ -41,11 +44,17 @@ def save_result(result: Any, path: Any) -> None:
         >>> list(fp.verify("classes.json"))
         ['none', 'postp']
     """
-    write_document(path, {name: _record(item) for name, item in _by_name(result).items()})
+    records = {name: _record(item) for name, item in _by_name(result).items()}
+    if isinstance(result, Crossover):
+        claim = {"copies": result.copies, "fewest": result.copies_range[0], "status": result.status}
+        records["assisted"]["crossover"] = claim
+    write_document(path, records)
 
 
 def load_result(path: Any, name: str | None = None) -> Result:
     """A saved result, once it has passed `verify`. `name` chooses among several in one file.
+
+    Bounds that `verify` widens are returned widened, with its warning.
 
     Raises:
         VerificationError: The result is not what its certificate proves.
@@ -65,17 +74,31 @@ def load_result(path: Any, name: str | None = None) -> Result:
         name = next(iter(records)) if name is None else str(name)
         if name not in records:
             raise unknown_name("result", name, records)
-    record = records[name]
-    verify_records(path, {name: record}, intact)
+    needed = records if is_crossover(records) else {name: records[name]}
+    verified = verify_records(path, needed, intact)[name]
     with reading(path):
-        return _result(record)
+        result = _result(records[name])
+    return _widened(result, verified) if verified.widened else result
+
+
+def _widened(result: Result, verified: Verified) -> Result:
+    """A result with the bounds that its certificate proves, in place of the saved ones."""
+    gap, proof = verified.upper - verified.fidelity, result.proof
+    return dataclasses.replace(
+        result,
+        fidelity=verified.fidelity,
+        upper=verified.upper,
+        status=verified.status,
+        settings=with_gap(result.settings, result.task.distributed, gap),
+        proof=proof and dataclasses.replace(proof, upper=verified.family_upper),
+    )
 
 
 def _by_name(saved: Any) -> dict[str, Result]:
     if isinstance(saved, Comparison):
         saved = saved.results
     elif isinstance(saved, Crossover):
-        sides = {name: getattr(saved, name) for name in ("assisted", "below", "above")}
+        sides = {name: getattr(saved, name) for name in SIDES}
         saved = {name: result for name, result in sides.items() if result is not None}
     elif not isinstance(saved, Mapping):
         saved = dict(enumerate(saved)) if isinstance(saved, Sequence) else {"result": saved}

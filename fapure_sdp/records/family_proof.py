@@ -1,5 +1,6 @@
 """The saved form of a proof over a family, and its recheck, with no JAX and no solver."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -18,6 +19,8 @@ from fapure_sdp.proofs.proof import Cover, FamilyProof, as_gap
 from fapure_sdp.proofs.response import Response, Symmetry
 from fapure_sdp.proofs.scope import ANGLES, enclosure, require_covered, traits_of
 from fapure_sdp.records.fields import Record, certificate_of, field
+from fapure_sdp.records.widening import Charges
+from fapure_sdp.rounding import exact_unitaries, uncharged
 from fapure_sdp.tolerances import BOUND_EXCESS, RECOMPUTED
 
 # The program of a certificate, which must be one for this task, class and success.
@@ -70,13 +73,10 @@ def proof_of(record: Record) -> FamilyProof | None:
     )
 
 
-def verify_proof(
-    record: Record, setup: Setup, settings: Settings, restore: Restore
-) -> FamilyProof | None:
-    """The proof of a saved result, once its certificates are known to give its bound."""
+def verify_proof(record: Record, setup: Setup, settings: Settings, restore: Restore) -> FamilyProof:
+    """The proof of a saved result, with a bound that its certificates are known to give."""
     proof = proof_of(record)
-    if proof is None:
-        return None
+    assert proof is not None
     require_covered(setup, settings, proof.kinds)
     for kind, side in zip(proof.kinds, field(record, "pre", list), strict=True):
         saved = side and side["kind"]
@@ -91,14 +91,19 @@ def verify_proof(
         ):
             raise InputError("A corner of its proof is for another encoder.")
     sets_success = find_protocol(settings.protocol, setup.distributed).family.sets_success
-    found = recheck_proof(
-        proof, setup, settings, 1.0 if sets_success else record["success"], restore
-    )
-    if not found <= proof.upper + RECOMPUTED:
-        raise InputError(
-            f"Its family_upper is saved as {proof.upper:.12g}, but the proof gives {found:.12g}."
-        )
-    if not (record["upper"] <= proof.upper <= 1 and found >= record["fidelity"] - BOUND_EXCESS):
+    arguments = proof, setup, settings, 1.0 if sets_success else record["success"], restore
+    found, saved = recheck_proof(*arguments), proof.upper
+    if not found <= saved + RECOMPUTED:
+        with uncharged():
+            charges = Charges(found, recheck_proof(*arguments))
+        if not (
+            charges.are_ordinary(settings.copies, record["success"]) and charges.explain(saved)
+        ):
+            raise InputError(
+                f"Its family_upper is saved as {saved:.12g}, but the proof gives {found:.12g}."
+            )
+        proof = dataclasses.replace(proof, upper=found)
+    if not (record["upper"] <= saved <= 1 and found >= record["fidelity"] - BOUND_EXCESS):
         raise InputError("Its family_upper does not lie between its own bounds and 1.")
     return proof
 
@@ -119,7 +124,7 @@ def recheck_proof(
         [certificate] = proof.certificates
         return outer.family_upper(corner(*outer, certificate).upper, success)
     cover = _checked(proof)
-    chart = Chart(proof.kinds, cover.ends)
+    chart = Chart(proof.kinds, exact_unitaries(cover.ends))
     domain = Domain(Response(setup, settings), chart, cover.symmetries)
     given = dict(zip(map(tuple, cover.places.tolist()), proof.certificates, strict=True))
     needed = {place for box in domain.places(cover.boxes) for place in box}

@@ -70,6 +70,9 @@ def independent_bounds(
             f"not {fidelity:.12g}."
         )
 
+    if rounding > _INCONCLUSIVE * (settings.tol + BOUND_EXCESS):
+        return ()  # At so small a success, the full matrices cannot tell.
+
     dual = program.dual(*arguments) if claim.protocol in ("postp", "prep") else None
     if dual is None:
         return ("fidelity",)
@@ -78,7 +81,7 @@ def independent_bounds(
         raise InputError(
             f"On the full matrices its dual point proves only {proven:.12g}, not {upper:.12g}."
         )
-    return ("fidelity", "upper") if proven - upper <= spare else ("fidelity",)
+    return ("fidelity", "upper") if proven - upper <= settings.tol + BOUND_EXCESS else ("fidelity",)
 
 
 def claim_of(setup: Setup, settings: Settings, success: float) -> Claim:

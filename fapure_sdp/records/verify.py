@@ -1,16 +1,29 @@
 """Recheck a saved result from its task and its certificate, with no JAX and no solver."""
 
+import dataclasses
 from typing import NamedTuple
+
+import numpy as np
 
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol, status
-from fapure_sdp.families.interface import Certificate, Program, Question, as_chance, mismatch
+from fapure_sdp.families.interface import (
+    Bounds,
+    Certificate,
+    Program,
+    Question,
+    as_chance,
+    mismatch,
+)
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
+from fapure_sdp.records.crossover import Count
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
 from fapure_sdp.records.independent import independent_bounds
 from fapure_sdp.records.task import setup_of
-from fapure_sdp.tolerances import BOUND_EXCESS, RECOMPUTED
+from fapure_sdp.records.widening import Charges
+from fapure_sdp.rounding import uncharged
+from fapure_sdp.tolerances import BOUND_EXCESS, FIRST_RELEASE_DRIFT, RECOMPUTED
 
 
 class _Recomputed(NamedTuple):
@@ -28,10 +41,16 @@ class Verified(_Recomputed):
     Attributes:
         independent: Which of "fidelity" and "upper" were also checked on the full matrices.
         family_upper: The bound on the family of its pre-processing, if it has a proof of one.
+        widened: Whether the saved bounds claim more than these, by what an earlier release or
+            another machine left uncharged.
+        copies_range: On the "assisted" result of a crossover, the fewest copies that may reach
+            it and the fewest that are proven to.
     """
 
     independent: tuple[str, ...] = ()
     family_upper: float | None = None
+    widened: bool = False
+    copies_range: Count | None = None
 
 
 def verify_record(record: Record) -> Verified:
@@ -47,32 +66,58 @@ def verify_record(record: Record) -> Verified:
     if upper - fidelity > protocol.widest_gap(settings.tol):
         raise InputError("Its gap is wider than its tolerance.")
 
-    lower, bound = recheck(setup, settings, certificate, success)
-    # A solver's value may exceed its own bound by rounding; the bound is then raised to it.
-    lower, bound = max(lower, 0.0), max(bound, lower) if bound > lower - BOUND_EXCESS else bound
-    program = program_of(setup, settings, certificate, success)
-    for name, saved, found in (("fidelity", fidelity, lower), ("upper bound", upper, bound)):
-        if abs(saved - found) <= RECOMPUTED:
-            continue
-        chance = as_chance(success)
-        claims = (fidelity, upper), (lower, bound)
-        if program.explains(program.instance(setup), certificate.points, chance, *claims):
-            break
-        raise InputError(
-            f"Its {name} is saved as {saved:.12g}, but the certificate gives {found:.12g}."
-        )
-    proof = None
+    (lower, bound), widened = _proven(setup, settings, certificate, success, (fidelity, upper))
+    if widened and bound - lower > settings.tol:
+        expected = "best found"
+    family_upper = None
     if "proof" in record:
         from fapure_sdp.records.family_proof import verify_proof
 
         proof = verify_proof(record, setup, settings, program_of)
-    expected = expected if proof is None else proof.status(fidelity)
+        widened |= proof.upper > record["proof"]["family_upper"]
+        family_upper = max(proof.upper, bound) if widened else proof.upper
+        proof = dataclasses.replace(proof, upper=family_upper)
+        expected = proof.status(lower if widened else fidelity)
     verified = Verified(settings.protocol, settings.copies, lower, bound, success, expected)
-    verified.family_upper = None if proof is None else proof.upper
+    verified.family_upper, verified.widened = family_upper, widened
+    program = program_of(setup, settings, certificate, success)
+    if widened:
+        settings = with_gap(settings, setup.distributed, bound - lower)
     verified.independent = independent_bounds(
         setup, settings, program, certificate.points, success, (lower, bound)
     )
     return verified
+
+
+def with_gap(settings: Settings, distributed: bool, gap: float) -> Settings:
+    """The settings of a widened result, whose `tol` says how wide it is."""
+    is_wider = gap > find_protocol(settings.protocol, distributed).widest_gap(settings.tol)
+    return dataclasses.replace(settings, tol=gap) if is_wider else settings
+
+
+def _proven(
+    setup: Setup, settings: Settings, certificate: Certificate, success: float, saved: Bounds
+) -> tuple[Bounds, bool]:
+    """What a certificate proves, and whether the `saved` bounds must be widened to that."""
+    found = recheck(setup, settings, certificate, success)
+    differences = abs(np.subtract(saved, found))
+    if (differences <= RECOMPUTED).all():
+        return found, False
+    excess = max(saved[0] - found[0], found[1] - saved[1])
+    with uncharged():
+        bare = recheck(setup, settings, certificate, success)
+        if (charges := Charges(found, bare)).are_ordinary(settings.copies, success):
+            if charges.explain(saved):
+                return found, excess > RECOMPUTED
+            program = program_of(setup, settings, certificate, success)
+            instance, chance = program.instance(setup), as_chance(success)
+            if program.explains(instance, certificate.points, chance, saved, bare):
+                return found, excess > FIRST_RELEASE_DRIFT
+    side = int(differences[0] <= RECOMPUTED)
+    raise InputError(
+        f"Its {('fidelity', 'upper bound')[side]} is saved as {saved[side]:.12g}, "
+        f"but the certificate gives {found[side]:.12g}."
+    )
 
 
 def recheck(
@@ -84,7 +129,9 @@ def recheck(
     if not program.holds(instance):
         raise InputError(f"The task does not have the symmetry of the certificate, {program}.")
     lower, upper = program.bounds(instance, certificate.points, as_chance(success))
-    return min(float(lower), 1.0), min(float(upper), 1.0)
+    lower, upper = min(float(lower), 1.0), min(float(upper), 1.0)
+    # A solver's value may exceed its own bound by rounding; the bound is then raised to it.
+    return max(lower, 0.0), max(upper, lower) if upper > lower - BOUND_EXCESS else upper
 
 
 def program_of(
