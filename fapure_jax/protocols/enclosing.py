@@ -4,29 +4,42 @@ import dataclasses
 import math
 
 from fapure_jax.protocols.evaluate import evaluate
-from fapure_jax.protocols.problem import Problem
+from fapure_jax.protocols.problem import Evaluation, Problem
 from fapure_sdp.errors import LimitError
-from fapure_sdp.families.enclosing import BOUND, Enclosed, Enclosure
+from fapure_sdp.families.enclosing import Enclosed, Enclosure, prefixed
 from fapure_sdp.families.interface import Bounds, Points, Question
 from fapure_sdp.watch import current_watch
 
 
 class UpperBound:
-    """The least bound so far from the `enclosures` of a concrete problem's family.
-
-    Attributes:
-        upper: The bound, which is 1 until an enclosing class is solved.
-        enclosed: The program that gave it, if any.
-        points: That program's points, named as a certificate stores them.
-    """
+    """The least bound so far from the `enclosures` of a concrete problem's family."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.upper = 1.0
-        self.enclosed: Enclosed | None = None
-        self.points: Points = {}
+        # For each level, its least bound and the form of the family that gave it.
+        self._best: dict[int, tuple[str, Evaluation]] = {}
         self._known: dict[Enclosure, Bounds] = {}
         self._exhausted: set[Enclosure] = set()
+
+    @property
+    def upper(self) -> float:
+        """The bound, which is 1 until an enclosing class is solved."""
+        return min((float(solved.upper) for _, solved in self._best.values()), default=1.0)
+
+    @property
+    def enclosed(self) -> Enclosed | None:
+        """The program that gave the bound of each level, if there is any."""
+        best = sorted(self._best.items())
+        levels = tuple((level, form, solved.program) for level, (form, solved) in best)
+        return Enclosed(levels) if levels else None
+
+    @property
+    def points(self) -> Points:
+        """The points of those programs, named as a certificate stores them."""
+        points = {}
+        for level, (_, solved) in self._best.items():
+            points |= prefixed(solved.points, level)
+        return points
 
     def tighten(self, found: float = 0.0) -> "UpperBound":
         """Solve each enclosing class for as long as that is worth its time.
@@ -58,6 +71,6 @@ class UpperBound:
         self._known[enclosure] = float(solved.value), float(solved.upper)
         if not solved.upper - solved.value <= question.settings.tol:
             self._exhausted.add(enclosure)
-        if solved.upper < (math.inf if self.enclosed is None else self.upper):
-            self.upper, self.enclosed = float(solved.upper), Enclosed(family.form, solved.program)
-            self.points = {BOUND + name: point for name, point in solved.points.items()}
+        best = self._best.get(enclosure.level)
+        if solved.upper < (math.inf if best is None else best[1].upper):
+            self._best[enclosure.level] = family.form, solved

@@ -1,11 +1,11 @@
 """The `upper` of a class that is searched: the bound of a convex class that encloses it.
 
-A family lists its `Enclosure`s. The result's certificate holds the layout and the points of the
-one that gave the least bound, under the prefix `BOUND`.
+A family lists its `Enclosure`s, each of level 1 or 2. For each level, the result's certificate
+holds the layout and the points of the one that gave the least bound, under a prefix.
 """
 
 import abc
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fapure_sdp.errors import InputError
@@ -13,10 +13,19 @@ from fapure_sdp.families.interface import Bounds, Family, Points, Program, Quest
 from fapure_sdp.physics.instance import Instance
 
 BOUND = "bound."
+# For each level, the prefix of its layout and points, and the key of its family's form.
+PREFIXES = {1: BOUND, 2: "level2."}
+_FORM_KEYS = {1: "form", 2: "level2"}
 
 
 class Enclosure(abc.ABC):
-    """A convex class that holds every protocol of a searched one, and when it is worth solving."""
+    """A convex class that holds every protocol of a searched one, and when it is worth solving.
+
+    Attributes:
+        level: The least value of the option `level` at which it is solved.
+    """
+
+    level: int = 1
 
     @abc.abstractmethod
     def question(self, asked: Question) -> Question | None:
@@ -31,6 +40,10 @@ class Enclosure(abc.ABC):
             found: The fidelity that the search attains; 0 before the search.
             known: The interval that the last solve of this class gave, if there was one.
         """
+
+    def obstacle(self, question: Question) -> str | None:
+        """Why it is out of reach, as a clause for a result's note, if that is known beforehand."""
+        return None
 
     def family(self, question: Question) -> Family:
         """The family that states the enclosing class. By default, the catalogue has it."""
@@ -49,40 +62,78 @@ class Enclosure(abc.ABC):
 
 
 class Enclosed(NamedTuple):
-    """The program of the enclosing class that gave a bound, and the form of its family."""
+    """The programs that gave a bound: for each level its number, a family's form, and a program."""
 
-    form: str
-    program: Program
+    levels: tuple[tuple[int, str, Program], ...]
 
     def layout(self) -> dict[str, Any]:
         """What it adds to the layout of the searched class's program."""
-        entries = self.program.layout().items()
-        return {"form": self.form} | {BOUND + name: entry for name, entry in entries}
+        entries: dict[str, Any] = {}
+        for level, form, program in self.levels:
+            entries |= {_FORM_KEYS[level]: form} | prefixed(program.layout(), level)
+        return entries
 
     def holds(self, instance: Instance) -> bool:
-        return self.program.holds(instance)
+        return all(program.holds(instance) for _, _, program in self.levels)
+
+    def uppers(self, instance: Instance, points: Points, success: float | None) -> dict[int, float]:
+        """The bound that each level's share of a certificate's points proves."""
+        return {
+            level: program.bounds(instance, nested(points, level), success)[1]
+            for level, _, program in self.levels
+        }
 
     def upper(self, instance: Instance, points: Points, success: float | None) -> float:
-        """The bound that its share of a certificate's points proves."""
-        return self.program.bounds(instance, nested(points), success)[1]
+        """The least of `uppers`."""
+        return min(self.uppers(instance, points, success).values())
 
 
-def nested(entries: Mapping[str, Any]) -> dict[str, Any]:
-    """The part of a layout, or of the points, that belongs to the enclosing class."""
-    return {k.removeprefix(BOUND): v for k, v in entries.items() if k.startswith(BOUND)}
+def prefixed(entries: Mapping[str, Any], level: int) -> dict[str, Any]:
+    """An enclosing class's layout or points, named as the searched class stores them."""
+    return {PREFIXES[level] + name: entry for name, entry in entries.items()}
+
+
+def nested(entries: Mapping[str, Any], level: int = 1) -> dict[str, Any]:
+    """The inverse of `prefixed`: the part of a layout, or of the points, that is of one level."""
+    prefix = PREFIXES[level]
+    return {k.removeprefix(prefix): v for k, v in entries.items() if k.startswith(prefix)}
 
 
 def restore_bound(
-    enclosures: Iterable[Enclosure], asked: Question, layout: Mapping[str, Any]
+    enclosures: Sequence[Enclosure], asked: Question, layout: Mapping[str, Any]
 ) -> Enclosed | None:
-    """The enclosing program that a stored layout names; `None` if its bound is 1."""
-    if layout.get("form") is None:
-        return None
+    """The enclosing programs that a stored layout names; `None` if its bound is 1."""
+    levels = tuple(
+        (level, layout[key], _restored(enclosures, asked, layout, level))
+        for level, key in _FORM_KEYS.items()
+        if layout.get(key) is not None
+    )
+    return Enclosed(levels) if levels else None
+
+
+def _restored(
+    enclosures: Sequence[Enclosure], asked: Question, layout: Mapping[str, Any], level: int
+) -> Program:
     for enclosure in enclosures:
-        question = enclosure.question(asked)
+        question = enclosure.question(asked) if enclosure.level == level else None
         try:
-            if question and (family := enclosure.family(question)).form == layout["form"]:
-                return Enclosed(family.form, family.restore(question, nested(layout)))
+            if (
+                question
+                and (family := enclosure.family(question)).form == layout[_FORM_KEYS[level]]
+            ):
+                return family.restore(question, nested(layout, level))
         except InputError:
             continue
     raise InputError("The certificate's bound is not that of an enclosing class.")
+
+
+def missing_level(
+    enclosures: Sequence[Enclosure], asked: Question, layout: Mapping[str, Any]
+) -> str | None:
+    """The note of a result that was asked for level 2, if its layout has no such bound."""
+    if asked.settings.level == 1 or layout.get(_FORM_KEYS[2]) is not None:
+        return None
+    questions = ((each, each.question(asked)) for each in enclosures if each.level == 2)
+    obstacles = (each.obstacle(question) for each, question in questions if question)
+    reason = next(filter(None, obstacles), "the time or the memory allowed was too little")
+    return f"upper is that of level 1, since level 2 is out of reach: {reason}"

@@ -157,6 +157,15 @@ def symmetric_power(vectors: Tensor, copies: int) -> Tensor:
     return _monomials({1: vectors}, copies) * word_norms(vectors.shape[-1], copies)
 
 
+def symmetric_map(linear: Any, copies: int) -> sparse.csr_array:
+    """The map L^⊗n between the coordinates of `symmetric_power`, for a sparse map L."""
+    power = linear
+    for length in range(2, copies + 1):
+        after, before = (_last_letter_split(letters, length) for letters in linear.shape)
+        power = without_rounding(after.T @ (sparse.kron(power, linear, "csr") @ before))
+    return power
+
+
 def dicke_states(dim: int, copies: int) -> np.ndarray:
     """The basis of `symmetric_power`, as the columns of a matrix with d^n rows."""
     orbits = _ranks(np.indices((dim,) * copies).reshape(copies, -1).T, dim)
@@ -249,16 +258,21 @@ def _appended(letters: int, length: int) -> np.ndarray:
     return _ranks(longer, letters)
 
 
+def _last_letter_split(letters: int, copies: int) -> sparse.csr_array:
+    """The isometry from Sym^n into Sym^(n − 1) ⊗ one letter."""
+    # An orbit with k_u copies of the unit u splits as Σ √(k_u / n) (the orbit less u) ⊗ u.
+    orbits = _appended(letters, copies - 1)
+    weights = word_norms(letters, copies - 1)[:, None] / word_norms(letters, copies)[orbits]
+    return sparse.csr_array((weights.ravel(), (np.arange(orbits.size), orbits.ravel())))
+
+
 @functools.lru_cache(maxsize=1024)
 def _summand_map(partition: Partition) -> sparse.coo_array:
     """The map from the orbits of one full matrix algebra to the entries of one block."""
     copies, letters = sum(partition), len(partition) ** 2
     if copies == 0 or letters == 1:
         return sparse.coo_array(np.ones((1, 1)))
-    # An orbit with k_u copies of the unit u splits as Σ √(k_u / n) (the orbit less u) ⊗ u.
-    orbits = _appended(letters, copies - 1)
-    weights = word_norms(letters, copies - 1)[:, None] / word_norms(letters, copies)[orbits]
-    split = sparse.csr_array((weights.ravel(), (np.arange(orbits.size), orbits.ravel())))
+    split = _last_letter_split(letters, copies)
     parent = smallest_parent(partition)
     coupling = clebsch_gordan(parent, partition).T
     product = kron_maps(_summand_map(parent), sparse.eye_array(letters)) @ split
