@@ -12,6 +12,7 @@ import numpy as np
 from fapure_jax.protocols.problem import Evaluation, Harm, Problem, Statement
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import by_alternative
+from fapure_jax.quantum.preprocessing import unpacked
 from fapure_jax.runtime import concrete, is_abstract, is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InfeasibleError, SolveError
@@ -119,7 +120,7 @@ def as_result(problem: Problem, found: Evaluation) -> Result:
         solver=found.solver,
         success=1.0 if success is None else float(success),
         task=problem.task,
-        pre=problem.pre,
+        pre=unpacked(problem.pre),
         settings=problem.settings,
         certificate=as_certificate(problem, found),
     )

@@ -11,7 +11,9 @@ from fapure_jax.protocols.evaluate import FACES, Face, as_result, failure, is_ce
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement, pose
 from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import Task
-from fapure_jax.runtime import is_abstract, require, require_concrete
+from fapure_jax.runtime import is_abstract, is_traced, require, require_concrete
+from fapure_jax.solvers.sharding import on_each_device
+from fapure_jax.solvers.threads import interruptible
 from fapure_sdp.arguments import as_time_limit
 from fapure_sdp.errors import SolveError
 from fapure_sdp.watch import watching
@@ -67,8 +69,8 @@ def solve(
         success: The average success probability. The fidelity is conditional on success.
         tol: The largest gap between the attained fidelity and the upper bound.
         solver: "auto", "jax", or an SDP solver of cvxpy such as "clarabel" or "scs".
-        time_limit: Seconds after which the solver stops, at the end of its current step. It is
-            not stored with the result. Without it, no result depends on the clock.
+        time_limit: Seconds after which the solver stops. It may take 2 s or 8% more to certify. It
+            is not stored with the result. Without it, no result depends on the clock.
         progress: Whether a long solve shows its gap on standard error.
         **options: `memory` (its dimension, 2), `starts` (8) and `seed` (0) for the see-saw
             classes. In a distributed task, `ppt_failure=True` makes the failure branch PPT too,
@@ -138,6 +140,10 @@ def fidelity(
     problem = pose(
         task, protocol, copies=copies, pre=pre, success=success, tol=tol, solver=solver, **options
     )
+    return on_each_device(_certified_value, problem)
+
+
+def _certified_value(problem: Problem) -> Float[Array, ""]:
     found = evaluate(problem)
     certified, error = is_certified(problem, found), failure(problem, found)
     if not is_abstract(certified) and not certified:
@@ -149,7 +155,8 @@ def fidelity(
 
 def evaluate(problem: Problem) -> Evaluation:
     """Solve or search, without raising on a wide gap."""
-    return programs.evaluate(problem, _FACES)
+    run = programs.evaluate if is_traced(problem) else interruptible(programs.evaluate)
+    return run(problem, _FACES)
 
 
 def evaluate_jointly(problem: Problem, progress: bool = False) -> tuple[Problem, Evaluation] | None:
