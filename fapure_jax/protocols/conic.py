@@ -19,6 +19,10 @@ def solve_conic(statement: Statement) -> Evaluation:
     instance = statement.instance()
     held = jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, instance)
     constants = program.constants(held)
+    if instance.has_demands:
+        from fapure_jax.protocols.by_case import solve_by_case
+
+        return solve_by_case(statement, instance, constants)
     objective, acceptance = program.goal(instance, constants)
     solved = maximise(
         program.feasible,

@@ -66,11 +66,18 @@ def _other_inputs(statement: Statement) -> Evaluation:
     return solve_on_inputs(statement)
 
 
+def _by_case(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.by_case import solve_on_groups
+
+    return solve_on_groups(statement)
+
+
 # By `Program.method`. Each is imported when it is first used.
 FACES: dict[str, Face] = {
     "closed form": _closed_form,
     "conic": _conic,
     "channels": _channels,
+    "channels by case": _by_case,
     "after encoder": _after_encoder,
     "other inputs": _other_inputs,
     "covariant": _covariant,

@@ -66,9 +66,7 @@ def bounds(
     """
     form = stacked(feasible)
     goal = Goal(objective, acceptance, None if acceptance is None else success).with_interior()
-    primal = _point(points, "primal", feasible.variables)
-    dual = np.zeros(form.offset.size)
-    dual[form.stored] = _point(points, "dual", form.stored.size)
+    primal, dual = checked_points(form, points)
     primal = repair(form, goal, primal)
     found = goal.conditional(objective @ primal), upper_bound(form, goal, dual)
     return widened(
@@ -98,6 +96,15 @@ def widened(
         dual[form.stored] = points["dual"]
         uncertainty *= 2 + abs(multiplier(form, goal, dual))
     return float(lower - rounding(terms) / goal.success), float(upper + uncertainty / goal.success)
+
+
+def checked_points(
+    form: Stacked, points: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A certificate's primal point, and its dual point packed."""
+    primal, dual = _point(points, "primal", form.interior.size), np.zeros(form.offset.size)
+    dual[form.stored] = _point(points, "dual", form.stored.size)
+    return primal, dual
 
 
 def _point(points: Mapping[str, np.ndarray], name: str, size: int) -> np.ndarray:

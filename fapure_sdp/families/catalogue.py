@@ -12,6 +12,7 @@ from fapure_sdp.families.assisted import Assisted
 from fapure_sdp.families.decoding import Decoding, Encoding
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AroundGate, PptDistillation
+from fapure_sdp.families.groups import AnyDecoder, AnyEncoder
 from fapure_sdp.families.interface import Family, Question
 from fapure_sdp.families.local import Locc, Textbook
 from fapure_sdp.families.options import OPTIONS, Settings
@@ -93,8 +94,12 @@ def status(gap: float, tol: float, searched: bool = False) -> str:
 # For each kind of task, the weakest first.
 PROTOCOLS = (
     Protocol("none", GLOBAL, Unpurified(), "keep one copy"),
-    Protocol("prep", GLOBAL, Encoding(), "the best joint channel before the noise"),
-    Protocol("postp", GLOBAL, Decoding(), "the best joint channel after the noise"),
+    Protocol(
+        "prep", GLOBAL, Encoding(), "the best joint channel before the noise", (AnyEncoder(),)
+    ),
+    Protocol(
+        "postp", GLOBAL, Decoding(), "the best joint channel after the noise", (AnyDecoder(),)
+    ),
     Protocol("ua", GLOBAL, Assisted("ppt-ns", memory=False), "a joint channel on each side"),
     Protocol("ea", GLOBAL, Assisted("ns"), "like ua, with shared entanglement"),
     Protocol("fca", GLOBAL, Assisted("ppt"), "like ua, with a classical message"),

@@ -8,11 +8,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from fapure_sdp.arrays import Tensor
+import numpy as np
+
+from fapure_sdp.arrays import Tensor, namespace
+from fapure_sdp.conic.case_scores import ConicScores
 from fapure_sdp.conic.certificate import Goal, bounds
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.multipliers import Multipliers, multipliers
-from fapure_sdp.families.interface import Bounds, Points, Program, Question
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.demands import ByCase, coefficients, prices_of
+from fapure_sdp.families.interface import Bounds, Points, Question
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.instance import Instance
 
@@ -20,7 +25,7 @@ _BYTES_PER_NONZERO = 200.0
 
 
 @dataclass(frozen=True)
-class ConicProgram(Program):
+class ConicProgram(ByCase):
     """Its set and its goal bring it every solver, the certificate and the gradient.
 
     Attributes:
@@ -45,9 +50,26 @@ class ConicProgram(Program):
         """Points that fix the coordinates. They are held constant under differentiation."""
         return {}
 
-    @abc.abstractmethod
+    def scores(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
+        """For each case, the linear functions of success with the target and of success.
+
+        Both have shape (cases, variables); the second is `None` in a deterministic program. A
+        program gives either these, and so takes a worst case and floors, or only its `goal`.
+        """
+        raise InputError("This certificate is of an average, with no floors.")
+
     def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
         """The objective and the acceptance, which is `None` in a deterministic program."""
+        recovered, accepted = self.scores(instance, constants)
+        weights = instance.weights
+        return weights @ recovered, None if accepted is None else weights @ accepted
+
+    def case_scores(
+        self, instance: Instance, constants: Points, probabilistic: bool
+    ) -> ConicScores:
+        recovered, accepted = self.scores(instance, constants)
+        uncertainty = self.uncertainty(instance) if namespace(recovered) is np else 0.0
+        return ConicScores(self.feasible, recovered, accepted, uncertainty)
 
     @property
     def is_optimal(self) -> bool:
@@ -60,6 +82,8 @@ class ConicProgram(Program):
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
         self.require_room()
+        if instance.has_demands:
+            return super().bounds(instance, points, success)
         objective, acceptance = self.goal(instance, points)
         uncertainty = self.uncertainty(instance)
         lower, upper = bounds(self.feasible, objective, points, acceptance, success, uncertainty)
@@ -67,7 +91,15 @@ class ConicProgram(Program):
 
     def multipliers(self, instance: Instance, points: Points) -> Multipliers:
         """The dual point by constraint, from which `dual` is built."""
-        return multipliers(self.feasible, Goal(*self.goal(instance, points)), points["dual"])
+        return multipliers(self.feasible, self.dual_goal(instance, points), points["dual"])
+
+    def dual_goal(self, instance: Instance, points: Points) -> Goal:
+        """What the dual point bounds: the `goal`, or under demands the Lagrangian at its prices."""
+        if not instance.has_demands:
+            return Goal(*self.goal(instance, points))
+        scores = self.case_scores(instance, points, True)
+        prices = prices_of(instance, points, None if scores.accepted is None else 1.0)
+        return Goal(scores.objective(*coefficients(instance, prices)))
 
     def require_room(self, solving: Callable[[Size], float] = lambda size: 0.0) -> None:
         """Refuse a program that cannot be built, or solved given the bytes that solving takes."""

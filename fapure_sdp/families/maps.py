@@ -49,6 +49,22 @@ class DenseMap(Map):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class LazyMap(Map):
+    """A map whose Choi matrix is built on request, if it fits."""
+
+    expand: Callable[[], np.ndarray]
+    shape: tuple[int, int]
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        return self.shape
+
+    def choi(self) -> np.ndarray:
+        _require_choi_room(math.prod(self.shape))
+        return self.expand()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class MapOnCopies(Map):
     """A map from `copies` systems, the first most significant, to one.
 
@@ -118,14 +134,7 @@ class Superchannel:
 
     def choi(self) -> np.ndarray:
         """The Choi matrix J on `systems`, in their order."""
-        size = math.prod(self.systems.values())
-        needed, budget = _BYTES_PER_ENTRY * min(size, 1e100) ** 2, memory_budget()
-        if needed > budget:
-            raise LimitError(
-                f"The full Choi matrix has size {_shown(size, ',')} and "
-                f"{shortfall(needed, budget)} "
-                f"Size {math.isqrt(int(budget / _BYTES_PER_ENTRY)):,} would fit."
-            )
+        _require_choi_room(math.prod(self.systems.values()))
         return self._expand()
 
     def __repr__(self) -> str:
@@ -154,6 +163,15 @@ class Maps(NamedTuple):
     successes: Callable[[], np.ndarray] | None = None
     worst_weights: np.ndarray | None = None
     floors_missed: float = 0.0
+
+
+def _require_choi_room(size: int) -> None:
+    needed, budget = _BYTES_PER_ENTRY * min(size, 1e100) ** 2, memory_budget()
+    if needed > budget:
+        raise LimitError(
+            f"The full Choi matrix has size {_shown(size, ',')} and {shortfall(needed, budget)} "
+            f"Size {math.isqrt(int(budget / _BYTES_PER_ENTRY)):,} would fit."
+        )
 
 
 def require_output_room(dim: int, outputs: int) -> None:

@@ -5,6 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 
+class Prices(NamedTuple):
+    """The multipliers of a worst case, of floors and of success; see `families.demands`.
+
+    Attributes:
+        weights: w, the weight of each case.
+        floors: λ, the multiplier of each case's floor.
+        successes: μ, that of each case's success probability.
+    """
+
+    weights: np.ndarray
+    floors: np.ndarray
+    successes: np.ndarray
+
+
 class Dual(NamedTuple):
     """The proof that no map has a fidelity above λ + Tr Y / success.
 
@@ -20,9 +34,13 @@ class Dual(NamedTuple):
         multiplier: λ, that of the success probability.
         ppt: B, on the inputs and the output, in a distributed task.
         ppt_failure: G, on the inputs, where the failure branch must be PPT.
+        prices: Where the cases are scored apart, Ξ − λ Q ⊗ 1 stands for the sum over them of
+            (w + λ) Ξ − (λ · floor + μ) Q ⊗ 1, and Σ μ for the constant λ; the bound is divided by
+            Σ w. A map that never fails has Q's terms taken out, as the constant −λ · floor.
     """
 
     marginal: np.ndarray
     multiplier: float = 0.0
     ppt: np.ndarray | None = None
     ppt_failure: np.ndarray | None = None
+    prices: Prices | None = None

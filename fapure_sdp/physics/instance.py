@@ -78,6 +78,11 @@ class Instance(NamedTuple):
     worst: bool = False
     floors: Tensor = None
 
+    @property
+    def has_demands(self) -> bool:
+        """Whether the cases must be scored apart: for a worst case, or for floors."""
+        return self.worst or self.floors is not None
+
     def unpurified(self) -> Tensor:
         """The fidelity of the first noisy copy with its target, in each case."""
         xp = namespace(self.targets, self.noisy)

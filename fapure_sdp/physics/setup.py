@@ -131,6 +131,14 @@ class Setup:
         if self.measured is not None:
             raise InputError(NO_CHANNEL)
 
+    def require_listed_states(self) -> None:
+        """Refuse the Haar ensemble where each state would be a constraint of its own."""
+        if self.is_haar and (asked := sorted(self.forms & {"worst", "no_harm"})):
+            raise InputError(
+                f"{FORMS[asked[0]]} needs a finite list of states, and Haar states are none. Give "
+                "the states that matter, such as the six Pauli eigenstates."
+            )
+
     def instance(self, copies: int) -> Instance:
         """The problem, exact for up to `copies` copies."""
         degree = copies if self.is_haar else 1

@@ -39,12 +39,15 @@ def store(points: ChannelPoints, subspaces: Subspaces | None) -> dict[str, np.nd
     """The points as a few named arrays."""
     arrays = join("factors", points.factors) | join("duals", points.duals)
     arrays["multiplier"] = namespace(points.multiplier).asarray(points.multiplier, float)
-    if subspaces is not None:
-        pairs, rows, bases = zip(*subspaces.sectors, strict=True)
-        arrays |= join("rows", [row[:, None] for row in rows]) | join("bases", bases)
-        arrays |= {"pairs": np.array(pairs), "cutoff": np.array(subspaces.cutoff)}
-        arrays["frame"] = subspaces.frame
-    return arrays
+    return arrays if subspaces is None else arrays | subspace_points(subspaces)
+
+
+def subspace_points(subspaces: Subspaces) -> dict[str, np.ndarray]:
+    """Truncated sectors as named arrays, which `stored_subspaces` reads."""
+    pairs, rows, bases = zip(*subspaces.sectors, strict=True)
+    arrays = join("rows", [row[:, None] for row in rows]) | join("bases", bases)
+    cutoff = np.array(subspaces.cutoff)
+    return arrays | {"pairs": np.array(pairs), "cutoff": cutoff, "frame": subspaces.frame}
 
 
 def stored_points(arrays: Mapping[str, np.ndarray]) -> ChannelPoints:
@@ -101,7 +104,7 @@ def prove(
         program = recovery_program(lambda r: full_blocks(r, used), recovery, probability)
     else:
         expect(reduction == "spin" and recovery.states.shape[-1] == 2, "the reduction")
-        subspaces = _subspaces(arrays, used)
+        subspaces = stored_subspaces(arrays, used)
         powers = arithmetic.of(recovery.states, used, subspaces.frame)
         projections = [project(recovery, powers, s, subspaces.cutoff) for s in subspaces.sectors]
         program = recovery_program(
@@ -115,7 +118,8 @@ def prove(
     return Proof(*bounds, [choi * (success / solved) for choi in chois], subspaces, program, points)
 
 
-def _subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:
+def stored_subspaces(arrays: Mapping[str, np.ndarray], copies: int) -> Subspaces:
+    """The truncated sectors of a certificate, checked."""
     pairs, cutoff = arrays["pairs"].tolist(), float(arrays["cutoff"])
     expect(len(set(pairs)) == len(pairs) > 0 and cutoff > 0, "the sectors")
     frame = checked_frames(arrays["frame"], (2, 2))

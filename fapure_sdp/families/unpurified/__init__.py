@@ -31,6 +31,7 @@ class Unpurified(Family):
 
     def fixed(self, question: Question) -> dict[str, Any]:
         setup = question.setup
+        setup.require_listed_states()
         if setup.parties.received != setup.parties.sent:
             raise InputError(
                 f'"none" compares the noisy states with the targets, but their dimensions are '

@@ -1,0 +1,1 @@
+"""Solve a convex class for a worst case or under floors. It all runs on NumPy."""
