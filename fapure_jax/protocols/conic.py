@@ -5,6 +5,7 @@ import jax
 from fapure_jax.protocols.problem import Evaluation, Statement
 from fapure_jax.runtime import is_traced
 from fapure_jax.solvers.conic.maximise import maximise, memory_estimate
+from fapure_sdp.conic.certificate import Goal, widened
 from fapure_sdp.conic.feasible import Size
 from fapure_sdp.errors import LimitError
 from fapure_sdp.families.conic_program import ConicProgram
@@ -34,8 +35,13 @@ def solve_conic(statement: Statement) -> Evaluation:
         threshold=problem.threshold if program.is_optimal else None,
         rough=problem.rough,
     )
-    upper = program.upper(instance, problem.success, solved.upper)
-    found = Evaluation(solved.value, upper, {**solved.points, **constants}, program, solved.solver)
+    value, upper = solved.value, solved.upper
+    if not is_traced((value, upper)):
+        goal = Goal(objective, acceptance, None if acceptance is None else problem.success)
+        uncertainty = program.uncertainty(instance)
+        value, upper = widened(program.feasible, goal, solved.points, (value, upper), uncertainty)
+    upper = program.upper(instance, problem.success, upper)
+    found = Evaluation(value, upper, {**solved.points, **constants}, program, solved.solver)
     is_final = not (program.is_optimal or is_traced(found)) and problem.threshold is None
     if is_final and (gap := upper - found.value) > settings.tol and current_watch().seconds_left():
         raise LimitError(

@@ -14,7 +14,8 @@ from fapure_jax.text import html_table
 from fapure_sdp.arrays import apply_choi, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
-from fapure_sdp.families.interface import Certificate, Family, Program, as_chance
+from fapure_sdp.families.enclosing import missing_level, restore_bound
+from fapure_sdp.families.interface import Certificate, Family, Program, Question, as_chance
 from fapure_sdp.families.maps import Map, MapOnCopies, Maps, Superchannel
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import count_copies
@@ -96,12 +97,31 @@ class Result:
             return self.success
         return self.certificate.layout.get("least_success", self.success)
 
+    @functools.cached_property
+    def upper_by_level(self) -> dict[int, float]:
+        """The bound of level 1 and, where it was solved, that of level 2. `upper` is the least."""
+        if self.settings.level == 1:
+            return {1: self.upper}
+        layout, points = self.certificate.layout, self.certificate.points
+        bound = restore_bound(family_of(self).enclosures, self._bounded, layout)
+        instance, chance = self._program.instance(self._setup), as_chance(self.least_success)
+        uppers = {1: 1.0} | (bound.uppers(instance, points, chance) if bound else {})
+        return {level: min(max(float(upper), self.upper), 1.0) for level, upper in uppers.items()}
+
+    @property
+    def _bounded(self) -> Question:
+        """The question to which `upper` answers."""
+        return Question(self._setup, self.settings, self.least_success < 1)
+
     @property
     def note(self) -> str | None:
         """What else to know of the bounds, such as that the `upper` of a search is only 1."""
         notes = []
         if self.upper == 1 and self.gap > self.tol and not family_of(self).convex:
             notes.append(_NO_BOUND)
+        if self.settings.level > 1 and self.gap > self.tol:
+            asked = family_of(self).enclosures, self._bounded, self.certificate.layout
+            notes += filter(None, [missing_level(*asked)])
         if self.settings.no_harm and (missed := self._maps.floors_missed) > BOUND_RESOLUTION:
             notes.append(f"the floors are met to {missed:.1e}, and the bounds allow for that")
         return "; ".join(notes) or None
@@ -242,6 +262,8 @@ class Result:
         fields = {name: getattr(self, name) for name in _SUMMARY}
         if proof := self.proof:
             fields |= {"family_upper": proof.upper, "prove": proof.asked, "solves": proof.solves}
+        if self.settings.level > 1:
+            fields["level_1_upper"] = self.upper_by_level[1]
         fields |= {"note": self.note} if self.note else {}
         if family_of(self).may_exceed_success:
             fields["least_success"] = self.least_success
@@ -253,6 +275,7 @@ class Result:
         rows = {
             "fidelity": f"{self.fidelity:.10f}",
             "upper": f"{self.upper:.10f}  (gap {self.gap:.1e})",
+            "level 1": f"{self.upper_by_level[1]:.10f}" if 2 in self.upper_by_level else None,
             "family": self.proof and self.proof.describe(self.fidelity),
             "success": f"{self.success:.6g}" if self.success < 1 else None,
             "pre": self.pre,

@@ -80,6 +80,8 @@ def solve(
             jointly, and `encoder` finds the best recovery after given codewords, an isometry,
             Kraus operators or a channel. "locc" takes `starts` and `seed` too, and with
             `clifford_only=True` keeps to Clifford circuits; its `success` is a least value.
+            `level=2` takes the `upper` of "locc", and of "ua" with `inputs=1`, from the second
+            level of the extension hierarchy.
 
     Returns:
         The protocol, the fidelity that it attains, and a bound on its whole class.

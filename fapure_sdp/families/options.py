@@ -67,6 +67,7 @@ class Settings:
     memory: int = _option(2, "its dimension in ea, fca and fha", (1, MAX_DIMENSION))
     inputs: int | None = _option(None, "the encoder's clean copies (--copies)", (1, MAX_INPUTS))
     outputs: int = _option(1, "copies that postp returns, judged jointly", (1, MAX_OUTPUTS))
+    level: int = _option(1, "2 gives locc and ua a tighter, slower bound", (1, 2))
     starts: int = _option(8, "starting points of a search", (1, MAX_STARTS), of_searches=True)
     seed: int = _option(0, "fixes the random starts", (0, 2**63 - 1), of_searches=True)
     objective: str = _option(
