@@ -53,7 +53,7 @@ def solve_by_case(statement: Statement, instance: Instance, constants: Points) -
     program: ByCase = statement.program
     arrays, rest = eqx.partition(instance, eqx.is_array)
     data, points = _Data(arrays, constants, problem.success), {}
-    is_probabilistic = problem.success is not None
+    is_probabilistic, needs_protocol = problem.success is not None, is_traced(data)
 
     def concrete(data: _Data) -> tuple[Tensor, _Solution]:
         instance = eqx.combine(data.instance, rest)
@@ -70,13 +70,14 @@ def solve_by_case(statement: Statement, instance: Instance, constants: Points) -
             np.float64(judged.upper),
             Harm(np.float64(judged.missed), np.float64(-margin), weights),
             Prices(*(part / total for part in prices)),
-            scores.protocol(found, instance.weights, success) if is_traced(problem) else [],
+            scores.protocol(found, instance.weights, success) if needs_protocol else [],
         )
 
     def solve(data: _Data) -> tuple[Tensor, _Solution]:
         if not is_abstract(data):
             return concrete(jax.tree.map(np.asarray, data))
-        shapes = program.case_scores(instance, constants, is_probabilistic).shapes()
+        instance = eqx.combine(data.instance, rest)
+        shapes = program.case_scores(instance, data.constants, is_probabilistic).shapes()
         number, row = (jax.ShapeDtypeStruct(s, float) for s in ((), instance.weights.shape))
         protocol = [jax.ShapeDtypeStruct(*shape) for shape in shapes]
         solution = _Solution(number, Harm(number, number, row), Prices(row, row, row), protocol)

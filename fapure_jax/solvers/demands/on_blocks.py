@@ -17,6 +17,7 @@ from fapure_jax.solvers.engine import NUMPY
 from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace, trace_output
 from fapure_sdp.channel_sdp.case_scores import BlockScores, block_points
 from fapure_sdp.channel_sdp.program import factorise
+from fapure_sdp.tolerances import BOUND_RESOLUTION
 from fapure_sdp.watch import current_watch
 
 Matrices = list[np.ndarray]
@@ -66,7 +67,8 @@ def solve_on_blocks(scores: BlockScores, side: SideProgram, tol: float) -> SideS
             break
     factors = [program.lifted(k, factorise(choi), False) for k, choi in enumerate(best.chois)]
     rows, equalities = np.split(best.prices, [len(side.offsets)])
-    return SideSolution(block_points(factors, best.duals), rows, -equalities @ program.successes)
+    successes = -equalities @ program.successes
+    return SideSolution(block_points(factors, best.duals), rows * program.is_needed, successes)
 
 
 class _Program:
@@ -77,15 +79,27 @@ class _Program:
         self.outputs, self.dtype = scores.outputs, scores.dtype
         self.successes = _independent(scores, side)
         count, equalities = len(side.offsets), len(self.successes)
-        on_recovered = np.vstack([side.on_recovered, 0 * self.successes])
-        on_accepted = np.vstack([side.on_accepted, self.successes])
+        self.is_needed = needed = ~self._implied(scores)
+        on_recovered = np.vstack([side.on_recovered * needed[:, None], 0 * self.successes])
+        on_accepted = np.vstack([side.on_accepted * needed[:, None], self.successes])
         rows = [scores.operators(*pair) for pair in zip(on_recovered, on_accepted, strict=True)]
         self.rows = [np.array(block, self.dtype) for block in zip(*rows, strict=True)]
         self.objectives = scores.operators(side.weights, 0 * side.weights)
         asked = self.successes.sum(axis=1) * (side.success or 1.0)
-        self.offsets = np.concatenate([side.offsets, -asked])
+        self.offsets = np.concatenate([side.offsets * needed, -asked])
         self.links = np.pad(np.hstack([side.on_scalars, -np.eye(count)]), [(0, equalities), (0, 0)])
         self.gains = np.pad(side.gains, (0, count))
+
+    def _implied(self, scores: BlockScores) -> np.ndarray:
+        """Which rows are floors of 1 that the face meets. They would make the system singular."""
+        implied = np.zeros(len(self.side.offsets), bool)
+        if self.faces is not None and scores.perfect is not None:
+            for case in np.flatnonzero(scores.perfect):
+                unit = 1.0 * (np.arange(len(scores.perfect)) == case)
+                errors = enumerate(scores.operators(-unit, unit))
+                left = sum(trace(self.restricted(k, error)) for k, error in errors)
+                implied[case - len(unit)] = left <= BOUND_RESOLUTION
+        return implied
 
     def lifted(self, block: int, matrix: np.ndarray, both_sides: bool = True) -> np.ndarray:
         """A matrix in the coordinates of a block's face, on the whole block."""
