@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +14,22 @@ from fapure_sdp.conic.feasible import Cone
 from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 
+
+class Space(Protocol):
+    """Operators with coordinates in a real orthogonal basis, which the transpose permutes."""
+
+    @property
+    def size(self) -> int: ...
+
+    def transpose(self) -> sparse.csr_array: ...
+
+
 # The operator in this space with the coordinates `linear @ x` equals a target, or 0 for `None`.
-Condition: TypeAlias = tuple[OperatorSpace, Any, np.ndarray | None]
+Condition: TypeAlias = tuple[Space, Any, np.ndarray | None]
 
 
 def hermitian_variables(
-    space: OperatorSpace, *, real: bool, symmetries: Iterable[sparse.csr_array] = ()
+    space: Space, *, real: bool, symmetries: Iterable[sparse.csr_array] = ()
 ) -> sparse.csr_array:
     """The isometry E from real variables x to the coordinates `E @ x` of a Hermitian operator.
 

@@ -40,6 +40,29 @@ class PptDistillation(Family):
         )
 
 
+class AnyDistillation(PptDistillation):
+    """PPT post-processing of any pairs: unlike, correlated or of any dimension, and worst cases."""
+
+    form = "pairs"
+    forms = frozenset({"per_copy", "jointly", "any_of", "qudits"})
+
+    def programs(self) -> list[type[Program]]:
+        from fapure_sdp.families.distillation.any_pairs import AnyPairs
+
+        return [AnyPairs]
+
+    def fixed(self, question: Question) -> dict[str, Any]:
+        return super().fixed(question) | {"parties": question.setup.parties}
+
+    def choose(self, question: Question) -> Program:
+        from fapure_sdp.families.distillation.any_pairs import AnyPairs
+
+        instance = question.setup.instance(1)
+        program = AnyPairs.smallest(instance, **super().fixed(question))
+        program.require_reach(len(instance.targets))
+        return shared(program)
+
+
 class AroundGate(Family):
     """The superchannel classes around the noisy gate: the paper's protocols f, g and h."""
 
