@@ -26,6 +26,7 @@ from .quantum.noise import amplitude_damping as amplitude_damping
 from .quantum.noise import bit_flip as bit_flip
 from .quantum.noise import depolarizing as depolarizing
 from .quantum.noise import phase_flip as phase_flip
+from .quantum.noise import photon_loss as photon_loss
 from .quantum.preprocessing import ChoiChannel as ChoiChannel
 from .quantum.preprocessing import RotationY as RotationY
 from .quantum.preprocessing import Trainable as Trainable

@@ -104,8 +104,9 @@ def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
     pre = build_pre(task, args.pre, args.pre_b, options=file_options(args))
     if args.landscape:
         require_angles(task, task.check_pre(pre), Settings(args.protocol or "postp"))
-    if vars(args).get("encoder") is not None:
-        given = {"encoder": parse_encoder(args.encoder, options=file_options(args))}
+    for name in ("encoder", "start"):
+        if vars(args).get(name) is not None:
+            given[name] = parse_encoder(vars(args)[name], options=file_options(args))
     return given | settings_from(args) | {"pre": pre}
 
 

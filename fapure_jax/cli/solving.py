@@ -79,6 +79,8 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
     add("--pre-b", action=Once, metavar="SPEC", help="Bob's pre-processing (default: like Alice's)")
     if command != "compare":
         add("--encoder", action=Once, metavar="FILE", help="a code or joint encoder, for postp")
+    if command != "crossover":
+        add("--start", action=Once, metavar="FILE", help="a code for the search to start from")
     options.add_options(group, of_searches=True)
     if command in ("optimize", "crossover"):
         add("--prove", type=options.real, metavar="GAP", help="bound the whole family, to this gap")
@@ -105,7 +107,8 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
 
 
 def _run(args: argparse.Namespace) -> None:
-    specs = [args.states, args.measured, args.pre, args.pre_b, vars(args).get("encoder")]
+    specs = [args.states, args.measured, args.pre, args.pre_b]
+    specs += [vars(args).get("encoder"), vars(args).get("start")]
     specs += [*(args.noise or ()), *(args.noise_b or ())]
     options.require_distinct(specs, [args.save, args.csv, args.plot, args.landscape])
 

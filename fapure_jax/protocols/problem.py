@@ -35,7 +35,7 @@ class Problem(Pytree):
         threshold: If given, a solver may stop once both its bounds lie on one side of this.
         rough: Whether only the value and its gradient are wanted, as in a search. A solver may
             then leave out fall-backs that are slow to compile and seldom move the value.
-        encoder: The Kraus operators of a given encoder, before `pre`.
+        encoder: The Kraus operators of a given encoder, or of a search's `start`, before `pre`.
         stated_by: The family to state it, in place of the catalogue's choice.
     """
 
@@ -180,6 +180,7 @@ def pose(
     tol: float = 1e-8,
     solver: str = "auto",
     encoder: Any = None,
+    start: Any = None,
     **options: Any,
 ) -> Problem:
     """Check the arguments of `solve`."""
@@ -201,6 +202,10 @@ def pose(
     )
     if encoder is not None or entry.takes("encoder"):
         encoder, settings = _with_encoder(encoder, task, entry, settings)
+    if start is not None:
+        encoder, settings = _with_start(start, task, entry, settings)
+    if task.sent != task.dim and entry.takes("inputs"):
+        settings = replace(settings, inputs=settings.inputs or 1)
     success = as_success(success)
     entry.require_applies(settings, success is not None)
     if not is_traced(task.targets) and (caution := entry.family.caution(task.targets)):
@@ -228,6 +233,21 @@ def _with_encoder(
     kraus = as_encoder(encoder)
     copies, inputs = copies_of(kraus, task, settings.copies, settings.inputs)
     return kraus, replace(settings, copies=copies, inputs=inputs)
+
+
+def _with_start(
+    start: Any, task: Task, entry: Protocol, settings: Settings
+) -> tuple[Tensor, Settings]:
+    """The Kraus operators of the code that a search starts from, which may leave uses idle."""
+    if not entry.takes("start"):
+        raise InputError(f"start applies to the search for a code, and not to {entry.name!r}.")
+    from fapure_jax.protocols.encoder import as_encoder, copies_of
+
+    kraus = as_encoder(start)
+    used, inputs = copies_of(kraus, task, 1, settings.inputs)
+    if 1 < settings.copies < used:
+        raise InputError(f"start fills {used} uses of the noise, but copies is {settings.copies}.")
+    return kraus, replace(settings, copies=max(settings.copies, used), inputs=inputs)
 
 
 def as_success(success: Any) -> Tensor:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fapure_jax.protocols import code_figures
 from fapure_jax.protocols.task import Pre, Task, by_alternative
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
@@ -114,6 +115,20 @@ class Result:
         return Question(self._setup, self.settings, self.least_success < 1)
 
     @property
+    def entanglement_fidelity(self) -> float | None:
+        """For one Haar input of dimension K, ((K + 1) F − 1) / K: what coding papers quote."""
+        return code_figures.entanglement_fidelity(self.task, self.settings, self.fidelity)
+
+    @property
+    def mean_photon_number(self) -> float | None:
+        """For a code in oscillators, the mean number of photons in all of them together."""
+        return self._photons and self._photons.mean
+
+    @functools.cached_property
+    def _photons(self) -> code_figures.Photons | None:
+        return code_figures.photons(self._setup, self.settings, lambda: self._maps)
+
+    @property
     def note(self) -> str | None:
         """What else to know of the bounds, such as that the `upper` of a search is only 1."""
         notes = []
@@ -124,6 +139,7 @@ class Result:
             notes += filter(None, [missing_level(*asked)])
         if self.settings.no_harm and (missed := self._maps.floors_missed) > BOUND_RESOLUTION:
             notes.append(f"the floors are met to {missed:.1e}, and the bounds allow for that")
+        notes += code_figures.notes(self.task, self.settings, self._photons, family_of(self))
         return "; ".join(notes) or None
 
     @functools.cached_property
@@ -267,13 +283,23 @@ class Result:
         fields |= {"note": self.note} if self.note else {}
         if family_of(self).may_exceed_success:
             fields["least_success"] = self.least_success
+        fields |= self._of_code()
         if (weights := self.worst_weights) is not None:
             fields["worst_weights"] = weights.tolist()
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
+    def _of_code(self) -> dict[str, Any]:
+        """The figures that only a code has."""
+        if self.settings.inputs is None:
+            return {}
+        names = "entanglement_fidelity", "mean_photon_number"
+        figures = {name: getattr(self, name) for name in names}
+        figures["start"] = self.certificate.layout.get("start")
+        return {name: figure for name, figure in figures.items() if figure is not None}
+
     def _table(self) -> tuple[str, list[tuple[str, Any]]]:
         rows = {
-            "fidelity": f"{self.fidelity:.10f}",
+            **code_figures.rows(self.fidelity, **self._of_code()),
             "upper": f"{self.upper:.10f}  (gap {self.gap:.1e})",
             "level 1": f"{self.upper_by_level[1]:.10f}" if 2 in self.upper_by_level else None,
             "family": self.proof and self.proof.describe(self.fidelity),

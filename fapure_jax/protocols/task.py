@@ -60,7 +60,12 @@ class Task(Pytree):
     @property
     def is_haar(self) -> bool:
         """Whether the ensemble is that of all pure states."""
-        return isinstance(self.targets, str) and self.targets == "haar"
+        return isinstance(self.targets, str) and self.targets.partition(":")[0] == "haar"
+
+    @property
+    def sent(self) -> int:
+        """The dimension that enters one use of the noise."""
+        return self.dim
 
     @abc.abstractmethod
     def check_pre(self, pre: Any) -> Pre:
@@ -87,13 +92,14 @@ class Task(Pytree):
 
         return Setup(
             distributed=self.distributed,
-            states=_plain(self.targets),
+            states="haar" if self.is_haar else _plain(self.targets),
             dim=self.dim,
             weights=_plain(self.weights),
             noise=chois(self.noises),
             pre=None if pre is None else chois(pre if isinstance(pre, tuple) else (pre,)),
             measured=_arrays(lambda states: states, self.measured),
             wanted=wanted,
+            physical=None if self.sent == self.dim else self.sent,
             **self._of_parties(),
         )
 
@@ -116,6 +122,7 @@ class GlobalTask(Task):
 
     Args:
         states: Kets of shape (states, d), which are normalised, or "haar" for all pure states.
+            "haar:K" is those of dimension K, which an encoder puts into uses of any noise.
         noise: The channel that acts on each copy; or a `per_copy`, `jointly` or `any_of`.
         weights: The states' relative probabilities; equal by default.
 
@@ -132,16 +139,21 @@ class GlobalTask(Task):
     weights: Tensor
     noise: Noise | None
     measured: Tensor  # the noisy states, where they are given in place of the noise
+    logical: int | None = eqx.field(static=True)  # the K of "haar:K", if not the noise's dimension
 
     def __init__(self, states: Any, noise: Any, *, weights: Any = None) -> None:
-        self.measured = None
+        self.measured = self.logical = None
         if isinstance(states, str):
-            if states != "haar":
-                raise unknown_name("ensemble", states, ["haar"])
+            from fapure_sdp.physics.haar import logical_dimension
+
+            dim = logical_dimension(states)
+            if states != "haar" and dim is None:
+                raise unknown_name("ensemble", states, ["haar", "haar:K"])
             if weights is not None:
                 raise InputError("The Haar ensemble takes no weights.")
             self.states = self.weights = None
-            self.noise, _ = as_noise(noise, "noise")
+            self.noise, (inputs, _) = as_noise(noise, "noise")
+            self.logical = None if dim == inputs else dim
             return
         self.states = as_kets(states)
         self.weights = as_weights(weights, len(self.states))
@@ -165,11 +177,13 @@ class GlobalTask(Task):
         measured, _ = as_measured(noisy, len(kets), kets.shape[-1], project)
         weights = as_weights(weights, len(kets))
         task = object.__new__(cls)
-        return task._fill(states=kets, weights=weights, noise=None, measured=measured)
+        return task._fill(states=kets, weights=weights, noise=None, measured=measured, logical=None)
 
     @property
     def targets(self) -> str | Tensor:
-        return "haar" if self.states is None else self.states
+        if self.states is not None:
+            return self.states
+        return "haar" if self.logical is None else f"haar:{self.logical}"
 
     @property
     def noises(self) -> tuple[Noise, ...]:
@@ -177,15 +191,17 @@ class GlobalTask(Task):
 
     @property
     def dim(self) -> int:
-        if self.states is not None:
-            return self.states.shape[-1]
-        assert self.noise is not None
-        return sent_dimension(self.noise)
+        return (self.logical or self.sent) if self.states is None else self.states.shape[-1]
+
+    @property
+    def sent(self) -> int:
+        return self.dim if self.noise is None else sent_dimension(self.noise)
 
     def check_pre(self, pre: Any) -> Side:
         if pre is not None and self.noise is None:
             raise InputError(NO_CHANNEL)
-        return as_side(pre, "pre", self.dim, f"the states' dimension {self.dim}")
+        whose = "states'" if self.logical is None else "noise's"
+        return as_side(pre, "pre", self.sent, f"the {whose} dimension {self.sent}")
 
 
 def as_task(task: Any) -> Task:

@@ -180,7 +180,7 @@ def compare(
 
 def _baseline(task: Task) -> float:
     one = task.instance(None, 1)
-    if one.noisy.shape[-1] == one.targets.shape[-1]:
+    if one.noisy is not None and one.noisy.shape[-1] == one.targets.shape[-1]:
         return solve_problem(pose(task, "none")).fidelity
     average = np.tensordot(one.weights, projector(one.targets), 1)
     return min(float(np.linalg.eigvalsh(average)[-1]), 1.0)

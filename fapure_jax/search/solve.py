@@ -82,6 +82,7 @@ def solve(
             `clifford_only=True` keeps to Clifford circuits; its `success` is a least value.
             `level=2` takes the `upper` of "locc", and of "ua" with `inputs=1`, from the second
             level of the extension hierarchy.
+            `start` is a code, in the forms of `encoder`, that a see-saw class never falls below.
 
     Returns:
         The protocol, the fidelity that it attains, and a bound on its whole class.

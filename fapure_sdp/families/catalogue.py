@@ -11,7 +11,7 @@ from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.assisted import Assisted
 from fapure_sdp.families.decoding import Decoding, Encoding
 from fapure_sdp.families.dejmps import Dejmps
-from fapure_sdp.families.distillation import AroundGate, PptDistillation
+from fapure_sdp.families.distillation import AnyDistillation, AroundGate, PptDistillation
 from fapure_sdp.families.groups import AnyDecoder, AnyEncoder
 from fapure_sdp.families.interface import Family, Question
 from fapure_sdp.families.local import Locc, Textbook
@@ -22,7 +22,7 @@ from fapure_sdp.physics.setup import FORMS
 
 GLOBAL, DISTRIBUTED = False, True
 # The arguments that are no options, but apply only to some classes.
-_DATA = ("success", "encoder")
+_DATA = ("success", "encoder", "start")
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,13 @@ PROTOCOLS = (
     ),
     Protocol("epl", DISTRIBUTED, Textbook(), "extreme photon loss: the outcome (1, 1), likewise"),
     Protocol("locc", DISTRIBUTED, Locc(), "the best local protocol found, under the PPT bound"),
-    Protocol("postp", DISTRIBUTED, PptDistillation(), "the best PPT map after the noise"),
+    Protocol(
+        "postp",
+        DISTRIBUTED,
+        PptDistillation(),
+        "the best PPT map after the noise",
+        (AnyDistillation(),),
+    ),
     Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt"),
     Protocol("ppt", DISTRIBUTED, AroundGate(), "the best PPT superchannel around the noisy gate"),
     Protocol("ns", DISTRIBUTED, AroundGate(), "the best superchannel around the noisy gate"),

@@ -2,15 +2,27 @@
 
 import functools
 import itertools
+import re
 
 import numpy as np
 from scipy.special import roots_jacobi
 
-from fapure_sdp.errors import LimitError
-from fapure_sdp.limits import MAX_STATES, count_copies, what_fits
+from fapure_sdp.arguments import as_count
+from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES, count_copies, what_fits
 
 # Up to this dimension the product design of one copy is small too.
 _LARGEST_PRODUCT_DESIGN = 4
+
+
+def logical_dimension(name: str) -> int | None:
+    """The K of the name "haar:K"; `None` for any other name."""
+    kind, colon, dim = name.partition(":")
+    if kind != "haar" or not colon:
+        return None
+    if not re.fullmatch("[0-9]{1,9}", dim.strip()):
+        raise InputError(f'"haar:K" needs a whole number K, such as "haar:4", got {name!r:.60}.')
+    return as_count(int(dim), 'K in "haar:K"', least=2, most=MAX_DIMENSION)
 
 
 def haar_ensemble(dim: int, copies: int) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ Dims: TypeAlias = tuple[int, ...]
 
 
 class Parties(NamedTuple):
-    """The local dimensions of a target, and those of a noisy copy."""
+    """The local dimensions of a copy before the noise, and after it."""
 
     sent: Dims
     received: Dims
@@ -54,7 +54,8 @@ class Instance(NamedTuple):
         targets: The kets to recover, shape (cases, d).
         weights: Their probabilities, shape (cases,).
         noisy: The density matrix of the first copy, shape (cases, c, c). Without `groups`, every
-            copy has it, and the copies are independent.
+            copy has it, and the copies are independent. `None` if only an encoder fits the states
+            to the noise.
         sources: The kets that an encoder receives, shape (cases, b).
         channel: The Choi matrix that takes `sources` to `noisy`: the per-copy pre-processing,
             then the noise. `None`, like `sources`, where no encoder can act; and `None` where
@@ -82,6 +83,11 @@ class Instance(NamedTuple):
     def has_demands(self) -> bool:
         """Whether the cases must be scored apart: for a worst case, or for floors."""
         return self.worst or self.floors is not None
+
+    @property
+    def sent(self) -> int:
+        """The dimension that enters one use of the noise."""
+        return self.sources.shape[-1] if self.parties is None else math.prod(self.parties.sent)
 
     def unpurified(self) -> Tensor:
         """The fidelity of the first noisy copy with its target, in each case."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor
+from fapure_sdp.arrays import Tensor, compose_choi
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.arrangement import (
     Arrangement,
@@ -31,7 +31,10 @@ FORMS = {
     "worst": 'objective="worst"',
     "no_harm": "no_harm",
     "qudits": "pairs other than two qubits",
+    "logical": '"haar:K" of another dimension than the noise\'s without an encoder',
 }
+# Those that any class with an unreduced program states.
+OWN_PROBLEMS = frozenset({"per_copy", "jointly", "any_of", "worst", "no_harm"})
 
 
 class Wanted(NamedTuple):
@@ -65,6 +68,7 @@ class Setup:
         measured: The noisy states, where they are given in place of the noise.
         placement: Where a distributed task's pre-processing acts.
         shares: In a distributed task, Alice's and Bob's dimensions of a target.
+        physical: The dimension that enters the noise, where "haar:K" has another.
     """
 
     distributed: bool
@@ -77,6 +81,7 @@ class Setup:
     placement: str | None = None
     shares: Dims = QUBITS
     wanted: Wanted = ON_AVERAGE
+    physical: int | None = None
     _instances: dict[int, Instance] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -100,6 +105,8 @@ class Setup:
         forms = {name for name, is_asked in self.wanted._asdict().items() if is_asked}
         if self.distributed and self.parties != (QUBITS, QUBITS):
             forms.add("qudits")
+        if self.physical is not None:
+            forms.add("logical")
         return forms_of(self.arranged) | forms
 
     @property
@@ -113,13 +120,18 @@ class Setup:
 
     @property
     def parties(self) -> Parties:
-        """The local dimensions of a target and of a noisy copy."""
-        sent = self.shares if self.distributed else (self.dim,)
+        """The local dimensions of a copy before the noise, and after it."""
+        sent = self.shares if self.distributed else (self.physical or self.dim,)
         if self.measured is None:
             sizes = (one_copy(first_part(side).shape[-1], side) for side in self.noise)
             return Parties(sent, tuple(size // dim for size, dim in zip(sizes, sent, strict=True)))
         size = one_copy(first_part(self.measured).shape[-1], self.measured)
         return Parties(sent, (math.isqrt(size),) * 2 if self.distributed else (size,))
+
+    @property
+    def sent(self) -> int:
+        """The dimension that enters one use of the noise."""
+        return math.prod(self.parties.sent)
 
     @property
     def received(self) -> int:
@@ -166,7 +178,11 @@ class Setup:
         if self.distributed:
             channels = self.noise, self.pre, self.placement, self.shares
             return distributed_instance(self.states, weights, *channels)
-        return global_instance(kets, weights, self.noise[0], self.pre and self.pre[0])
+        noise, pre = self.noise[0], self.pre and self.pre[0]
+        if self.physical is None:
+            return global_instance(kets, weights, noise, pre)
+        channel = noise if pre is None else compose_choi(pre, noise, self.physical)
+        return Instance(kets, weights, None, kets, channel)
 
     def _judged(self, instance: Instance, copies: int) -> Instance:
         """The instance with its parties and with what is wanted of it."""

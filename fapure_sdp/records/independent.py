@@ -38,13 +38,13 @@ def independent_bounds(
     """
     if settings.protocol not in CLASSES or settings.copies > math.log2(MOST_ROWS):
         return ()
-    if setup.forms:
+    if setup.forms - {"logical"}:
         return ()
     claim = claim_of(setup, settings, success)
     rows = claim.received**claim.copies * claim.returned
     rows = max(rows, claim.dim**claim.inputs * claim.returned * (settings.inputs is not None))
     if claim.ensemble is None:
-        rows = max(rows, claim.dim**claim.copies * claim.returned)
+        rows = max(rows, claim.sent**claim.copies * claim.returned)
     states = 1 if claim.ensemble is None else len(claim.ensemble.weights)
     if rows > MOST_ROWS or states * rows**2 > _MOST_PRODUCTS:
         return ()
@@ -89,8 +89,8 @@ def claim_of(setup: Setup, settings: Settings, success: float) -> Claim:
     if setup.is_haar:
         ensemble, channel = None, setup.noise[0]
         if setup.pre is not None:
-            noise = channel.reshape((setup.dim, setup.received) * 2)
-            channel = through(setup.pre[0], noise, setup.dim)
+            noise = channel.reshape((setup.sent, setup.received) * 2)
+            channel = through(setup.pre[0], noise, setup.sent)
     else:
         one = setup.instance(1)
         ensemble, channel = Ensemble(one.targets, one.weights, one.noisy), one.channel
@@ -101,6 +101,7 @@ def claim_of(setup: Setup, settings: Settings, success: float) -> Claim:
         ensemble=ensemble,
         channel=channel,
         dim=setup.dim,
+        sent=setup.sent,
         received=setup.received,
         copies=settings.copies,
         inputs=asked.get("inputs", settings.copies),

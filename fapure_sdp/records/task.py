@@ -101,6 +101,13 @@ def setup_of(record: Record) -> Setup:
     stated = {"noise": noise, "pre": before, "measured": measured, "wanted": settings.wanted}
     if isinstance(states, str) and states == "haar" and sides == 1 and weights is None:
         return Setup(False, states, sent[0], None, **stated)
+    if isinstance(states, str) and states.startswith("haar:"):
+        from fapure_sdp.physics.haar import logical_dimension
+
+        dim = logical_dimension(states)
+        if sides != 1 or weights is not None or dim is None or dim == sent[0]:
+            raise InputError(f"The task is not one of {states!r:.60}.")
+        return Setup(False, "haar", dim, None, physical=sent[0], **stated)
     if measured is not None:
         _, size = _one_copy(map_parts(lambda part: part.shape[:2], measured), kept=1)
         sent = (math.isqrt(size if isinstance(states, str) else states.shape[-1]),) * 2

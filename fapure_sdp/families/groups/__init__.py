@@ -5,7 +5,7 @@ from typing import Any
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.interface import Family, Program, Question
 from fapure_sdp.families.options import Settings
-from fapure_sdp.physics.setup import FORMS
+from fapure_sdp.physics.setup import OWN_PROBLEMS
 
 # A search compiles the derivative in whole blocks, which repays up to this many copies.
 _MOST_TRACED = 20
@@ -16,7 +16,7 @@ class AnyDecoder(Family):
 
     form = "postp by case"
     options = frozenset({"success", "outputs", "encoder"})
-    forms = frozenset(FORMS) - {"qudits"}
+    forms = OWN_PROBLEMS
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.groups.decoders import GroupDecoder, TruncatedDecoder
@@ -51,7 +51,7 @@ class AnyEncoder(Family):
 
     form = "prep by case"
     options = frozenset({"inputs"})
-    forms = frozenset(FORMS) - {"qudits"}
+    forms = OWN_PROBLEMS
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.groups.encoders import CaseEncoder

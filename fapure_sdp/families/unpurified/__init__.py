@@ -16,14 +16,14 @@ from fapure_sdp.families.interface import (
 )
 from fapure_sdp.families.maps import KeepFirst, Maps
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.physics.setup import FORMS, Setup
+from fapure_sdp.physics.setup import OWN_PROBLEMS, Setup
 
 
 class Unpurified(Family):
     """The class "none", for every kind of task."""
 
     form = "none"
-    forms = frozenset(FORMS)
+    forms = OWN_PROBLEMS | {"qudits"}
     is_local = True
 
     def programs(self) -> list[type[Program]]:

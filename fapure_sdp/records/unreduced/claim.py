@@ -37,6 +37,7 @@ class Claim:
         channel: The Choi matrix of the pre-processing and the noise on one copy, or that of the
             noisy gate; `None` if no encoder can act.
         dim: The dimension of a target.
+        sent: That of what enters one use of the noise.
         received: That of a noisy copy.
         inputs: The clean copies that an encoder gets.
         outputs: The copies that are returned.
@@ -48,6 +49,7 @@ class Claim:
     ensemble: Ensemble | None
     channel: np.ndarray | None
     dim: int
+    sent: int
     received: int
     copies: int
     inputs: int
@@ -72,7 +74,7 @@ class Claim:
     def noise(self) -> np.ndarray:
         """`channel` as a tensor (in, out, in, out)."""
         assert self.channel is not None
-        return self.channel.reshape((self.dim, self.received) * 2)
+        return self.channel.reshape((self.sent, self.received) * 2)
 
     def moment(self, inputs: int) -> np.ndarray:
         """Σ w (ψᵀ)^⊗inputs ⊗ ψ^⊗outputs, which scores a channel on clean copies."""
@@ -86,7 +88,7 @@ class Claim:
     def after_noise(self) -> np.ndarray:
         """Σ w (ρᵀ)^⊗copies ⊗ ψ^⊗outputs, which scores a map on the noisy copies."""
         if self.encoder is not None:
-            encoder = self.encoder.reshape((self.dim**self.inputs, self.dim**self.copies) * 2)
+            encoder = self.encoder.reshape((self.dim**self.inputs, self.sent**self.copies) * 2)
             sent = through(self.moment(self.inputs), encoder.conj(), 1)
             return through(sent, self.noise.conj(), 1, self.copies)
         if self.ensemble is None:

@@ -32,7 +32,7 @@ def post_processing(claim: Claim, parts: Expanded) -> Run:
     """Any map on the noisy copies; in a distributed task, any that is PPT between the parties."""
     inputs = claim.received**claim.copies
     if claim.encoder is not None:
-        _channel(claim.encoder, claim.dim**claim.inputs, claim.dim**claim.copies, claim, "encoder")
+        _channel(claim.encoder, claim.dim**claim.inputs, claim.sent**claim.copies, claim, "encoder")
     choi = _sized(parts.post, inputs * claim.returned, "map")
     require_positive(choi, claim.error, "its map is not completely positive")
     success = without_last(choi, claim.returned)
@@ -75,7 +75,7 @@ def pre_processing(claim: Claim, parts: Expanded) -> Run:
 
 def encoder_and_decoder(claim: Claim, parts: Expanded) -> Run:
     """Two channels, which the class may link by a memory or by a shared state."""
-    clean, sent = claim.dim**claim.inputs, claim.dim**claim.copies
+    clean, sent = claim.dim**claim.inputs, claim.sent**claim.copies
     link = claim.memory if claim.protocol in ("ea", "fca", "fha") else 1
     if claim.protocol == "ea":
         encoder = _channel(parts.encoder, clean * link, sent, claim, "encoder")
@@ -87,9 +87,16 @@ def encoder_and_decoder(claim: Claim, parts: Expanded) -> Run:
         choi = through(choi, _memory(claim, parts, link), clean * sent) if link > 1 else choi
     choi = through(choi, claim.noise, clean, claim.copies)
     dims = claim.received**claim.copies * link, claim.returned
-    decoder = _channel(parts.post, *dims, claim, "decoder")
-    choi = through(choi, decoder.reshape(dims * 2), clean)
-    return Run(pairing(choi, claim.moment(claim.inputs)))
+    if claim.success == 1:
+        decoder = _channel(parts.post, *dims, claim, "decoder")
+    else:
+        decoder = _sized(parts.post, math.prod(dims), "decoder")
+        require_positive(decoder, claim.error, "its decoder is not positive")
+        failure = np.eye(dims[0]) - without_last(decoder, dims[1])
+        require_positive(failure, claim.error, "its decoder raises the trace")
+    choi, moment = through(choi, decoder.reshape(dims * 2), clean), claim.moment(claim.inputs)
+    accepted = pairing(without_last(choi, dims[1]), without_last(moment, dims[1]))
+    return Run(pairing(choi, moment), accepted)
 
 
 def superchannel(claim: Claim, parts: Expanded) -> Run:
