@@ -11,7 +11,6 @@ class PptDistillation(Family):
 
     form = "distributed"
     options = frozenset({"success", "ppt_failure", "outputs"})
-    forms = frozenset({"any_of"})
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.distillation.choice import PROGRAMS
@@ -44,7 +43,7 @@ class AnyDistillation(PptDistillation):
     """PPT post-processing of any pairs: unlike, correlated or of any dimension, and worst cases."""
 
     form = "pairs"
-    forms = frozenset({"per_copy", "jointly", "any_of", "qudits"})
+    forms = frozenset({"per_copy", "jointly", "any_of", "worst", "no_harm", "qudits"})
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.distillation.any_pairs import AnyPairs

@@ -44,7 +44,7 @@ def rechecked(result, task=None, layout=None, points=None):
     saved = result.certificate
     layout = json.loads(json.dumps(saved.layout | (layout or {})))
     certificate = Certificate(saved.form, layout, saved.points | (points or {}))
-    setup = (task or result.task).setup(result.pre)
+    setup = (task or result.task).setup(result.pre, wanted=result.settings.wanted)
     return recheck(setup, result.settings, certificate, result.success)
 
 
