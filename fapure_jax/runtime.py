@@ -1,5 +1,6 @@
 """Double precision, and checks that hold both on concrete values and under tracing."""
 
+import contextvars
 import numbers
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,16 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_batching import custom_vmap
+from jax.sharding import PartitionSpec, get_abstract_mesh
 
+from fapure_sdp.arguments import as_count, count_entries
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.errors import FapureError, InputError
+from fapure_sdp.errors import FapureError, InputError, shown
+from fapure_sdp.limits import MAX_ARRAY_ENTRIES, MAX_RANGE_ENTRIES
+
+# The axes of a mesh along which the devices run in step, so that a failed check can stop them all.
+FAILING_TOGETHER = contextvars.ContextVar("failing_together", default=frozenset[Hashable]())
 
 
 class Pytree(eqx.Module):
@@ -43,11 +51,6 @@ def is_abstract(tree: Any) -> bool:
     )
 
 
-def varying_axes(array: jax.Array) -> frozenset[Hashable]:
-    """The axes of a `shard_map` along which an array differs from device to device."""
-    return jax.typeof(array).manual_axis_type.varying
-
-
 def concrete(value: Tensor) -> Tensor:
     """The value of an array that may be differentiated, but is not abstract."""
     return value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value
@@ -69,13 +72,30 @@ def require(value: Any, holds: Tensor, message: str, error: type[FapureError] = 
     try:
         passed = bool(holds.all() if hasattr(holds, "all") else holds)
     except jax.errors.ConcretizationTypeError:
-        if not varying_axes(holds):
+        if jax.typeof(holds).sharding.mesh.empty:
             return eqx.error_if(value, ~jnp.all(holds), message)
-        # `error_if` cannot pass on a value that differs between the devices of a `shard_map`.
-        return value * eqx.error_if(jnp.ones((), bool), ~jnp.all(holds), message)
+        return value * _true_or_error(~jnp.all(holds), message)
     if not passed:
         raise error(message)
     return value
+
+
+def _true_or_error(has_failed: jax.Array, message: str) -> jax.Array:
+    """`error_if` on a mesh. Each device raises for itself, or the others would wait for ever."""
+
+    def on_device(has_failed: jax.Array) -> jax.Array:
+        if axes := tuple(FAILING_TOGETHER.get() & set(get_abstract_mesh().manual_axes)):
+            has_failed = jax.lax.psum(has_failed.astype(int), axes) > 0
+        return eqx.error_if(jnp.ones((), bool), has_failed, message)
+
+    @custom_vmap
+    def check(has_failed: jax.Array) -> jax.Array:
+        mesh, whole = jax.typeof(has_failed).sharding.mesh, PartitionSpec()
+        specs = {"in_specs": whole, "out_specs": whole}
+        return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)(has_failed)
+
+    check.def_vmap(lambda _, __, batch: (check(batch.any()), False))
+    return check(has_failed)
 
 
 def as_numbers(value: Any, name: str) -> Tensor:
@@ -83,6 +103,8 @@ def as_numbers(value: Any, name: str) -> Tensor:
 
     Concrete values with no imaginary part become real, which selects the smaller real programs.
     """
+    most = MAX_RANGE_ENTRIES if isinstance(value, range) else MAX_ARRAY_ENTRIES
+    as_count(count_entries(value), f"The size of {name}", least=0, most=most)
     traced = is_traced(value)
     try:
         array = jnp.asarray(value) if traced else np.asarray(value)
@@ -90,8 +112,10 @@ def as_numbers(value: Any, name: str) -> Tensor:
         raise InputError(f"{name} must be a rectangular array of numbers: {cause}") from None
     if array.dtype == object and all(map(_is_number, array.ravel())):
         array = np.array([complex(item) for item in array.ravel()]).reshape(array.shape)
+    if array.dtype == object and all(isinstance(item, numbers.Number) for item in array.ravel()):
+        raise InputError(f"{name} is too large for a floating-point number: {shown(value)}.")
     if array.dtype.kind not in "iufc":
-        raise InputError(f"{name} must hold numbers, got {type(value).__name__} {value!r:.60}.")
+        raise InputError(f"{name} must hold numbers, got {type(value).__name__} {shown(value)}.")
     array = array.astype(complex if array.dtype.kind == "c" else float)
     array = require(array, abs(array) < np.inf, f"{name} must be finite, but holds NaN or inf.")
     if not traced and np.iscomplexobj(array) and not array.imag.any():
@@ -101,8 +125,8 @@ def as_numbers(value: Any, name: str) -> Tensor:
 
 def _is_number(value: Any) -> bool:
     """Whether this is a number of any type, such as a fraction or a SymPy expression."""
-    if isinstance(value, int):
-        return value.bit_length() < 1000
+    if isinstance(value, numbers.Rational):
+        return int(abs(value.numerator) // value.denominator).bit_length() < 1000
     return isinstance(value, numbers.Number) or getattr(value, "is_number", False) is True
 
 
@@ -110,7 +134,7 @@ def as_real(value: Any, name: str) -> Tensor:
     """`value` as one finite real number."""
     number = as_numbers(value, name)
     if number.shape != () or number.dtype.kind == "c":
-        raise InputError(f"{name} must be one real number, got {value!r:.60}.")
+        raise InputError(f"{name} must be one real number, got {shown(value)}.")
     return number
 
 

@@ -1,6 +1,7 @@
 """The errors that fapure raises."""
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
@@ -126,9 +127,20 @@ class VerificationError(FapureError, ValueError):
     """
 
 
+def shown(value: object) -> str:
+    """The start of a value's `repr`, for a message. Python refuses that of a very long integer."""
+    if isinstance(value, int) and abs(value) >= 10**60:
+        return f"about {'-' if value < 0 else ''}1e{math.log10(abs(value)):.0f}"
+    try:
+        return f"{value!r:.60}"
+    except ValueError:
+        return f"a {type(value).__name__} with too many digits"
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the closest one suggested."""
     known = list(known)
-    closest = difflib.get_close_matches(str(name).strip().lower(), known, n=1)
+    given = repr(name) if isinstance(name, str) else shown(name)
+    closest = difflib.get_close_matches(given.strip("'").strip().lower(), known, n=1)
     hint = f" Did you mean {closest[0]!r}?" if closest else ""
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}.")
+    return InputError(f"Unknown {kind} {given}.{hint} Choose from: {', '.join(known)}.")

@@ -5,7 +5,7 @@ must keep to that type. Solves of different instances exchange nothing, so they 
 `shard_map` of their own that tracks no such types. Only the value and its gradient come out.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TypeAlias, TypeVar
 
 import jax
@@ -16,7 +16,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.sharding import PartitionSpec
 from jaxtyping import Array, Float
 
-from fapure_jax.runtime import varying_axes
+from fapure_jax.runtime import FAILING_TOGETHER
 
 Tree = TypeVar("Tree")
 _OfArrays: TypeAlias = Callable[..., list[Array]]
@@ -49,8 +49,13 @@ def on_each_device(function: Callable[[Tree], Array], tree: Tree) -> Float[Array
     return value(*tracers.values())
 
 
+def _varying_axes(array: jax.Array) -> frozenset[Hashable]:
+    """The axes of a `shard_map` along which an array differs from device to device."""
+    return jax.typeof(array).manual_axis_type.varying
+
+
 def _is_spread(array: Array) -> bool:
-    return bool(varying_axes(array) or jax.typeof(array).sharding.mesh.explicit_axes)
+    return bool(_varying_axes(array) or jax.typeof(array).sharding.mesh.explicit_axes)
 
 
 def _apart(function: _OfArrays, arrays: Sequence[Array]) -> list[Array]:
@@ -85,7 +90,10 @@ def _untyped(function: _OfArrays, arrays: Sequence[Array], batch_axes: int) -> l
         # An argument keeps the type that it has outside, and a product does not.
         return function(*(array * 1 for array in arrays))
 
-    varying = frozenset().union(*map(varying_axes, arrays))
-    return [
-        jax.lax.pcast(r, tuple(varying - varying_axes(r)), to="varying") for r in mapped(*arrays)
-    ]
+    token = FAILING_TOGETHER.set(frozenset(sharding.mesh.explicit_axes))
+    try:
+        results = mapped(*arrays)
+    finally:
+        FAILING_TOGETHER.reset(token)
+    varying = frozenset().union(*map(_varying_axes, arrays))
+    return [jax.lax.pcast(r, tuple(varying - _varying_axes(r)), to="varying") for r in results]
