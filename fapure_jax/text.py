@@ -1,14 +1,43 @@
 """Keep a user's text as text, in a spreadsheet, a plot, a notebook or a terminal."""
 
+import codecs
 import csv
 import html
 import io
 import itertools
 import re
+import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_SPELLINGS = {
+    "−": "-",
+    "→": "->",
+    "≤": "<=",
+    "≥": ">=",
+    "⊗": "(x)",
+    "⟨": "<",
+    "⟩": ">",
+    "√": "sqrt",
+}
+
+
+def write_any_text() -> None:
+    """Let standard output and error spell out what their encoding, such as cp1252, lacks."""
+    codecs.register_error("fapure.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="fapure.spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2].title(), error.start + 1
+    return _SPELLINGS.get(letter, "?"), error.start + 1
 
 
 def csv_cell(value: Any) -> Any:

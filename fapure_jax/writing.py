@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from fapure_sdp.errors import InputError
+from fapure_sdp.errors import InputError, shown
 
 
 def as_path(path: Any) -> Path:
     """`path` as a `Path`, with a leading ~ expanded."""
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
-        raise InputError(f"Expected the path of a file, got {path!r:.60}.")
+        raise InputError(f"Expected the path of a file, got {shown(path)}.")
     return Path(os.path.expanduser(path))
 
 
@@ -51,6 +51,11 @@ def atomic_writer(path: Any) -> Iterator[IO[bytes]]:
         if target.exists():
             partial.chmod(target.stat().st_mode)
         partial.replace(target)
+    except OSError as error:
+        # A failed write names no file, and a failed open names the partial one.
+        if error.errno and error.filename in (None, str(partial)):
+            error.filename, error.filename2 = str(path), None
+        raise
     finally:
         partial.unlink(missing_ok=True)
 

@@ -1,6 +1,5 @@
 """The entry point: choose the command, run it, and turn any failure into one line."""
 
-import io
 import os
 import sys
 import warnings
@@ -10,9 +9,10 @@ from typing import Any
 from fapure_jax import __version__
 from fapure_jax.cli import saved, solving, studies
 from fapure_jax.cli.cache import enable_compilation_cache
-from fapure_jax.cli.output import files_read
+from fapure_jax.cli.output import STANDARD_OUTPUT, files_read
 from fapure_jax.cli.parser import Parser
-from fapure_jax.text import one_line
+from fapure_jax.solvers.jobs import has_abandoned_work
+from fapure_jax.text import one_line, write_any_text
 from fapure_sdp.errors import FapureError, InputError, unknown_name
 
 _DESCRIPTION = "Certified optima of forward-assisted quantum state purification."
@@ -27,25 +27,35 @@ Exit status: 0 for success, 2 for bad input, 1 for a failed solve or a failed ve
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. `FAPURE_DEBUG=1` lets tracebacks through."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    write_any_text()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            return _run(list(sys.argv[1:] if argv is None else argv))
+            status = _run(list(sys.argv[1:] if argv is None else argv))
         except KeyboardInterrupt as stop:
             print(f"fapure: interrupted; {stop}".removesuffix("; "), file=sys.stderr)
-            return 130
+            status = 130
         except BrokenPipeError:
-            # Python would otherwise complain again as it flushes on exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            _drop_output()
+            status = 141
         except Exception as error:
             if os.environ.get("FAPURE_DEBUG"):
                 raise
+            if getattr(error, "filename", None) == STANDARD_OUTPUT:
+                _drop_output()
             print(f"fapure: error: {one_line(_explain(error))}", file=sys.stderr)
-            return 2 if isinstance(error, InputError) else 1
+            status = 2 if isinstance(error, InputError) else 1
+    if argv is None and has_abandoned_work():
+        # A normal exit would wait for the native call that was given up.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _drop_output() -> None:
+    """Python would otherwise complain again as it flushes standard output on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run(words: list[str]) -> int:

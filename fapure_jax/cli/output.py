@@ -12,6 +12,8 @@ from typing import Any
 from fapure_jax.conventions import READING_LOG
 from fapure_jax.text import aligned, one_line
 
+STANDARD_OUTPUT = "standard output"
+
 _MOST_FILES_PRINTED = 10
 
 
@@ -41,7 +43,11 @@ def emit(args: argparse.Namespace, summary: dict[str, Any], text: object) -> Non
         lines = [f"Read {one_line(line)}." for line in read[:_MOST_FILES_PRINTED]]
         lines += [f"--json lists {more:,} more files."] * (more > 0)
         text = "\n".join([f"{text}\n", *lines])
-    print(json.dumps(_strict(summary), indent=2) if args.json else text, flush=True)
+    try:
+        print(json.dumps(_strict(summary), indent=2) if args.json else text, flush=True)
+    except OSError as error:
+        error.filename = STANDARD_OUTPUT
+        raise
 
 
 def _strict(value: Any) -> Any:

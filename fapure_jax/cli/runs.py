@@ -1,8 +1,9 @@
 """What `solve`, `optimize`, `crossover` and `compare` do. Importing this imports JAX."""
 
 import argparse
+import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from fapure_jax.cli.options import file_options, settings_from, task_from
@@ -46,10 +47,11 @@ def run_solve(args: argparse.Namespace) -> None:
         return
     with limit:
         results = success_curve(task, successes, protocol=args.protocol, **arguments)
-    asked = ["least_success"] if family_of(results[0]).may_exceed_success else []
-    rows = _rows(results, *asked, "success", "fidelity", "upper", "status")
-    emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
     named = {f"{result.least_success:.12g}": result for result in results}
+    with _saved_first(args, named):
+        asked = ["least_success"] if family_of(results[0]).may_exceed_success else []
+        rows = _rows(results, *asked, "success", "fidelity", "upper", "status")
+        emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
     _write(args, named, rows, lambda plots: plots.plot_success(results))
 
 
@@ -66,7 +68,8 @@ def run_crossover(args: argparse.Namespace) -> None:
     arguments["protocol"] = args.protocol
     arguments["against"] = args.against
     found = crossover(task, max_copies=args.max_copies, progress=not args.quiet, **arguments)
-    emit(args, found.summary(), found)
+    with _saved_first(args, found):
+        emit(args, found.summary(), found)
     rows = _rows([found.assisted, *found.curve], "protocol", "copies", "fidelity", "upper")
     rows = [{"assisted": index == 0} | row for index, row in enumerate(rows)]
     _write(args, found, rows, lambda plots: plots.plot_crossover(found))
@@ -83,11 +86,12 @@ def run_compare(args: argparse.Namespace) -> None:
         progress=not args.quiet,
         **_arguments(args, task),
     )
-    # The library's advice names its own arguments.
-    text, slow = re.subn(r"(?m)(would not finish within \S+ s).*$", r"\1", str(found))
-    if slow:
-        text += "\nTo run those too, pass --protocols all, or name them, or raise --seconds."
-    emit(args, found.summary(), text)
+    with _saved_first(args, found):
+        # The library's advice names its own arguments.
+        text, slow = re.subn(r"(?m)(would not finish within \S+ s).*$", r"\1", str(found))
+        if slow:
+            text += "\nTo run those too, pass --protocols all, or name them, or raise --seconds."
+        emit(args, found.summary(), text)
     columns = "protocol", "copies", "fidelity", "upper", "success", "status"
     rows = _rows(list(found.results.values()), *columns)
     rows = [row | {"gain": found.gain(row["protocol"])} for row in rows]
@@ -133,6 +137,12 @@ def _errors(args: argparse.Namespace) -> dict[str, float]:
 
 
 def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> None:
+    with _saved_first(args, result):
+        rows = _print_result(args, result, labels)
+    _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
+
+
+def _print_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> Rows:
     rows, text = state_rows(result, labels), str(result)
     if 1 < len(rows) <= _MOST_STATES_PRINTED:
         text += f"\n\n{_table(rows)}"
@@ -147,7 +157,7 @@ def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[st
             f"\nUnder these errors: fidelity {faulty.fidelity:.10f}, success {faulty.success:.6g}"
         )
     emit(args, summary | {"states": rows if finite else None}, text)
-    _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
+    return rows
 
 
 def _rows(results: Sequence[Result], *names: str) -> Rows:
@@ -160,10 +170,22 @@ def _table(rows: Rows) -> str:
     return table([list(rows[0]), *cells])
 
 
+@contextlib.contextmanager
+def _saved_first(args: argparse.Namespace, saved: Any) -> Iterator[None]:
+    """Write `--save` before a step that may fail. If the disk is full, the numbers still print."""
+    try:
+        if args.save:
+            save_result(saved, args.save)
+    except Exception as failure:
+        try:
+            yield
+        finally:
+            raise failure from None
+    yield
+
+
 def _write(args: argparse.Namespace, saved: Any, rows: Rows, draw: Callable[[Any], Any]) -> None:
-    """The files that were asked for. The numbers are printed first, so a full disk loses none."""
-    if args.save:
-        save_result(saved, args.save)
+    """The tables and pictures that were asked for."""
     if args.csv:
         write_text(args.csv, csv_text([list(rows[0]), *(list(row.values()) for row in rows)]))
     if args.plot:

@@ -2,6 +2,7 @@
 
 import abc
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Map(abc.ABC):
 
     def __repr__(self) -> str:
         inputs, outputs = map(_shown, self.dims)
-        return f"{type(self).__name__}(dimension {inputs} → dimension {outputs})"
+        return f"{type(self).__name__}(dimension {inputs} {arrow()} dimension {outputs})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +98,8 @@ class MapOnCopies(Map):
 
     def __repr__(self) -> str:
         inputs, outputs = self.copy_dims
-        return f"{type(self).__name__}({self.copies} × dimension {inputs} → dimension {outputs})"
+        dims = f"dimension {inputs} {arrow()} dimension {outputs}"
+        return f"{type(self).__name__}({self.copies} × {dims})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -182,6 +184,12 @@ def require_output_room(dim: int, outputs: int) -> None:
 def given_success(recovered: np.ndarray, accepted: np.ndarray) -> np.ndarray:
     """Each state's fidelity given success; 0 for a state on which the protocol never succeeds."""
     return recovered / np.where(accepted > 1e-14, accepted, np.inf)
+
+
+def arrow() -> str:
+    """The arrow of a map's `repr`, in a form that the console can print, even in cp1252."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "→" if "→".encode(encoding, "ignore") else "->"
 
 
 def _shown(dim: int, spec: str = "") -> str:
