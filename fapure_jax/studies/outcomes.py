@@ -1,6 +1,7 @@
 """What is recorded of each point, as columns of plain arrays."""
 
 import enum
+import re
 
 import numpy as np
 
@@ -9,6 +10,8 @@ import numpy as np
 Columns = dict[str, np.ndarray]
 
 NUMBERS = ("fidelity", "upper", "success_probability")
+# Our refusals, and the errors of NumPy and of XLA. Only the message of a point's error is stored.
+_OF_MEMORY = re.compile("of memory|MemoryError|RESOURCE_EXHAUSTED")
 
 
 class Status(enum.IntEnum):
@@ -36,6 +39,15 @@ def unsolved(count: int, status: Status, message: str = "") -> Columns:
         "message": np.broadcast_to(np.array(message, object), count).copy(),
         **{name: np.full(count, np.nan) for name in NUMBERS},
     }
+
+
+def lacked_memory(outcomes: Columns) -> np.ndarray:
+    """Whether each point was refused for memory, ran out of it, or lost its worker."""
+    status = outcomes["status"]
+    lacked = status == Status.CRASHED
+    for row in np.flatnonzero((status == Status.FAILED) | (status == Status.INVALID)):
+        lacked[row] = bool(_OF_MEMORY.search(outcomes["message"][row]))
+    return lacked
 
 
 def record(table: Columns, rows: np.ndarray, outcomes: Columns) -> None:

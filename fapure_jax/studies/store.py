@@ -19,7 +19,7 @@ from typing import IO, Any
 import filelock
 import numpy as np
 
-from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
+from fapure_jax.studies.outcomes import Columns, Status, lacked_memory, record, unsolved
 from fapure_jax.studies.plan import Plan
 from fapure_jax.writing import atomic_writer
 from fapure_sdp.errors import FapureError, InputError
@@ -85,15 +85,22 @@ class Store:
     def read(self, stage: str, identity: str, *, resuming: bool = False) -> Columns:
         """The stored outcomes of a stage. The points of an unusable chunk stay pending.
 
-        When `resuming`, such a chunk is deleted, and so is one whose worker crashed.
+        When `resuming`, such a chunk is deleted, and points that lacked memory are pending again.
         """
         table = unsolved(self.plan.count(stage), Status.PENDING)
         for path in sorted((self.directory / CHUNKS).glob(f"{stage}-*.npz")):
-            chunk = _read_chunk(path, identity)
-            if resuming and (chunk is None or Status.CRASHED in chunk["status"]):
-                path.unlink()
-            elif chunk is not None:
-                record(table, chunk.pop("point"), chunk)
+            if (chunk := _read_chunk(path, identity)) is None:
+                if resuming:
+                    path.unlink()
+                continue
+            points = chunk.pop("point")
+            if resuming and not (kept := ~lacked_memory(chunk)).all():
+                points, chunk = points[kept], {name: part[kept] for name, part in chunk.items()}
+                if len(points):
+                    self.write(stage, identity, points, chunk)
+                if not kept[0]:  # A chunk is named after its first point.
+                    path.unlink()
+            record(table, points, chunk)
         return table
 
     def write(self, stage: str, identity: str, points: np.ndarray, outcomes: Columns) -> None:

@@ -13,6 +13,7 @@ import xarray as xr
 
 import fapure_jax as fp
 from fapure_jax.studies.chunk import Chunk
+from fapure_jax.studies.outcomes import Status
 from tests.studies.support import OVER, chunk_files, damped
 
 
@@ -151,3 +152,29 @@ def test_labels_stay_text(tmp_path):
     assert [row["states"] for row in rows] == ["'=1+1", "'@x", labels[2]]
     assert rows[0]["angle"] == "-1.0"
     assert fp.load_study(tmp_path).states.values.tolist() == labels
+
+
+@pytest.mark.parametrize("copies", [[300, 1, 2], [1, 300, 2]])
+def test_resuming_tries_again_what_was_refused_for_memory(copies, tmp_path, monkeypatch):
+    task = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
+    asked = {"over": {"copies": copies}, "out": tmp_path, "workers": 1, "progress": False}
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="of memory"):
+        patch.setenv("FAPURE_MEMORY_GB", "0.0002")
+        refused = fp.sweep(task, **asked).status
+    assert refused.sel(copies=[1, 2, 300]).values.tolist() == ["optimal", "optimal", "failed"]
+    assert set(fp.sweep(task, **asked).status.values) == {"optimal"}
+
+
+@pytest.mark.parametrize("refused", [[0], [1], [0, 1, 2]])
+def test_resuming_keeps_the_rest_of_such_a_chunk(refused, tmp_path):
+    task = fp.GlobalTask(fp.bb84(), fp.amplitude_damping(survival=0.5))
+    asked = {"over": {"survival": [0.2, 0.4, 0.6]}, "out": tmp_path, "chunk_size": 3, "workers": 1}
+    right = fp.sweep(task, **asked).fidelity.values
+    [path] = (tmp_path / "chunks").glob("points-*")
+    chunk = dict(np.load(path))
+    chunk["fidelity"][:], chunk["message"] = 0.25, np.array(3 * ["MemoryError: "])
+    chunk["status"][refused] = Status.FAILED
+    np.savez(path, **chunk)
+    for _ in "resumed", "read again":
+        expected = np.where(np.isin(range(3), refused), right, 0.25)
+        np.testing.assert_allclose(fp.sweep(task, **asked).fidelity, expected, atol=1e-8)
