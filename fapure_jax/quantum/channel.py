@@ -241,7 +241,7 @@ def choi_dims(matrix: Tensor, dims: Any) -> tuple[int, int]:
 
 def as_dims(dims: Any) -> tuple[int, int]:
     """A channel's (input, output) dimensions, from the pair or from one number for both."""
-    pair = tuple(dims) if isinstance(dims, tuple | list | np.ndarray) else (dims, dims)
+    pair = dims if isinstance(dims, tuple | list | np.ndarray) else (dims, dims)
     if len(pair) != 2:
         raise InputError(f"dims must be (input dimension, output dimension), got {dims!r}.")
     inputs, outputs = (as_count(dim, "A channel's dimension", most=MAX_DIMENSION) for dim in pair)

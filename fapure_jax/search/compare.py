@@ -1,5 +1,6 @@
 """`compare` and `success_curve`: many solves of one task."""
 
+import itertools
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,11 +15,12 @@ from fapure_jax.protocols.task import Task, as_task
 from fapure_jax.runtime import as_numbers, as_real
 from fapure_jax.search.solve import solve_problem
 from fapure_jax.text import aligned, html_table
+from fapure_sdp.arguments import as_count, count_entries
 from fapure_sdp.arrays import projector
 from fapure_sdp.errors import InputError, SolveError
 from fapure_sdp.families.catalogue import find_protocol, protocols_for
 from fapure_sdp.families.options import OPTIONS
-from fapure_sdp.limits import count_copies
+from fapure_sdp.limits import MAX_COPIES, MAX_CURVE_POINTS, count_copies
 
 
 class _Table:
@@ -129,10 +131,7 @@ def compare(
     if not as_real(seconds, "seconds") > 0:
         raise InputError(f"seconds must be positive, got {seconds}.")
     known = list(protocols_for(as_task(task).distributed))
-    if protocols is None or protocols == "all":
-        names = known
-    else:
-        names = ["none", *([protocols] if isinstance(protocols, str) else protocols)]
+    names, copies = _named(protocols, known), as_count(copies, "copies", most=MAX_COPIES)
     outputs = OPTIONS["outputs"].check("outputs", options.get("outputs", 1))
     problems, results, skipped = {}, {}, {}
     for name in names:
@@ -178,6 +177,14 @@ def compare(
     )
 
 
+def _named(protocols: Iterable[str] | str | None, known: list[str]) -> Iterable[str]:
+    """The names to try. They are read one at a time, so that a wrong one ends a long list."""
+    if protocols is None or (isinstance(protocols, str) and protocols == "all"):
+        return known
+    is_one = isinstance(protocols, str) or not isinstance(protocols, Iterable)
+    return itertools.chain(["none"], [protocols] if is_one else protocols)
+
+
 def _baseline(task: Task) -> float:
     one = task.instance(None, 1)
     if one.noisy is not None and one.noisy.shape[-1] == one.targets.shape[-1]:
@@ -207,6 +214,7 @@ def success_curve(
         >>> [round(result.fidelity, 4) for result in fp.success_curve(task, [1, 0.5], copies=2)]
         [0.9514, 0.9696]
     """
+    as_count(count_entries(successes), "The number of successes", least=0, most=MAX_CURVE_POINTS)
     successes = np.ravel(as_numbers(successes, "successes"))
     problems = [pose(task, protocol, success=success, **arguments) for success in successes]
     results = SuccessCurve()

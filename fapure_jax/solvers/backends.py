@@ -221,8 +221,8 @@ def backend(solver: str) -> Backend:
 
 def as_solver(solver: object) -> str:
     """`solver` as "auto", "jax", or the lower-case name of an SDP solver that cvxpy has."""
-    name = solver.lower() if isinstance(solver, str) else solver
+    name = solver.lower() if isinstance(solver, str) else ""
     # cvxpy takes about a second to import, so it is asked only about other names.
     if name not in [*_OURS, *BUNDLED] and name not in installed():
         raise unknown_name("solver", solver, [*_OURS, *installed()])
-    return str(name)
+    return name

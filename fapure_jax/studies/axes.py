@@ -10,8 +10,8 @@ import equinox as eqx
 import numpy as np
 
 from fapure_jax.runtime import as_numbers
-from fapure_sdp.arguments import as_count
-from fapure_sdp.errors import InputError
+from fapure_sdp.arguments import as_count, count_entries
+from fapure_sdp.errors import InputError, shown
 from fapure_sdp.limits import MAX_STUDY_AXES, MAX_STUDY_POINTS
 
 # Axes and outcomes share one Dataset.
@@ -41,7 +41,7 @@ def as_axes(over: Any, samples: int = 1) -> dict[str, Axis]:
     if not isinstance(over, Mapping):
         raise InputError(
             'over must map the names of axes to their values, as in {"survival": [0.1, 0.5]}. '
-            f"Got {over!r:.60}."
+            f"Got {shown(over)}."
         )
     as_count(len(over), "The number of axes", least=0, most=MAX_STUDY_AXES)
     require_points(samples * math.prod(_length(name, values) for name, values in over.items()))
@@ -79,7 +79,7 @@ def _length(name: Any, values: Any) -> int:
     except OverflowError:  # a range longer than any list
         length = 2**63
     if length == 0:
-        raise InputError(f"The axis {name} must be a non-empty list, got {values!r:.60}.")
+        raise InputError(f"The axis {name} must be a non-empty list, got {shown(values)}.")
     return length
 
 
@@ -102,7 +102,7 @@ def _as_labels(name: str, labels: Any) -> list[Any]:
                 raise InputError(f"The label {label!r:.60} of the axis {name} is not text.")
         return [str(label) for label in labels]
     try:
-        numbers = np.asarray(labels)
+        numbers = np.asarray(labels if count_entries(labels) == len(labels) else None)
     except ValueError:
         numbers = np.asarray(None)
     if numbers.ndim != 1 or numbers.dtype.kind not in "iuf":

@@ -23,7 +23,7 @@ from fapure_jax.studies.ingredient import Ingredient
 from fapure_jax.studies.outcomes import Columns
 from fapure_jax.studies.run import baseline_grid, make_plan, run_study
 from fapure_sdp.arguments import as_count, as_flag
-from fapure_sdp.errors import InputError
+from fapure_sdp.errors import InputError, shown
 from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.limits import MAX_STUDY_POINTS
 
@@ -81,7 +81,7 @@ def monte_carlo(
     samples = as_count(samples, "samples", most=MAX_STUDY_POINTS)
     seed = OPTIONS["seed"].check("seed", seed)
     if as_count(refine, "refine", least=0) > samples:
-        raise InputError(f"refine is {refine}, but there are only {samples} samples.")
+        raise InputError(f"refine is {shown(refine)}, but there are only {samples} samples.")
     axes = as_axes(over, samples)
     for name in (*axes, *options):
         if name in PRE_AXES:

@@ -1,10 +1,12 @@
 """Everyday questions get their answer at the default settings."""
 
+import numpy as np
 import pytest
 
 import fapure_jax as fp
 from experiments.benchmarks import robustness
 from experiments.benchmarks.contenders.tasks import named_task
+from tests.support import random_kraus
 
 
 def test_a_slice_of_the_benchmark_needs_no_fall_back(capsys):
@@ -29,3 +31,16 @@ def test_the_benchmark_reports_a_failure(monkeypatch, capsys):
 def test_small_success_under_weak_noise(name, copies, expected):
     result = fp.solve(named_task(name)[0], "postp", copies=copies, success=0.1, solver="jax")
     assert result.fidelity == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.slow
+def test_a_nearly_damped_pair_at_a_small_success():
+    """Terms of its Newton matrix cancel, so that their rounding can make it indefinite."""
+    share, damping = 1e-6, fp.amplitude_damping(survival=0.8).kraus()
+    stray = random_kraus(np.random.default_rng(0))
+    noise = fp.Channel([*np.sqrt(1 - share) * damping, *np.sqrt(share) * stray])
+    task = fp.DistributedTask(fp.depolarizing(error=0), noise)
+    result = fp.solve(task, "postp", copies=3, success=1e-3, solver="jax")
+    assert result.status == "optimal"
+    # A protocol on two pairs can be run on three.
+    assert fp.solve(task, "postp", copies=2, success=1e-3).fidelity <= result.upper

@@ -172,12 +172,12 @@ class _Program(NamedTuple):
     ) -> Callable[[list[Tensor]], tuple[list[Tensor], Tensor]]:
         each = self.run.each
         factors = [
-            each(functools.partial(_newton_factor, levels=self.levels), choi, inverse)
+            each(functools.partial(newton_factor, levels=self.levels), choi, inverse)
             for choi, inverse in zip(chois, inverses, strict=True)
         ]
 
         def divide(sides: list[Tensor]) -> list[Tensor]:
-            return [each(_newton_solve, *pair) for pair in zip(factors, sides, strict=True)]
+            return [each(newton_solve, *pair) for pair in zip(factors, sides, strict=True)]
 
         acceptances = self.acceptances
         if acceptances is None:
@@ -220,7 +220,7 @@ def _reach(whiteners: list[Tensor], choi_steps: list[Tensor], slack_steps: list[
 _triangle = functools.lru_cache(maxsize=64)(np.triu_indices)
 
 
-def _newton_factor(choi: Tensor, inverse: Tensor, levels: int) -> Tensor:
+def newton_factor(choi: Tensor, inverse: Tensor, levels: int) -> Tensor:
     """The Cholesky factor of the Newton matrix.
 
     A Hermitian unknown is the real matrix Re + Im; a symmetric one is its upper triangle.
@@ -246,7 +246,8 @@ def _newton_factor(choi: Tensor, inverse: Tensor, levels: int) -> Tensor:
     return run.upper_factor(matrix)
 
 
-def _newton_solve(factor: Tensor, side: Tensor) -> Tensor:
+def newton_solve(factor: Tensor, side: Tensor) -> Tensor:
+    """The Hermitian dY whose image is `side`, given the result of `newton_factor`."""
     run = engine(factor)
     if np.iscomplexobj(side):
         step = run.divide(factor, (side.real + side.imag).ravel())
