@@ -10,7 +10,7 @@ from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.proofs.boxes import vertices
 from fapure_sdp.proofs.chart import Chart
 from fapure_sdp.proofs.corner import Corner
-from fapure_sdp.proofs.rates import UNBOUNDED, AnyStates, Frame, KnownStates
+from fapure_sdp.proofs.rates import AnyStates, Frame, KnownStates
 from fapure_sdp.proofs.response import Response, Symmetry
 from fapure_sdp.proofs.series import Series, grid
 from fapure_sdp.tolerances import BOUND_RESOLUTION, ROUNDING
@@ -110,6 +110,9 @@ class Domain:
         spread = np.maximum(most - slope, slope - least)
         exposure = np.maximum(1 - slope, (1 - slope) * top + slope * (1 - top))
         if self.is_one_protocol:
+            # Its successes with and without the target each stay within a factor of their corners'.
+            # That bounds the odds of its fidelity, as docs/proofs.md derives.
+            exposure = np.where(top > 0.5, 2 * top * (1 - top), 0.5)
             uppers = np.broadcast_to(top, uppers.shape)
         radians = boxes * self.spans
         widths = radians[:, 1] - radians[:, 0]
@@ -117,11 +120,6 @@ class Domain:
         bulges = []
         for frame in self.frames:
             absolute, relative = frame.rates(radians)
-            if self.is_one_protocol:
-                # The least share of its own success that the corners around a point can have.
-                share = 1 - (relative[1] * widths**2).sum(axis=1, keepdims=True) / 8
-                most_exposure = np.where(top > 0.5, 2 * top * (1 - top), 0.5)
-                exposure = np.where(share > 0.01, most_exposure / share.clip(0.01), UNBOUNDED)
             steepness = np.minimum(absolute[0] / success, relative[0])
             curvature = np.minimum(absolute[1] / success, relative[1] * exposure)
             bulges.append(curvature * widths**2 / 2 + 2 * spread * steepness * widths)

@@ -10,7 +10,8 @@ from fapure_jax.protocols.problem import pose
 from fapure_sdp.proofs import boxes as cube
 from fapure_sdp.proofs.box_bound import Domain
 from fapure_sdp.proofs.chart import rotation_vector
-from fapure_sdp.proofs.corner import corner_of
+from fapure_sdp.proofs.corner import Corner, corner_of
+from fapure_sdp.proofs.rates import UNBOUNDED, Rates
 from fapure_sdp.proofs.response import Response, Symmetry
 from fapure_sdp.records.verify import program_of
 from tests.support import random_kets, random_kraus, random_task, seeds, tensor_power
@@ -106,6 +107,49 @@ def test_a_box_holds_the_peak_that_its_corners_miss(copies, success):
     assert max(corner.upper for corner in known.values()) < max(fidelities) <= upper
 
 
+def test_a_box_holds_the_kink_at_which_the_multiplier_jumps():
+    """Behind full dephasing a protocol sees one of two outcomes. It keeps the better one, and makes
+    up its success with the other. So its fidelity peaks where the first has just that probability,
+    by a term of the first order in the width, which no curvature covers."""
+    kets, angle = np.asarray(fp.x_states([0.02, 0.5])), 0.1
+    task = fp.GlobalTask(kets, fp.phase_flip(error=0.5))
+    turned = kets @ np.array([[np.cos(angle / 2)], [-np.sin(angle / 2)]])
+    chances = abs(turned[:, 0]) ** 2 / 2
+    success = chances.sum()
+    peak = np.linalg.eigvalsh((kets.T * chances) @ kets.conj())[-1] / success
+
+    family = Family(task, "postp", RY, success=success)
+    assert family.solve(np.array([angle])).fidelity == pytest.approx(peak, abs=1e-8)
+    box = (angle + np.array([[[-1e-3], [1e-3]]])) / family.domain.spans
+    known = {p: family.corner(family.domain.angles(p)) for p in family.domain.places(box)[0]}
+    [upper], _ = family.domain.bounds(box, known)
+    same_slopes = {place: Corner(*corner[:2]) for place, corner in known.items()}
+    [by_curvature], _ = family.domain.bounds(box, same_slopes)
+    assert by_curvature < peak - 1e-6 and peak <= upper < peak + 1e-3
+
+
+@pytest.mark.parametrize("corners", [0.2, 0.5, 0.7, 0.99])
+@pytest.mark.parametrize("bend", [1e-3, 0.3, 5.0])
+def test_a_circuit_whose_two_chances_bend_apart_stays_in_its_box(corners, bend):
+    """With x from −1 to 1, it gives the target with a chance in proportion to 1 + bend (1 − x²),
+    and another state in proportion to 1 + bend x². No faster rise of the fidelity is allowed."""
+
+    class Bending:
+        def rates(self, boxes):
+            widths = boxes[:, 1] - boxes[:, 0]
+            relative = np.stack([4 * bend / widths, 8 * bend / widths**2])
+            return Rates(np.full(relative.shape, UNBOUNDED), relative)
+
+    domain = Family(complex_pair(9), "dejmps", ("ry", None)).domain
+    domain.frames, box = [Bending()], np.array([[[0.2], [0.3]]])
+    [upper], _ = domain.bounds(box, dict.fromkeys(domain.places(box)[0], Corner(corners, 0.1)))
+    right, wrong = corners * (1 + bend), (1 - corners) / (1 + bend)
+    rise = right / (right + wrong) - corners
+    assert corners + rise <= upper
+    if bend < 0.01 and corners >= 0.5:
+        assert upper - corners <= 1.01 * rise
+
+
 @given(seed=seeds)
 def test_the_rates_bound_the_derivatives_of_the_dense_power(seed):
     rng = np.random.default_rng(seed)
@@ -191,6 +235,19 @@ def test_the_symmetries_that_are_found_keep_the_fidelity(task, protocol, kinds, 
 def test_a_symmetry_that_is_broken_slightly_is_not_used():
     noise = fp.compose(DEPOLARIZING, fp.amplitude_damping(error=1e-9))
     assert Family(fp.GlobalTask(KETS, noise), "postp", RY).domain.symmetries == [Symmetry()]
+
+
+def test_a_symmetry_that_is_broken_within_rounding_is_charged():
+    noise = fp.compose(DEPOLARIZING, fp.amplitude_damping(error=1e-14))
+    exact, nearly = (
+        Family(fp.GlobalTask(KETS, channel), "postp", RY, copies=1000).domain
+        for channel in (DEPOLARIZING, noise)
+    )
+    assert exact.symmetries == nearly.symmetries == [FLAT]
+    box = cube.whole(1)
+    known = dict.fromkeys(exact.places(box)[0], Corner(0.9, 1e-4))
+    [low], [high] = (domain.bounds(box, known).upper for domain in (exact, nearly))
+    assert low < 0.9 + 1e-12 and high > 0.9 + 1000 * 1e-14 / 1e-4
 
 
 @given(seed=seeds)
