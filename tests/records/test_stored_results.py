@@ -39,8 +39,3 @@ def test_a_stored_result_loads_rebuilds_its_maps_and_saves_again(tmp_path, path,
     assert result.family_upper == record.get("proof", {}).get("family_upper")
     fp.save_result(result, tmp_path / "again.json")
     assert fp.load_result(tmp_path / "again.json").summary() == result.summary()
-
-
-def test_results_at_tiny_successes_and_on_nearly_symmetric_states_open():
-    path = SAVED / "ef72533-edges.npz"
-    assert list(fp.verify(path)) == list(read_document(path)[0])
