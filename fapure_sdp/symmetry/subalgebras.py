@@ -52,7 +52,7 @@ def is_subalgebra_of(
 
 def restricted(operator: np.ndarray, subalgebra: Subalgebra, real: bool) -> np.ndarray:
     """What a program on this subalgebra, or on its real part, sees of an operator."""
-    return (operator.real if real else operator) * _linked(subalgebra, len(operator))
+    return (np.real(operator) if real else operator) * _linked(subalgebra, len(operator))
 
 
 def _linked(subalgebra: Subalgebra, size: int) -> np.ndarray:

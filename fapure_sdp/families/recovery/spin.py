@@ -60,7 +60,7 @@ class TensorPowers:
         seen = dagger(frame) @ states.mT @ frame
         height, side = (seen[:, 0, 0] - seen[:, 1, 1]).real, 2 * seen[:, 1, 0]
         minor = (1 - np.hypot(height, abs(side))) / 2
-        determinants = (states[:, 0, 0] * states[:, 1, 1]).real - abs(states[:, 1, 0]) ** 2
+        determinants = np.real(states[:, 0, 0] * states[:, 1, 1]) - abs(states[:, 1, 0]) ** 2
         minor = np.where((minor < _SMALL) & is_charged(), determinants / (1 - minor), minor)
         minor = np.maximum(minor, _LEAST)
         tilt = np.sin(np.arctan2(abs(side), height) / 2) ** 2
