@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fapure_sdp.errors import InputError
+from fapure_sdp.errors import InputError, shown
 from fapure_sdp.families.interface import Certificate
 from fapure_sdp.proofs.response import Symmetry
 from fapure_sdp.proofs.scope import Kinds
@@ -64,6 +64,10 @@ class FamilyProof:
 
 def as_gap(value: Any) -> float:
     """`value` as the argument `prove`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
-        raise InputError(f"prove must be a gap between 0 and 1, such as 1e-6, got {value!r:.60}.")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not (0 < value < 1 and float(value))
+    ):
+        raise InputError(f"prove must be a gap between 0 and 1, such as 1e-6, got {shown(value)}.")
     return float(value)

@@ -78,8 +78,17 @@ class OnBlocks(Program):
     def seconds(self, question: Question) -> float:
         dim = question.setup.dim
         if dim == 2:
-            return 1.0 + 5e-4 * self.copies
+            return 1.0 + 5e-4 * self._useful_copies(question)
         return 2.0 + 2e-4 * min(symmetric_dimension(dim * dim, self.copies), 10**12)
+
+    def _useful_copies(self, question: Question) -> int:
+        """About the copies that a solve reads: states that are told apart by then need no more."""
+        if question.setup.is_haar:
+            return self.copies
+        from fapure_sdp.families.recovery.truncation import useful_copies
+
+        recovery = self.recovery(self.instance(question.setup))
+        return useful_copies(recovery, self.copies, question.settings.tol / 100)
 
 
 @dataclass(frozen=True)
