@@ -87,7 +87,7 @@ class _Job(threading.Thread, Generic[_Done]):
         _abandoned.add(self)
         if not self.is_working:
             _abandoned.discard(self)
-        elif self._is_importing():
+        elif self.is_inside("importlib"):
             # A module that is left half imported may not load again.
             later = threading.Timer(_POLL, self.abandon)
             later.daemon = True
@@ -96,17 +96,23 @@ class _Job(threading.Thread, Generic[_Done]):
             thread = ctypes.c_ulong(self.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(SystemExit))
 
-    def _is_importing(self) -> bool:
+    def is_inside(self, package: str) -> bool:
+        """Whether any function that the thread is running belongs to a package."""
         frame = sys._current_frames().get(self.ident or 0)
-        while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        while frame is not None and not frame.f_globals.get("__name__", "").startswith(package):
             frame = frame.f_back
         return frame is not None
 
 
 @atexit.register
 def _await_abandoned() -> None:
-    """BLAS frees its buffers at a normal exit, which would crash a call that still uses them."""
-    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-        with contextlib.suppress(KeyboardInterrupt):
-            for job in list(_abandoned):
+    """A native call that outlasts the interpreter may crash the exit, so it is waited for.
+
+    A script that Ctrl-C ended need not wait for BLAS, since it then exits by that signal. XLA
+    aborts if Python ends a thread inside it.
+    """
+    was_interrupted = isinstance(getattr(sys, "last_value", None), KeyboardInterrupt)
+    with contextlib.suppress(KeyboardInterrupt):
+        for job in list(_abandoned):
+            if not was_interrupted or job.is_inside("jax._src"):
                 job.done.wait()
