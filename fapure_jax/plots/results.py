@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from fapure_jax.plots.figure import (
     BLUE,
@@ -28,6 +30,7 @@ from fapure_sdp.limits import count_copies
 _MOST_LABELS = 30
 # What a crossover's curve may cost beyond the search, in estimated seconds.
 _FILL_SECONDS, _FILL_POINTS = 12.0, 9
+_BOUNDS = (1, "PPT bound", ".--", GREY), (2, "level 2 bound", "x:", "black")
 
 
 def plot_states(result: Result, rows: Sequence[Mapping[str, Any]], on: Canvas = None) -> Figure:
@@ -58,19 +61,24 @@ def plot_success(results: Sequence[Result], on: Canvas = None) -> Figure:
     """Fidelity against the probability of success."""
     title = f"{results[0].protocol}, {count_copies(results[0].copies)}"
     axes = labelled_axes(on, title, "probability of success", "fidelity, given success")
-    points = sorted((r.least_success, r.fidelity, r.upper) for r in results)
-    successes, fidelities, uppers = np.array(points).T
+    results = sorted(results, key=lambda result: result.least_success)
+    successes, fidelities = np.array([(r.least_success, r.fidelity) for r in results]).T
     axes.plot(successes, fidelities, "o-", color=BLUE, label="best local protocol found")
     if successes[0] < 0.01 * successes[-1]:
         axes.set_xscale("log")
     if family_of(results[0]).convex:
         return figure_of(axes)
-    _draw_ppt_bound(axes, successes, fidelities, uppers)
+    _draw_bounds(axes, successes, results)
     return with_legend(axes, on, 2)
 
 
-def _draw_ppt_bound(axes: Any, across: Any, fidelities: Any, uppers: Any) -> None:
-    axes.plot(across, uppers, ".--", color=GREY, label="PPT bound")
+def _draw_bounds(axes: Axes, across: ArrayLike, results: Sequence[Result]) -> None:
+    """The bound of each level where it was solved, and a shade over what is not ruled out."""
+    for level, label, style, colour in _BOUNDS:
+        uppers = [result.upper_by_level.get(level, np.nan) for result in results]
+        if np.isfinite(uppers).any():
+            axes.plot(across, uppers, style, color=colour, label=label)
+    fidelities, uppers = np.array([(result.fidelity, result.upper) for result in results]).T
     axes.fill_between(across, fidelities, uppers, color=GREY, alpha=0.12, linewidth=0)
 
 
@@ -84,7 +92,7 @@ def plot_crossover(found: Crossover, on: Canvas = None) -> Figure:
     label = "best local protocol found" if is_local else "post-processing alone"
     axes.plot(copies, fidelities, "o-", color=BLUE, markersize=4, label=label)
     if is_local:
-        _draw_ppt_bound(axes, copies, fidelities, [curve[count].upper for count in copies])
+        _draw_bounds(axes, copies, [curve[count] for count in copies])
     label = f"{count_copies(assisted.copies)} with pre-processing: {assisted.fidelity:.6f}"
     axes.axhline(assisted.fidelity, color=ORANGE, label=label)
     if found.above is not None:

@@ -37,6 +37,7 @@ def crossover(
     inputs: int | None = None,
     encoder: Any = None,
     against: str = "postp",
+    level: int = 1,
 ) -> Crossover:
     """The fewest copies at which "postp" alone reaches `copies` pre-processed ones.
 
@@ -50,6 +51,8 @@ def crossover(
             that, or with a given `encoder`, `pre` may be left out. `inputs` is as in `solve`.
         against: "locc" counts against local protocols, on both sides and by default up to 8
             pairs. That count is only the best found, and so is its status.
+        level: With 2, the second level of the extension hierarchy is tried on each count of pairs
+            that the PPT bound leaves open against "locc". That narrows `copies_range`.
 
     The other arguments are those of `optimize`.
 
@@ -74,7 +77,7 @@ def crossover(
             'crossover needs a pre-processing to compare with: say, RotationY() or protocol="ua".'
         )
     shared: dict[str, Any] = {"tol": tol, "solver": solver, "starts": starts, "seed": seed}
-    pre = pose(task, against, copies=copies, pre=pre, **shared).pre
+    pre = pose(task, against, copies=copies, pre=pre, level=level, **shared).pre
     if protocol is None:
         protocol = against if isinstance(task, GlobalTask) or copies > 1 else "none"
     own: dict[str, Any] = {"pre": pre, "copies": copies, "inputs": inputs, "encoder": encoder}
@@ -85,7 +88,8 @@ def crossover(
         assisted = solve(task, protocol, **own, **shared)
 
     if not find_protocol(against, task.distributed).family.convex:
-        return Crossover(**count_local(pose(task, against, **shared), assisted, limit, progress))
+        counted = pose(task, against, level=level, **shared)
+        return Crossover(**count_local(counted, assisted, limit, progress))
     with progress_bar("bracketing", None, progress, "solve") as bar:
 
         def announce(count: int) -> None:
@@ -94,6 +98,6 @@ def crossover(
 
         # A see-saw's `upper` is of its whole class. What is matched is the protocol that it found.
         is_convex = find_protocol(protocol, task.distributed).family.convex
-        level = assisted if is_convex else dataclasses.replace(assisted, upper=assisted.fidelity)
-        bracket = Bracket(pose(task, "postp", **shared), level, announce)
+        goal = assisted if is_convex else dataclasses.replace(assisted, upper=assisted.fidelity)
+        bracket = Bracket(pose(task, "postp", **shared), goal, announce)
         return dataclasses.replace(bracket.close(limit), assisted=assisted)
