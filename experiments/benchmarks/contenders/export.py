@@ -3,6 +3,7 @@
 None of it is timed.
 """
 
+import dataclasses
 from typing import Any
 from unittest import mock
 
@@ -12,10 +13,11 @@ from scipy import sparse
 
 import fapure_jax as fp
 from experiments.baselines.postp import scored
-from experiments.benchmarks.contenders import Call
+from experiments.benchmarks.contenders import Call, fapure_levels
 from experiments.benchmarks.contenders.tasks import angles, four_states, grid_axes, named_task
+from experiments.second_level import hierarchy
 from fapure_jax.solvers.conic import schedule
-from fapure_sdp.conic.feasible import FeasibleSet
+from fapure_sdp.conic.feasible import Cone, FeasibleSet
 from fapure_sdp.conic.sparse_blocks import orthonormal_rows
 
 
@@ -36,6 +38,18 @@ def single(task: str, protocol: str, copies: int, data: str) -> Call:
         return {"values": result.fidelity, "upper": result.upper}
 
     return call
+
+
+def second_level(task: str, copies: int, success: float, data: str) -> Call:
+    """The reduced program of level 2, with its success as one more equality."""
+    statement = hierarchy(named_task(task)[0], success, copies=copies).state()
+    feasible = statement.program.feasible
+    objective, acceptance = statement.program.goal(statement.instance(), {})
+    equalities = sparse.csr_array(sparse.vstack([feasible.equalities, acceptance[None]]))
+    rhs = np.append(feasible.rhs, success)
+    whole = dataclasses.replace(feasible, equalities=equalities, rhs=rhs)
+    np.savez(data, objective=objective / success, **_reduced(whole))
+    return fapure_levels.bound(task, copies, success)
 
 
 def crossover(survival: float, data: str) -> Call:
@@ -116,9 +130,7 @@ def _states(task: Any, pres: list[Any]) -> dict[str, Any]:
 
 def _reduced(feasible: FeasibleSet) -> dict[str, Any]:
     """The set as one sparse map: to each cone's entries, and then to independent equalities."""
-    if any(cone.is_complex for cone in feasible.cones):
-        raise ValueError("The peers are given real programs only.")
-    cones = sorted(feasible.cones, key=lambda cone: cone.size)
+    cones = sorted(map(_real, feasible.cones), key=lambda cone: cone.size)
     rows = orthonormal_rows(feasible.equalities, feasible.rhs)[2]
     parts = [*(cone.linear.real for cone in cones), feasible.equalities[rows]]
     linear = sparse.csr_array(sparse.vstack(parts))
@@ -130,3 +142,14 @@ def _reduced(feasible: FeasibleSet) -> dict[str, Any]:
         "indices": linear.indices,
         "indptr": linear.indptr,
     }
+
+
+def _real(cone: Cone) -> Cone:
+    """A complex cone H as [[Re H, −Im H], [Im H, Re H]], since the peers take real ones only."""
+    if not cone.is_complex or cone.size == 1:
+        return cone
+    grid = np.arange(cone.size**2).reshape(cone.size, cone.size)
+    rows = np.block([[grid, grid + 2 * grid.size], [grid + grid.size, grid]])
+    linear = sparse.csr_array(sparse.vstack([cone.linear, -1j * cone.linear, 1j * cone.linear]))
+    offset = np.concatenate([cone.offset, -1j * cone.offset, 1j * cone.offset]).ravel()
+    return Cone(np.real(offset[rows]), linear[rows.ravel()].real)
