@@ -13,6 +13,7 @@ from .plots.plot import plot as plot
 from .protocols.distributed_task import DistributedTask as DistributedTask
 from .protocols.result import Result as Result
 from .protocols.task import GlobalTask as GlobalTask
+from .protocols.to_cvxpy import to_cvxpy as to_cvxpy
 from .quantum.arrangement import any_of as any_of
 from .quantum.arrangement import jointly as jointly
 from .quantum.arrangement import per_copy as per_copy
@@ -41,6 +42,7 @@ from .search.compare import Comparison as Comparison
 from .search.compare import compare as compare
 from .search.compare import success_curve as success_curve
 from .search.crossover import crossover as crossover
+from .search.on_another_task import evaluate as evaluate
 from .search.optimize import optimize as optimize
 from .search.solve import fidelity as fidelity
 from .search.solve import solve as solve

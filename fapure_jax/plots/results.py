@@ -35,7 +35,8 @@ _BOUNDS = (1, "PPT bound", ".--", GREY), (2, "level 2 bound", "x:", "black")
 
 def plot_states(result: Result, rows: Sequence[Mapping[str, Any]], on: Canvas = None) -> Figure:
     """Each state's "fidelity" beside its "unpurified" one, under its "label"."""
-    title = f"{result.protocol}, {count_copies(result.copies)}: average {result.fidelity:.6f}"
+    objective = result.settings.objective
+    title = f"{result.protocol}, {count_copies(result.copies)}: {objective} {result.fidelity:.6f}"
     before, after = ([row[name] for row in rows] for name in ("unpurified", "fidelity"))
     if len(rows) > _MOST_LABELS and np.isfinite(before).all():
         axes = labelled_axes(on, title, "each state's fidelity, unpurified", "purified")
@@ -48,7 +49,7 @@ def plot_states(result: Result, rows: Sequence[Mapping[str, Any]], on: Canvas = 
         axes.vlines(places, before, after, color=GREY, linewidth=0.8)
         axes.plot(places, before, "o", color=GREY, mfc="white", label="unpurified")
         axes.plot(places, after, "o", color=BLUE, label="purified")
-        axes.axhline(result.fidelity, color=BLUE, linestyle=":", label="average")
+        axes.axhline(result.fidelity, color=BLUE, linestyle=":", label=objective)
         axes.set_xlim(0.5, len(rows) + 0.5)
         if len(rows) <= _MOST_LABELS:
             labels = [plot_label(row["label"], 24) for row in rows]

@@ -12,13 +12,13 @@ from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
 from fapure_jax.runtime import as_probability
 from fapure_jax.text import html_table
-from fapure_sdp.arrays import apply_choi, trace
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.enclosing import missing_level, restore_bound
 from fapure_sdp.families.interface import Certificate, Family, Program, Question, as_chance
-from fapure_sdp.families.maps import Map, MapOnCopies, Maps, Superchannel
+from fapure_sdp.families.maps import Map, Maps, Superchannel
 from fapure_sdp.families.options import Settings
+from fapure_sdp.families.running import run
 from fapure_sdp.limits import count_copies
 from fapure_sdp.physics.arrangement import Arrangement
 from fapure_sdp.physics.setup import Setup
@@ -200,13 +200,8 @@ class Result:
             return np.ones(self.by_state.shape)
         if self._maps.successes is not None:
             return by_alternative(np.clip(self._maps.successes(), 0, 1), self.task)
-        post, instance = self._maps.post, self._setup.instance(1)
-        assert post is not None
-        if isinstance(post, MapOnCopies) and not instance.groups:
-            images = np.array([post.on_copies(state) for state in instance.noisy])
-        else:
-            images = apply_choi(post.choi(), instance.received(self.copies))
-        return by_alternative(np.clip(trace(images), 0, 1), self.task)
+        accepted = run(self._maps, self._setup.instance(1), self.settings)[1]
+        return by_alternative(np.clip(accepted, 0, 1), self.task)
 
     @property
     def worst_weights(self) -> np.ndarray | None:

@@ -10,6 +10,7 @@ from typing import Any
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.assisted import Assisted
 from fapure_sdp.families.decoding import Decoding, Encoding
+from fapure_sdp.families.definition import DECODER, ENCODER, NS, PPT, PPT_NS, Definition
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AnyDistillation, AroundGate, PptDistillation
 from fapure_sdp.families.groups import AnyDecoder, AnyEncoder
@@ -32,6 +33,7 @@ class Protocol:
     Attributes:
         family: The family of the paper's problem. Its traits are those of the class.
         general: Families for the `FORMS` of a problem that it lacks, the most reduced first.
+        definition: For a class that is a convex program, what its unreduced form is.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Protocol:
     family: Family
     help: str
     general: tuple[Family, ...] = ()
+    definition: Definition | None = None
 
     @property
     def families(self) -> tuple[Family, ...]:
@@ -95,18 +98,34 @@ def status(gap: float, tol: float, searched: bool = False) -> str:
 PROTOCOLS = (
     Protocol("none", GLOBAL, Unpurified(), "keep one copy"),
     Protocol(
-        "prep", GLOBAL, Encoding(), "the best joint channel before the noise", (AnyEncoder(),)
+        "prep",
+        GLOBAL,
+        Encoding(),
+        "the best joint channel before the noise",
+        (AnyEncoder(),),
+        definition=ENCODER,
     ),
     Protocol(
-        "postp", GLOBAL, Decoding(), "the best joint channel after the noise", (AnyDecoder(),)
+        "postp",
+        GLOBAL,
+        Decoding(),
+        "the best joint channel after the noise",
+        (AnyDecoder(),),
+        definition=DECODER,
     ),
     Protocol("ua", GLOBAL, Assisted("ppt-ns", memory=False), "a joint channel on each side"),
     Protocol("ea", GLOBAL, Assisted("ns"), "like ua, with shared entanglement"),
     Protocol("fca", GLOBAL, Assisted("ppt"), "like ua, with a classical message"),
     Protocol("fha", GLOBAL, Assisted("ppt"), "like ua, with a Horodecki memory"),
-    Protocol("ppt-ns", GLOBAL, Superchannels(), "the best PPT and non-signalling superchannel"),
-    Protocol("ppt", GLOBAL, Superchannels(), "the best PPT superchannel"),
-    Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel"),
+    Protocol(
+        "ppt-ns",
+        GLOBAL,
+        Superchannels(),
+        "the best PPT and non-signalling superchannel",
+        definition=PPT_NS,
+    ),
+    Protocol("ppt", GLOBAL, Superchannels(), "the best PPT superchannel", definition=PPT),
+    Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel", definition=NS),
     Protocol("none", DISTRIBUTED, Unpurified(), "keep one pair"),
     Protocol("dejmps", DISTRIBUTED, Dejmps(), "the two-pair circuit, with the outcome (0, 0)"),
     Protocol("bbpssw", DISTRIBUTED, Textbook(), "twirl, then compare parities; 2, 4, 8... pairs"),
@@ -121,10 +140,23 @@ PROTOCOLS = (
         PptDistillation(),
         "the best PPT map after the noise",
         (AnyDistillation(),),
+        definition=DECODER,
     ),
-    Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt"),
-    Protocol("ppt", DISTRIBUTED, AroundGate(), "the best PPT superchannel around the noisy gate"),
-    Protocol("ns", DISTRIBUTED, AroundGate(), "the best superchannel around the noisy gate"),
+    Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt", definition=PPT_NS),
+    Protocol(
+        "ppt",
+        DISTRIBUTED,
+        AroundGate(),
+        "the best PPT superchannel around the noisy gate",
+        definition=PPT,
+    ),
+    Protocol(
+        "ns",
+        DISTRIBUTED,
+        AroundGate(),
+        "the best superchannel around the noisy gate",
+        definition=NS,
+    ),
 )
 NAMES = tuple(dict.fromkeys(protocol.name for protocol in PROTOCOLS))
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, projector
+from fapure_sdp.arrays import Tensor, apply_choi, projector
 from fapure_sdp.errors import LimitError
 from fapure_sdp.limits import memory_budget, require_memory, shortfall
+from fapure_sdp.physics.instance import Instance
 
 # Expansion holds a few complex matrices of the full size at once.
 _BYTES_PER_ENTRY = 64.0
@@ -83,6 +84,12 @@ class MapOnCopies(Map):
     def on_copies(self, state: np.ndarray) -> np.ndarray:
         """The output for `copies` copies of one density matrix, without their tensor power."""
 
+    def on_instance(self, instance: Instance) -> np.ndarray:
+        """The output in each case. Copies that differ need the full Choi matrix, by default."""
+        if instance.groups:
+            return apply_choi(self.choi(), instance.received(self.copies))
+        return np.array([self.on_copies(state) for state in instance.noisy])
+
     @property
     def dims(self) -> tuple[int, int]:
         return self.copy_dims[0] ** self.copies, self.copy_dims[1]
@@ -117,6 +124,9 @@ class KeepFirst(MapOnCopies):
 
     def on_copies(self, state: Tensor) -> Tensor:
         return state
+
+    def on_instance(self, instance: Instance) -> np.ndarray:
+        return instance.copy(self.skipped).noisy
 
 
 class Superchannel:

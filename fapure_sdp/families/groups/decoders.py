@@ -26,7 +26,7 @@ from fapure_sdp.arrays import (
     projector,
 )
 from fapure_sdp.channel_sdp.case_scores import BlockScores
-from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.errors import InputError
 from fapure_sdp.families.decoding.several_outputs import IntoCopies
 from fapure_sdp.families.groups.on_blocks import ChannelByCase
 from fapure_sdp.families.interface import Points, Question
@@ -48,6 +48,7 @@ from fapure_sdp.families.recovery.truncation import (
     span,
     truncated_sizes,
 )
+from fapure_sdp.physics.full_states import require_channels, through_noise
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.symmetry.orbits import symmetric_power
@@ -86,17 +87,16 @@ class GroupDecoder(ChannelByCase):
     def holds(self, instance: Instance) -> bool:
         if not self.groups:
             return True
-        alike = [set(group.places) for group in instance.grouped(self.copies)]
+        is_partition = sorted(itertools.chain(*self.groups)) == list(range(self.copies))
         return (
-            instance.joint is None
-            and self.inputs is None
-            and sorted(itertools.chain(*self.groups)) == list(range(self.copies))
-            and all(any(set() < set(places) <= each for each in alike) for places in self.groups)
+            is_partition and self.inputs is None and _are_alike(instance, self.groups, self.copies)
         )
 
     def states(self, instance: Instance, constants: Points) -> Sequence[Tensor]:
         if self.inputs is not None:
-            return [_encoded(instance, self._encoder(instance, constants), self.copies).mT]
+            kets = ket_power(require_channels(instance).sources, self.inputs)
+            amplitudes = (self._encoder(instance, constants) @ kets.T).transpose(2, 1, 0)
+            return [through_noise(instance, amplitudes @ dagger(amplitudes), self.copies).mT]
         if not self.groups:
             return [instance.received(self.copies).mT]
         return _blocks([instance.copy(places[0]).noisy.mT for places in self.groups], self.groups)
@@ -172,8 +172,6 @@ class GroupDecoder(ChannelByCase):
         )
 
     def _encoder(self, instance: Instance, constants: Points) -> Tensor:
-        if instance.sources is None:
-            raise LimitError("This joint noise is too large to follow a given encoder.")
         kraus, dim = constants.get("encoder", np.zeros(0)), instance.sources.shape[-1]
         if kraus.shape[1:] != (dim**self.copies, dim ** (self.inputs or 1)):
             raise InputError(f"The certificate's encoder has the wrong shape, {kraus.shape}.")
@@ -235,9 +233,17 @@ class GroupMap(SectorMap):
     def embeddings(self) -> list[np.ndarray]:
         return _embeddings(self.copy_dims[0], self.groups, self.copies)
 
+    def on_instance(self, instance: Instance) -> np.ndarray:
+        if not (instance.groups and self.groups and _are_alike(instance, self.groups, self.copies)):
+            return super().on_instance(instance)
+        states = [instance.copy(places[0]).noisy.mT for places in self.groups]
+        return self._images(_blocks(states, self.groups))
+
     def _covered_images(self, states: np.ndarray) -> np.ndarray:
         groups = self.groups or tuple((place,) for place in range(self.copies))
-        blocks = _blocks([states.mT] * len(groups), groups)
+        return self._images(_blocks([states.mT] * len(groups), groups))
+
+    def _images(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
         return BlockScores(blocks, np.eye(self.copy_dims[1]), False).images(self.blocks)
 
 
@@ -265,22 +271,11 @@ def _embeddings(dim: int, groups: Groups, copies: int) -> list[np.ndarray]:
     return [functools.reduce(product, each)[:, rows] for each in itertools.product(*factors)]
 
 
-def _encoded(instance: Instance, kraus: Tensor, copies: int) -> Tensor:
-    """What leaves the noise in each case, after an encoder with these Kraus operators."""
-    xp, dim = namespace(kraus, instance.sources, instance.noisy), instance.sources.shape[-1]
-    inputs = round(math.log(kraus.shape[-1], dim))
-    kets = xp.einsum("rvi,si->srv", kraus, ket_power(instance.sources, inputs))
-    states = kets.mT @ kets.conj()
-    uses = [instance.joint] if instance.joint else [instance.copy(k) for k in range(copies)]
-    states = states.reshape(len(uses[0].channels), -1, *states.shape[1:])
-    for use in uses:
-        # The first system goes through its noise and becomes the last.
-        sent = dim ** (copies // len(uses))
-        tensor = states.reshape(*states.shape[:2], *(sent, states.shape[-1] // sent) * 2)
-        noise = use.channels.reshape(-1, *(sent, use.channels.shape[-1] // sent) * 2)
-        tensor = xp.einsum("ksixjy,kiajb->ksxayb", tensor, noise)
-        states = tensor.reshape(*states.shape[:2], tensor.shape[2] * tensor.shape[3], -1)
-    return states.reshape(-1, *states.shape[2:])
+def _are_alike(instance: Instance, groups: Groups, copies: int) -> bool:
+    """Whether the copies are independent, and alike within each of these groups."""
+    alike = [set(group.places) for group in instance.grouped(copies)]
+    are_within = all(any(set() < set(places) <= each for each in alike) for places in groups)
+    return instance.joint is None and are_within
 
 
 def _evenly(instance: Instance) -> Recovery:

@@ -9,11 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, kron, namespace, projector
+from fapure_sdp.arrays import Tensor, namespace, projector
 from fapure_sdp.families.groups.on_blocks import ChannelByCase
 from fapure_sdp.families.interface import Points, Question
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import KeepFirst, LazyMap, Maps
+from fapure_sdp.physics.full_states import (
+    before_channels,
+    best_group,
+    on_one_copy,
+    require_channels,
+)
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
@@ -27,31 +33,20 @@ class CaseEncoder(ChannelByCase):
     inputs: Fixed[int]
 
     def instance(self, setup: Setup) -> Instance:
-        return setup.instance(self.inputs)
+        return require_channels(setup.instance(self.inputs))
 
     def states(self, instance: Instance, constants: Points) -> Sequence[Tensor]:
         return [projector(symmetric_power(instance.sources, self.inputs)).mT]
 
     def rewards(self, instance: Instance) -> Tensor:
         """The target on the copy that is kept, taken back through the noise."""
-        groups, dim = instance.grouped(self.copies), instance.targets.shape[-1]
-        targets, best = projector(instance.targets), _best_group(instance)
+        targets, best = projector(instance.targets), best_group(instance)
         xp = namespace(targets, best)
         if instance.joint is None:
-            channels = xp.stack([group.channels for group in groups])[best]
-        else:
-            each = [
-                kron(kron(np.eye(dim**k), targets), np.eye(dim ** (self.copies - k - 1)))
-                for k in range(self.copies)
-            ]
-            targets, channels = xp.stack(each)[best], instance.joint.channels
-        size = targets.shape[-1]
-        rewards = namespace(targets, channels).einsum(
-            "kiajb,ksba->ksji",
-            channels.reshape(-1, size, size, size, size),
-            targets.reshape(len(channels), -1, size, size),
-        )
-        return rewards.reshape(-1, size, size)
+            channels = xp.stack([group.channels for group in instance.grouped(self.copies)])
+            return before_channels(channels[best], targets)
+        each = xp.stack([on_one_copy(targets, place, self.copies) for place in range(self.copies)])
+        return before_channels(instance.joint.channels, each[best])
 
     def embeddings(self, instance: Instance, constants: Points) -> list[np.ndarray]:
         return [dicke_states(instance.targets.shape[-1], self.inputs)[None]]
@@ -64,7 +59,7 @@ class CaseEncoder(ChannelByCase):
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         [choi] = self.case_scores(instance, points, False).protocol(points, instance.weights, None)
         dim = instance.targets.shape[-1]
-        kept = instance.grouped(1)[int(_best_group(instance))].places[0]
+        kept = instance.grouped(1)[int(best_group(instance))].places[0]
 
         def expand() -> np.ndarray:
             """Off the symmetric subspace, and on the copies that are not kept, it sends |0⟩."""
@@ -81,8 +76,3 @@ class CaseEncoder(ChannelByCase):
             post=KeepFirst(self.copies, (dim, dim), kept),
             **self.case_maps(instance, points, success),
         )
-
-
-def _best_group(instance: Instance) -> Tensor:
-    """The number of the group whose copies are best on average with no encoder."""
-    return (instance.unpurified_by_group() @ instance.weights).argmax()

@@ -9,12 +9,13 @@ import numpy as np
 
 from fapure_sdp.arrays import hermitian_part, trace, trace_output
 from fapure_sdp.families.maps import Map, MapOnCopies
-from fapure_sdp.families.recovery.blocks import Recovery
+from fapure_sdp.families.recovery.blocks import CHUNK, Recovery
 from fapure_sdp.families.recovery.certificate import Subspaces
 from fapure_sdp.families.recovery.spin import TensorPowers
 from fapure_sdp.families.recovery.spin_response import output_states
 from fapure_sdp.families.recovery.truncation import project
 from fapure_sdp.limits import require_memory
+from fapure_sdp.physics.instance import Instance
 from fapure_sdp.symmetry.schur import irreducible_blocks, schur_isometries
 from fapure_sdp.symmetry.young import multiplicity
 
@@ -54,6 +55,12 @@ class SectorMap(MapOnCopies):
 
     def on_copies(self, state: np.ndarray) -> np.ndarray:
         return self.images(state[None])[0]
+
+    def on_instance(self, instance: Instance) -> np.ndarray:
+        if instance.groups:
+            return super().on_instance(instance)
+        starts = range(0, len(instance.noisy), CHUNK)
+        return np.concatenate([self.images(instance.noisy[k : k + CHUNK]) for k in starts])
 
     def _choi(self) -> np.ndarray:
         dim, outputs = self.copy_dims

@@ -5,12 +5,13 @@ By the link product, the fidelity of J on A B C D is Tr[J Ξ] with
     Ξ = Σ w (ψ^⊗k)ᵀ_A ⊗ ψ_D ⊗ ((J_N)ᵀ)^⊗n_BC,
 
 where J_N is the Choi matrix of the per-copy pre-processing followed by the noise, and the encoder
-gets k clean copies.
+gets k clean copies. Where the uses of the noise differ, or are correlated, the channel on all of
+them stands in place of that power. Under uncertain noise the sum runs over its alternatives too.
 """
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, dagger, namespace
+from fapure_sdp.arrays import Tensor, dagger, namespace, projector
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.interface import Points
 from fapure_sdp.physics.instance import Instance
@@ -64,26 +65,41 @@ def checked_basis(instance: Instance, copies: int, points: Points) -> tuple[np.n
     return basis, cut
 
 
-def performance_operator(
-    space: OperatorSpace, instance: Instance, basis: Tensor, inputs: int
+def performance_operators(
+    space: OperatorSpace, instance: Instance, channels: Tensor, basis: Tensor, inputs: int
 ) -> Tensor:
-    """The coordinates of Ξ in `space`, with A cut to the columns of `basis`."""
+    """The coordinates of each case's unweighted term of Ξ, with A cut to the columns of `basis`.
+
+    `channels` holds, for each alternative, the Choi matrix that `space` has copies of.
+    """
+    ends = projector(_end_kets(instance, basis, inputs))
+    by_alternative = ends.reshape(len(channels), -1, *ends.shape[1:])
+    return space.product(by_alternative, channels.mT[:, None]).reshape(len(ends), -1)
+
+
+def performance_operator(
+    space: OperatorSpace, instance: Instance, channels: Tensor, basis: Tensor, inputs: int
+) -> Tensor:
+    """The coordinates of Ξ, found without an operator for each case."""
     ends = _end_kets(instance, basis, inputs)
-    return space.product((ends.T * instance.weights) @ ends.conj(), instance.channel.T)
+    weighted = (ends * instance.weights[:, None]).reshape(len(channels), -1, ends.shape[1])
+    return space.product(weighted.mT @ ends.reshape(weighted.shape).conj(), channels.mT).sum(axis=0)
 
 
 def fidelity_by_state(
     space: OperatorSpace,
     instance: Instance,
+    channels: np.ndarray,
     basis: np.ndarray,
     inputs: int,
     coordinates: np.ndarray,
 ) -> np.ndarray:
-    """The fidelity of each state under the superchannel with these coordinates."""
+    """The fidelity of each case under the superchannel with these coordinates."""
     linked = coordinates.reshape(space.fixed_dim, space.fixed_dim, -1)
-    channel = linked @ space.basis.power(instance.channel)  # the Choi matrix from A to D
-    ends = _end_kets(instance, basis, inputs)
-    return ((ends.conj() @ channel) * ends).real.sum(axis=1)
+    # The Choi matrix from A to D, in each alternative.
+    wholes = np.moveaxis(linked @ space.basis.power(channels).T, -1, 0)
+    ends = _end_kets(instance, basis, inputs).reshape(len(channels), -1, space.fixed_dim)
+    return ((ends.conj() @ wholes) * ends).real.sum(axis=-1).ravel()
 
 
 def _end_kets(instance: Instance, basis: Tensor, copies: int) -> Tensor:
