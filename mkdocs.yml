@@ -60,6 +60,7 @@ nav:
       - gradients.md
       - studies.md
       - files.md
+      - saved.md
       - command-line.md
   - Reference:
       - reference/solving.md

@@ -6,6 +6,7 @@ from typing import Any
 from fapure_jax.cli.options import output_file, require_distinct
 from fapure_jax.cli.output import emit, table
 from fapure_jax.cli.parser import one_of
+from fapure_jax.conventions import canonical
 from fapure_sdp.errors import InputError, VerificationError
 from fapure_sdp.tolerances import RECOMPUTED
 
@@ -40,7 +41,8 @@ def add_commands(commands: Any) -> None:
     add("file", help="a file written by --save")
     add("--out", required=True, type=output_file, help=".npy, .npz, .mat, .json or .qasm")
     add("--format", **one_of("format", _FORMATS), help="default: kraus, or qasm for a .qasm file")
-    add("--part", **one_of("part", _PARTS), help="default: what acts after the noise")
+    about = "default: what acts after the noise. A per_copy has pre-1, pre-2, ..."
+    add("--part", type=canonical, metavar="|".join(_PARTS), help=about)
     add("--name", help="which result, if the file holds several")
     add("--json", action="store_true", help="print one JSON object")
     parser.set_defaults(run=_export)

@@ -11,10 +11,14 @@ from fapure_jax.quantum.channel import ChoiMap, Operation
 from fapure_jax.quantum.local.party import Party
 from fapure_jax.writing import as_path, atomic_writer, write_text
 from fapure_sdp.errors import InputError
+from fapure_sdp.physics.arrangement import PerCopy
 
 
 def parts_of(result: Result) -> dict[str, Any]:
-    """What a result's protocol consists of, by name, in the order in which the parts act."""
+    """What a result's protocol consists of, by name, in the order in which the parts act.
+
+    A `per_copy` pre-processing is a part for each copy: "pre-1", "pre-2", and so on.
+    """
     parts: dict[str, Any] = {"encoder": result.encoder}
     if isinstance(result.pre, tuple):
         parts["pre-a"], parts["pre-b"] = result.pre
@@ -25,7 +29,11 @@ def parts_of(result: Result) -> dict[str, Any]:
         memory = ChoiMap(memory, (1, len(memory)))
     parts |= {"alice": result.alice, "bob": result.bob}
     parts |= {"memory": memory, "post": result.post, "superchannel": result.superchannel}
-    return {name: part for name, part in parts.items() if part is not None}
+    named = {}
+    for name, part in parts.items():
+        copies = enumerate(part.parts, 1) if isinstance(part, PerCopy) else ()
+        named |= {f"{name}-{place}": each for place, each in copies} or {name: part}
+    return {name: part for name, part in named.items() if part is not None}
 
 
 def export(part: Any, form: str, path: Any) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.protocols.result import Result
-from fapure_sdp.physics.full_states import best_group
 
 
 def state_rows(result: Result, labels: Sequence[str] | None = None) -> list[dict[str, Any]]:
@@ -19,7 +18,7 @@ def state_rows(result: Result, labels: Sequence[str] | None = None) -> list[dict
     instance, fidelities = result.task.instance(None, 1), result.by_state
     weights, unpurified = instance.weights, [math.nan] * len(instance.weights)
     if instance.noisy is not None and instance.noisy.shape[-1] == instance.targets.shape[-1]:
-        unpurified = np.clip(instance.unpurified_by_group()[best_group(instance)], 0, 1)
+        unpurified = np.clip(instance.unpurified_by_group()[instance.best_group()], 0, 1)
     columns: dict[str, Any] = {"weight": weights, "unpurified": unpurified, "fidelity": fidelities}
     if fidelities is None:
         average = {"weight": 1, "unpurified": weights @ unpurified, "fidelity": result.fidelity}

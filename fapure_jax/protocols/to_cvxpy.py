@@ -39,17 +39,18 @@ def to_cvxpy(task: Task, protocol: str, **arguments: Any) -> "CvxpyProgram":
         >>> round(float(problem.solve(solver="CLARABEL")), 3)
         0.737
     """
-    from fapure_sdp.families.cvxpy_program import cvxpy_program
+    from fapure_sdp.families.cvxpy_program import CONVEX, cvxpy_program
 
     problem = pose(task, protocol, **arguments)
     require_concrete(problem, "to_cvxpy")
     entry, question = problem.protocol, problem.question()
-    if entry.definition is None:
-        convex = [name for name, e in protocols_for(task.distributed).items() if e.definition]
+    entries = protocols_for(task.distributed)
+    convex = [name for name in entries if entries[name].family.definition in CONVEX]
+    if protocol not in convex:
         raise InputError(
             f"{protocol!r} is no convex program, so it has no form in cvxpy. Choose from: "
             f"{', '.join(convex)}."
         )
     entry.family_for(question).fixed(question)
     encoder = None if problem.encoder is None else np.asarray(problem.encoder)
-    return cvxpy_program(entry.definition, question, problem.success_probability, encoder)
+    return cvxpy_program(entry, question, problem.success_probability, encoder)

@@ -132,6 +132,8 @@ def compare(
         raise InputError(f"seconds must be positive, got {seconds}.")
     known = list(protocols_for(as_task(task).distributed))
     names, copies = _named(protocols, known), as_count(copies, "copies", most=MAX_COPIES)
+    # A task that sets its own copies overrides the default.
+    copies = (task.copies_for(task.check_pre(pre)) or copies) if copies == 2 else copies
     outputs = OPTIONS["outputs"].check("outputs", options.get("outputs", 1))
     problems, results, skipped = {}, {}, {}
     for name in names:
@@ -147,7 +149,7 @@ def compare(
             continue
         own = entry.applicable(options)
         problems[name] = pose(task, name, copies=copies, pre=pre, tol=tol, solver=solver, **own)
-    baseline = _baseline(task)
+    baseline = _baseline(task, options.get("objective", "average"))
 
     costs = {}
     for name, problem in problems.items():
@@ -185,10 +187,10 @@ def _named(protocols: Iterable[str] | str | None, known: list[str]) -> Iterable[
     return itertools.chain(["none"], [protocols] if is_one else protocols)
 
 
-def _baseline(task: Task) -> float:
+def _baseline(task: Task, objective: str) -> float:
     one = task.instance(None, 1)
     if one.noisy is not None and one.noisy.shape[-1] == one.targets.shape[-1]:
-        return solve_problem(pose(task, "none")).fidelity
+        return solve_problem(pose(task, "none", objective=objective)).fidelity
     average = np.tensordot(one.weights, projector(one.targets), 1)
     return min(float(np.linalg.eigvalsh(average)[-1]), 1.0)
 

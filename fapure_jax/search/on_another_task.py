@@ -49,7 +49,8 @@ def evaluate(result: Any, task: Task | None = None) -> Attainment:
 
     Examples:
         >>> import fapure_jax as fp
-        >>> fresh, stored = (fp.GlobalTask(fp.bb84(), fp.amplitude_damping(survival=p)) for p in (0.9, 0.5))
+        >>> fresh = fp.GlobalTask(fp.bb84(), fp.amplitude_damping(survival=0.9))
+        >>> stored = fp.GlobalTask(fp.bb84(), fp.amplitude_damping(survival=0.5))
         >>> designed = fp.solve(fresh, "postp", copies=2)
         >>> round(designed.fidelity, 4), round(fp.evaluate(designed, stored).fidelity, 4)
         (0.978, 0.8677)

@@ -10,7 +10,6 @@ from typing import Any
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.assisted import Assisted
 from fapure_sdp.families.decoding import Decoding, Encoding
-from fapure_sdp.families.definition import DECODER, ENCODER, NS, PPT, PPT_NS, Definition
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AnyDistillation, AroundGate, PptDistillation
 from fapure_sdp.families.groups import AnyDecoder, AnyEncoder
@@ -33,7 +32,7 @@ class Protocol:
     Attributes:
         family: The family of the paper's problem. Its traits are those of the class.
         general: Families for the `FORMS` of a problem that it lacks, the most reduced first.
-        definition: For a class that is a convex program, what its unreduced form is.
+        link: Whether a superchannel is "ppt" across the noise, "ns" (non-signalling), or both.
     """
 
     name: str
@@ -41,7 +40,7 @@ class Protocol:
     family: Family
     help: str
     general: tuple[Family, ...] = ()
-    definition: Definition | None = None
+    link: tuple[str, ...] = ()
 
     @property
     def families(self) -> tuple[Family, ...]:
@@ -98,20 +97,10 @@ def status(gap: float, tol: float, searched: bool = False) -> str:
 PROTOCOLS = (
     Protocol("none", GLOBAL, Unpurified(), "keep one copy"),
     Protocol(
-        "prep",
-        GLOBAL,
-        Encoding(),
-        "the best joint channel before the noise",
-        (AnyEncoder(),),
-        definition=ENCODER,
+        "prep", GLOBAL, Encoding(), "the best joint channel before the noise", (AnyEncoder(),)
     ),
     Protocol(
-        "postp",
-        GLOBAL,
-        Decoding(),
-        "the best joint channel after the noise",
-        (AnyDecoder(),),
-        definition=DECODER,
+        "postp", GLOBAL, Decoding(), "the best joint channel after the noise", (AnyDecoder(),)
     ),
     Protocol("ua", GLOBAL, Assisted("ppt-ns", memory=False), "a joint channel on each side"),
     Protocol("ea", GLOBAL, Assisted("ns"), "like ua, with shared entanglement"),
@@ -122,10 +111,10 @@ PROTOCOLS = (
         GLOBAL,
         Superchannels(),
         "the best PPT and non-signalling superchannel",
-        definition=PPT_NS,
+        link=("ppt", "ns"),
     ),
-    Protocol("ppt", GLOBAL, Superchannels(), "the best PPT superchannel", definition=PPT),
-    Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel", definition=NS),
+    Protocol("ppt", GLOBAL, Superchannels(), "the best PPT superchannel", link=("ppt",)),
+    Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel", link=("ns",)),
     Protocol("none", DISTRIBUTED, Unpurified(), "keep one pair"),
     Protocol("dejmps", DISTRIBUTED, Dejmps(), "the two-pair circuit, with the outcome (0, 0)"),
     Protocol("bbpssw", DISTRIBUTED, Textbook(), "twirl, then compare parities; 2, 4, 8... pairs"),
@@ -140,22 +129,21 @@ PROTOCOLS = (
         PptDistillation(),
         "the best PPT map after the noise",
         (AnyDistillation(),),
-        definition=DECODER,
     ),
-    Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt", definition=PPT_NS),
+    Protocol("ppt-ns", DISTRIBUTED, AroundGate(), "the same as ppt", link=("ppt", "ns")),
     Protocol(
         "ppt",
         DISTRIBUTED,
         AroundGate(),
         "the best PPT superchannel around the noisy gate",
-        definition=PPT,
+        link=("ppt",),
     ),
     Protocol(
         "ns",
         DISTRIBUTED,
         AroundGate(),
         "the best superchannel around the noisy gate",
-        definition=NS,
+        link=("ns",),
     ),
 )
 NAMES = tuple(dict.fromkeys(protocol.name for protocol in PROTOCOLS))

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from fapure_sdp.arrays import apply_choi, ket_power, kron, projector
-from fapure_sdp.families.definition import Definition
+from fapure_sdp.families.catalogue import Protocol
 from fapure_sdp.families.interface import Question
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.full_states import (
     before_channels,
-    best_group,
     clean_copies,
     on_one_copy,
     require_channels,
@@ -22,6 +22,16 @@ from fapure_sdp.physics.instance import Instance
 
 # cvxpy's maps take about this much for each entry of the Choi matrix, and each case this much more.
 _BYTES_PER_ENTRY, _BYTES_PER_CASE = 4000.0, 100.0
+# By `Family.definition`, whether a convex class acts before the noise, and whether after it.
+CONVEX = {"encoder": (True, False), "decoder": (False, True), "superchannel": (True, True)}
+
+
+class Definition(NamedTuple):
+    """Where a convex class acts, and the `link` of its catalogue entry."""
+
+    before: bool
+    after: bool
+    link: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +57,11 @@ class CvxpyProgram:
 
 
 def cvxpy_program(
-    definition: Definition, question: Question, success: float, encoder: np.ndarray | None
+    entry: Protocol, question: Question, success: float, encoder: np.ndarray | None
 ) -> CvxpyProgram:
     """The program for a concrete question. `encoder` holds the Kraus operators of a given one."""
     setup, settings, _ = question
-    setup.require_listed_states()
+    definition = Definition(*CONVEX[entry.family.definition or ""], entry.link)
     inputs = settings.inputs or settings.copies
 
     def needed(copies: int) -> float:
@@ -113,7 +123,7 @@ def _factors(
         return through_noise(instance, sent, copies).mT, targets
     uses = require_channels(instance).uses(copies)
     if not definition.after:
-        kept = instance.grouped(1)[int(best_group(instance))].places[0]
+        kept = instance.grouped(1)[int(instance.best_group())].places[0]
         return clean.mT, before_channels(uses, on_one_copy(targets, kept, copies))
     uses = np.repeat(uses, len(targets) // len(uses), axis=0).mT
     return uses if setup.distributed else kron(clean.mT, uses), targets
@@ -148,9 +158,9 @@ def _class_constraints(
     constraints.append(cp.partial_trace(encoder, (a, b), 1) == np.eye(a))
     if definition.after:
         constraints.append(marginal == cp.kron(encoder, np.eye(c)))
-    if definition.is_ppt:
+    if "ppt" in definition.link:
         constraints.append(cp.partial_transpose(choi, (a * b, c * d), 1) >> 0)
-    if definition.is_non_signalling and a > 1:
+    if "ns" in definition.link and a > 1:
         silent = cp.kron(np.eye(a) / a, cp.partial_trace(choi, (a * b, c * d), 0))
         constraints.append(cp.partial_trace(choi, (a, b, c * d), 1) == silent)
     return constraints

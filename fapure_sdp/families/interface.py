@@ -210,6 +210,9 @@ class Family(abc.ABC):
 
     Attributes:
         form: Its name in a certificate.
+        definition: What its protocols are: "one copy", "encoder", "decoder", "encoder and
+            decoder", "superchannel", "local" or "dejmps". Proofs over a family, and the unreduced
+            check, go by it. Without one, a class gets neither.
         options: The options that apply to it, and "success" and "encoder" if it takes them.
         forms: The `FORMS` of a problem that it states, beside the paper's own.
         enclosures: For a class that is searched, the convex classes that may give its `upper`.
@@ -222,6 +225,7 @@ class Family(abc.ABC):
     """
 
     form: str
+    definition: str | None = None
     options: frozenset[str] = frozenset()
     forms: frozenset[str] = frozenset()
     enclosures: tuple["Enclosure", ...] = ()

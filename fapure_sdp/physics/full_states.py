@@ -39,17 +39,12 @@ def through_first(chois: Tensor, states: Tensor, dim: int) -> Tensor:
 
 
 def through_noise(instance: Instance, states: Tensor, copies: int) -> Tensor:
-    """In each case, a state after the noise on its first `copies` systems, which become its last."""
+    """Each case's state after the noise on its first `copies` systems, which become its last."""
     if instance.joint is not None:
         return through_first(instance.joint.channels, states, instance.sent**copies)
     for place in range(copies):
         states = through_first(instance.copy(place).channels, states, instance.sent)
     return states
-
-
-def best_group(instance: Instance) -> Tensor:
-    """The number of the group whose copies are best on average, when nothing is done to them."""
-    return (instance.unpurified_by_group() @ instance.weights).argmax()
 
 
 def on_one_copy(observables: Tensor, place: int, copies: int) -> Tensor:

@@ -19,7 +19,7 @@ from fapure_sdp.arrays import (
     parallel_chois,
     projector,
 )
-from fapure_sdp.tolerances import FLOOR_TOLERANCE
+from fapure_sdp.tolerances import BOUND_RESOLUTION, FLOOR_TOLERANCE
 
 # The dimension of each party's share of one copy. A global task has one party.
 Dims: TypeAlias = tuple[int, ...]
@@ -98,6 +98,11 @@ class Instance(NamedTuple):
         """The same for a copy of each group, shape (groups, cases)."""
         rows = [self._replace(noisy=group.noisy).unpurified() for group in self.grouped(1)]
         return namespace(*rows).stack(rows)
+
+    def best_group(self) -> Tensor:
+        """The number of the group whose copies are best on average. Rounding breaks no tie."""
+        averages = self.unpurified_by_group() @ self.weights
+        return (averages >= averages.max() - BOUND_RESOLUTION).argmax()
 
     def grouped(self, copies: int) -> tuple[Group, ...]:
         """The groups of alike copies, of which there is one where all `copies` are alike."""

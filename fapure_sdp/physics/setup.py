@@ -196,5 +196,4 @@ class Setup:
             )
         # Of copies that differ, the unpurified one is that which is best on average.
         bare = dataclasses.replace(self, pre=None, wanted=ON_AVERAGE).instance(copies)
-        fidelities = bare.unpurified_by_group()
-        return instance._replace(floors=fidelities[(fidelities @ bare.weights).argmax()])
+        return instance._replace(floors=bare.unpurified_by_group()[bare.best_group()])

@@ -21,6 +21,7 @@ class Assisted(Family):
     """
 
     form = "assisted"
+    definition = "encoder and decoder"
     convex = False
 
     def __init__(self, enclosing: str, memory: bool = True) -> None:

@@ -8,6 +8,7 @@ from fapure_sdp.physics.bell_gate import target_kets
 
 class Dejmps(Family):
     form = "dejmps"
+    definition = "dejmps"
     copies = 2
     sets_success = True
     is_local = True

@@ -10,6 +10,7 @@ class PptDistillation(Family):
     """PPT post-processing: the paper's protocol c, and its Bell protocols b and c."""
 
     form = "distributed"
+    definition = "decoder"
     options = frozenset({"success", "ppt_failure", "outputs"})
 
     def programs(self) -> list[type[Program]]:
@@ -66,6 +67,7 @@ class AroundGate(Family):
     """The superchannel classes around the noisy gate: the paper's protocols f, g and h."""
 
     form = "distributed"
+    definition = "superchannel"
     options = frozenset({"as_written"})
 
     def programs(self) -> list[type[Program]]:

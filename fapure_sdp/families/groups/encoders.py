@@ -16,7 +16,6 @@ from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import KeepFirst, LazyMap, Maps
 from fapure_sdp.physics.full_states import (
     before_channels,
-    best_group,
     on_one_copy,
     require_channels,
 )
@@ -40,7 +39,7 @@ class CaseEncoder(ChannelByCase):
 
     def rewards(self, instance: Instance) -> Tensor:
         """The target on the copy that is kept, taken back through the noise."""
-        targets, best = projector(instance.targets), best_group(instance)
+        targets, best = projector(instance.targets), instance.best_group()
         xp = namespace(targets, best)
         if instance.joint is None:
             channels = xp.stack([group.channels for group in instance.grouped(self.copies)])
@@ -59,7 +58,7 @@ class CaseEncoder(ChannelByCase):
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         [choi] = self.case_scores(instance, points, False).protocol(points, instance.weights, None)
         dim = instance.targets.shape[-1]
-        kept = instance.grouped(1)[int(best_group(instance))].places[0]
+        kept = instance.grouped(1)[int(instance.best_group())].places[0]
 
         def expand() -> np.ndarray:
             """Off the symmetric subspace, and on the copies that are not kept, it sends |0⟩."""

@@ -18,7 +18,7 @@ from fapure_sdp.families.recovery.dual import expanded_dual
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.tolerances import ROUNDING
+from fapure_sdp.rounding import LAST_BITS
 
 # A solver's bytes, given each block's inputs, the outputs, whether the data are complex, and
 # whether there are floors.
@@ -64,7 +64,9 @@ class ChannelByCase(ByCase):
         self, instance: Instance, constants: Points, probabilistic: bool
     ) -> BlockScores:
         floors = instance.floors
-        perfect = floors >= 1 - ROUNDING if floors is not None and namespace(floors) is np else None
+        # A floor that is δ below 1 can buy √δ, so only its last bits may be taken for rounding.
+        is_concrete = floors is not None and namespace(floors) is np
+        perfect = floors >= 1 - LAST_BITS if is_concrete else None
         states = self.states(instance, constants)
         return BlockScores(states, self.rewards(instance), probabilistic, perfect)
 

@@ -10,6 +10,7 @@ class Textbook(Family):
     """A named round on two pairs, which is nested for 4, 8 and more."""
 
     form = "textbook"
+    definition = "local"
     sets_success = True
     is_local = True
     fewest_copies = 2
@@ -30,6 +31,7 @@ class Locc(Family):
     """The best local protocol that a search finds, under the bound of the PPT maps."""
 
     form = "local"
+    definition = "local"
     options = frozenset({"success", "clifford_only"})
     convex = False
     trains_pre = True

@@ -29,6 +29,7 @@ def fits_batch(dim: int, copies: int) -> bool:
 
 class PostProcessing(Family):
     form = "postp"
+    definition = "decoder"
     options = frozenset({"success"})
 
     def programs(self) -> list[type[Program]]:
@@ -58,4 +59,5 @@ class PostProcessing(Family):
 
 class PreProcessing(PostProcessing):
     form = "prep"
+    definition = "encoder"
     options = frozenset()

@@ -11,6 +11,7 @@ from fapure_sdp.physics.setup import OWN_PROBLEMS
 
 class Superchannels(Family):
     form = "superchannel"
+    definition = "superchannel"
     options = frozenset({"inputs"})
     forms = OWN_PROBLEMS
 

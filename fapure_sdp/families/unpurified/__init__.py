@@ -17,12 +17,14 @@ from fapure_sdp.families.interface import (
 from fapure_sdp.families.maps import KeepFirst, Maps
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import OWN_PROBLEMS, Setup
+from fapure_sdp.tolerances import BOUND_RESOLUTION
 
 
 class Unpurified(Family):
     """The class "none", for every kind of task."""
 
     form = "none"
+    definition = "one copy"
     forms = OWN_PROBLEMS | {"qudits"}
     is_local = True
 
@@ -66,4 +68,5 @@ class BestCopy(ClosedForm):
     def _best(self, instance: Instance) -> Tensor:
         fidelities = instance.unpurified_by_group()
         scores = [instance.score(row)[0] - 2 * instance.is_harmed(row) for row in fidelities]
-        return namespace(*scores).asarray(scores).argmax()
+        scores = namespace(*scores).asarray(scores)
+        return (scores >= scores.max() - BOUND_RESOLUTION).argmax()
