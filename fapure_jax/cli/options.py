@@ -34,6 +34,7 @@ TASK_HELP = f"""\
 states:
   x:0.3,0.9    the kets sqrt(x)|0> + sqrt(1-x)|1>
   bb84, haar   the four BB84 states; all pure states
+  haar:K       all pure states of dimension K, for a code in uses of any noise
   phi+, phi-, psi+, psi-    a Bell state shared by Alice and Bob
   bell-pauli, bell-basis    all four of them
   FILE         .csv, .txt, .json, .npy, .npz or .mat

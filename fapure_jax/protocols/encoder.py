@@ -16,6 +16,8 @@ from fapure_sdp.families.assisted.reach import MOST_LEVELS
 from fapure_sdp.families.decoding.after_encoder import excess
 from fapure_sdp.tolerances import CPTP_TOLERANCE
 
+MOST_CODE_LEVELS = 2048
+
 
 def as_encoder(encoder: Any, tolerance: float = CPTP_TOLERANCE) -> Tensor:
     """Kraus operators (count, out, in), from those, an isometry, codewords in rows, or a map."""
@@ -50,11 +52,15 @@ def as_encoder(encoder: Any, tolerance: float = CPTP_TOLERANCE) -> Tensor:
 
 def copies_of(kraus: Tensor, task: Task, copies: int, inputs: int | None) -> tuple[int, int]:
     """The uses of the noise and the clean copies of an encoder. Any that are given must agree."""
-    counts = [round(math.log(size, task.dim)) for size in kraus.shape[1:]]
-    if [task.dim**count for count in counts] != list(kraus.shape[1:]) or 0 in counts:
+    dims = task.sent, task.dim
+    counts = [round(math.log(size, dim)) for size, dim in zip(kraus.shape[1:], dims, strict=True)]
+    if (task.sent ** counts[0], task.dim ** counts[1]) != kraus.shape[1:] or 0 in counts:
+        into = "such copies" if task.sent == task.dim else f"uses of dimension {task.sent}"
+        fits = task.is_haar and task.sent ** counts[0] == kraus.shape[1] and kraus.shape[2] > 1
         raise InputError(
-            f"encoder must map copies of dimension {task.dim} to such copies, but takes dimension "
+            f"encoder must map copies of dimension {task.dim} to {into}, but takes dimension "
             f"{kraus.shape[2]} to {kraus.shape[1]}."
+            + (f' For a code of that many codewords, use "haar:{kraus.shape[2]}".' if fits else "")
         )
     if copies not in (1, counts[0]) or inputs not in (None, counts[1]):
         raise InputError(
@@ -65,7 +71,8 @@ def copies_of(kraus: Tensor, task: Task, copies: int, inputs: int | None) -> tup
 
 
 def _require_levels(dims: tuple[int, ...]) -> None:
-    if max(dims) > MOST_LEVELS:
+    if max(dims) > MOST_CODE_LEVELS or min(dims) > MOST_LEVELS:
         raise LimitError(
-            f"encoder may have at most {MOST_LEVELS} levels, which is 9 qubits, got {max(dims):,}."
+            f"encoder may have at most {MOST_CODE_LEVELS} levels on one side, which is 11 qubits, "
+            f"and {MOST_LEVELS} on the other, got {max(dims):,} and {min(dims):,}."
         )

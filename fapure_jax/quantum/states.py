@@ -17,7 +17,7 @@ from fapure_sdp.arrays import Tensor, dagger, hermitian_part, namespace, project
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_DIMENSION, MAX_STATES
 from fapure_sdp.physics.nearest import FARTHEST
-from fapure_sdp.tolerances import CPTP_TOLERANCE, TYPED_NORM, TYPED_TRACE
+from fapure_sdp.tolerances import ROUNDING, TYPED_NORM, TYPED_TRACE
 
 
 def x_states(xs: Any) -> Float[Tensor, "states 2"]:
@@ -177,6 +177,6 @@ def as_density_matrices(
             if state_error(matrices) < FARTHEST:
                 message += " If this comes from tomography, project=True (--project) repairs it."
         matrices = require(matrices, violations <= allowed, message)
-    if traced or lowest.min() < -CPTP_TOLERANCE:
+    if traced or lowest.min() < -ROUNDING:
         matrices = tomography.without_negative_part(matrices)
     return hermitian_part(matrices) / trace(matrices)[:, None, None]

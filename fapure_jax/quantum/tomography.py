@@ -23,7 +23,7 @@ from fapure_sdp.arrays import (
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.nearest import FARTHEST, nearest_choi
 from fapure_sdp.physics.validity import marginal_violation, unphysical, violations
-from fapure_sdp.tolerances import CPTP_TOLERANCE, NEARLY_VALID, SINGLE_TOLERANCE
+from fapure_sdp.tolerances import CPTP_TOLERANCE, NEARLY_VALID, ROUNDING, SINGLE_TOLERANCE
 
 _PROJECT = "project=True (--project)"
 _ORDER = "Pass order='input-first' or order='output-first' (--choi-order)."
@@ -59,7 +59,7 @@ def physical(
         if not traced and not size <= tolerance:
             detail = f", by {size:.3g}.{advice(choi, dims, max(sizes.values()), kraus)}"
         choi = require(choi, size <= tolerance, problem + detail)
-    if not kraus and (traced or max(sizes.values()) > CPTP_TOLERANCE):
+    if not kraus and (traced or max(sizes.values()) > ROUNDING):
         choi = without_negative_part(choi)
     # What the tolerance lets through would add up over the copies. One Newton step removes it.
     excess = trace_output(choi, dims[1]) - np.eye(dims[0])
@@ -97,14 +97,15 @@ def without_negative_part(matrices: Tensor) -> Tensor:
     """Hermitian matrices less what rounding left below zero, which is held constant in grad."""
     matrices = hermitian_part(matrices)
     fixed = jax.lax.stop_gradient(matrices) if is_traced(matrices) else matrices
-    return matrices - spectral(fixed, lambda values: values * (values < -CPTP_TOLERANCE / 10))
+    return matrices - spectral(fixed, lambda values: values * (values < -ROUNDING))
 
 
 def in_our_convention(matrix: Tensor, dims: tuple[int, int], order: str, scale: str) -> Tensor:
     """A Choi matrix with this order and trace ("d" or "1"), as input first with trace d_in."""
     if order == "output-first":
-        swapped = matrix.reshape(*dims[::-1], *dims[::-1]).transpose(1, 0, 3, 2)
-        matrix = swapped.reshape(matrix.shape)
+        # Not by reshaping: on an explicit mesh, JAX splits or merges one axis at a time.
+        swap = np.eye(len(matrix))[np.arange(len(matrix)).reshape(dims[::-1]).T.ravel()]
+        matrix = swap @ matrix @ swap.T
     return matrix * dims[0] if scale == "1" else matrix
 
 

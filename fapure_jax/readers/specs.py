@@ -72,6 +72,8 @@ def parse_states(
         return Ensemble(x_states(xs), labels=tuple(f"x={text}" for text in texts))
     if name == "bb84" and not rest:
         return Ensemble(bb84(), labels=("|0>", "|1>", "|+>", "|->"))
+    if name == "haar" and rest:
+        return Ensemble(f"haar:{rest.strip()}")
     if name in ("haar", *ENSEMBLES) and not rest:
         labels = (name,) if name in BELL_NAMES else BELL_NAMES
         return Ensemble(name, labels=None if name == "haar" else labels)

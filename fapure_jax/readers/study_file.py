@@ -50,7 +50,7 @@ def _as_weights(value: Any, name: str) -> list[float]:
 
 _TASK_OPTIONS = {"weights": _as_weights, "distributed": parse_flag, "placement": _as_name}
 _READERS: dict[str, Callable[[Any, str], Any]] = {
-    **dict.fromkeys(("title", "encoder", *_TASK_SPECS, *_PRE_SPECS), _as_text),
+    **dict.fromkeys(("title", "encoder", "start", *_TASK_SPECS, *_PRE_SPECS), _as_text),
     **dict.fromkeys(("protocol", "baseline"), _as_name),
     **dict.fromkeys(("format_version", "copies", "max_solves"), as_whole),
     **dict.fromkeys(("success", "tol", "prove"), as_number),
@@ -90,8 +90,8 @@ def read_study(path: Any) -> dict[str, Any]:
 def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> dict[str, Any]:
     specs = {name: settings.pop(name) for name in _TASK_SPECS + _PRE_SPECS if name in settings}
     options = {name: settings.pop(name) for name in _TASK_OPTIONS if name in settings}
-    if "encoder" in settings:
-        settings["encoder"] = parse_encoder(settings["encoder"], base=base)
+    for name in settings.keys() & {"encoder", "start"}:
+        settings[name] = parse_encoder(settings[name], base=base)
     given = specs.keys() | axes.keys()
     if "states" not in given:
         raise InputError('The file needs states, such as states = "bb84".')

@@ -76,7 +76,7 @@ def build_task(
     elif distributed or not takes_any_dimension(noise, base):
         # Haar states fit every dimension, and so rule out no reading of the noise.
         strict = warnings.catch_warnings(action="error", category=OtherDimension)
-        with strict if canonical(states) == "haar" else contextlib.nullcontext():
+        with strict if canonical(states).partition(":")[0] == "haar" else contextlib.nullcontext():
             channel = parse_noise(noise, base=base, options=options)
         dim = channel.dims[0]
     kets, read, labels = parse_states(
@@ -84,7 +84,7 @@ def build_task(
     )
     weights = read if weights is None else weights
     if noisy is not None:
-        if isinstance(kets, str) and kets == "haar":
+        if isinstance(kets, str) and kets.startswith("haar"):
             raise InputError("Measured states need one target each, which haar does not have.")
         kind = DistributedTask if distributed else GlobalTask
         return LabelledTask(kind.from_measured(kets, noisy, weights=weights), labels)

@@ -141,7 +141,7 @@ def test_a_certificate_holds_for_its_own_encoder_and_settings_alone():
         ("postp", {"encoder": "steane"}, "numbers"),
         ("postp", {"encoder": LEUNG, "copies": 5}, "copies=4"),
         ("postp", {"encoder": LEUNG, "outputs": 2}, "one output"),
-        ("postp", {"encoder": np.eye(2, 1024)}, "9 qubits"),
+        ("postp", {"encoder": np.eye(2, 4096)}, "11 qubits"),
         ("ua", {"encoder": LEUNG}, "only to 'postp'"),
     ],
 )
