@@ -70,9 +70,9 @@ class GlobalSuperchannels(ConicProgram):
     inputs: Fixed[int | None]
     span: Fixed[int]
     dims: Fixed[tuple[int, int]]
-    alike: Fixed[bool]
     real: bool
     subalgebra: StoredSubalgebra
+    alike: Fixed[bool] = True
 
     @property
     def _inputs(self) -> int:
