@@ -22,7 +22,7 @@ def local_bound(
     """The bound on the LOCC protocols that turn these pairs into the two-qubit ket `target`."""
     inputs, side = [pair.T for pair in pairs], 2 ** (len(pairs) + 1)
     recovered = by_party([*inputs, np.outer(target, target.conj())])
-    symmetric = sparse.kron(sparse.eye_array(side), _symmetric_subspace(side), "csr")
+    symmetric: Any = sparse.kron(sparse.eye_array(side), _symmetric_subspace(side), "csr")
     small = _variable(symmetric.shape[1], recovered)
     whole = symmetric @ small @ symmetric.T
     constraints = [
@@ -31,8 +31,8 @@ def local_bound(
         cp.partial_transpose(whole, (side**2, side), 1) >> 0,
     ]
     choi = trace_last(whole, side)
-    accepted = cp.partial_trace(trace_last(choi, 2), (side // 2, 2, side // 2), 1)
-    failure = np.eye(4 ** len(pairs)) - accepted
+    accepted = _traced(trace_last(choi, 2), (side // 2, 2, side // 2), 1)
+    failure: Any = np.eye(4 ** len(pairs)) - accepted
     if success == 1:
         constraints.append(failure == 0)
     else:
@@ -52,14 +52,14 @@ def code_bound(chois: Sequence[np.ndarray], **options: Any) -> float:
     whole = _variable(side**3, recovered)
     exchanged = np.arange(side**3).reshape(side, side, side).transpose(0, 2, 1).ravel()
     choi = trace_last(whole, side) / uses
-    unsent = cp.partial_trace(whole, (uses, 2 * side**2), 0)
+    unsent = _traced(whole, (uses, 2 * side**2), 0)
     constraints = [
         whole >> 0,
         whole == whole[exchanged][:, exchanged],
         cp.partial_transpose(whole, (side, side**2), 0) >> 0,
         cp.partial_transpose(whole, (side**2, side), 1) >> 0,
         trace_last(whole, 2) == cp.kron(choi, np.eye(uses)),
-        unsent == cp.kron(np.eye(2) / 2, cp.partial_trace(unsent, (2, side**2), 0)),
+        unsent == cp.kron(np.eye(2) / 2, _traced(unsent, (2, side**2), 0)),
         cp.trace(whole) == 2 * uses**2,
     ]
     return maximum(_expectation(choi, recovered), constraints, **options)
@@ -71,6 +71,10 @@ def by_party(factors: Sequence[np.ndarray]) -> np.ndarray:
     order = [*range(0, 2 * count, 2), *range(1, 2 * count, 2)]
     states = np.arange(4**count).reshape((2,) * 2 * count).transpose(order).ravel()
     return np.real_if_close(functools.reduce(np.kron, factors)[np.ix_(states, states)])
+
+
+def _traced(matrix: Any, dims: Any, axis: int) -> Any:
+    return cp.partial_trace(matrix, dims, axis)
 
 
 def _symmetric_subspace(dim: int) -> np.ndarray:

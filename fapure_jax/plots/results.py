@@ -18,7 +18,7 @@ from fapure_jax.plots.figure import (
     labelled_axes,
     with_legend,
 )
-from fapure_jax.protocols.problem import pose
+from fapure_jax.protocols.problem import Problem
 from fapure_jax.protocols.result import Result, family_of
 from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
@@ -115,9 +115,7 @@ def _filled(found: Crossover) -> dict[int, Result]:
     for count in np.linspace(1, last, _FILL_POINTS).round().astype(int).tolist():
         if min(abs(count - known) for known in curve) <= last / (3 * _FILL_POINTS):
             continue
-        problem = pose(
-            first.task, "postp", copies=count, tol=first.tol, solver=first.settings.solver
-        )
+        problem = Problem(first.task, first.pre, None, first.settings).with_settings(copies=count)
         budget -= problem.seconds()
         if budget < 0:
             break

@@ -38,6 +38,8 @@ def crossover(
     encoder: Any = None,
     against: str = "postp",
     level: int = 1,
+    objective: str = "average",
+    no_harm: bool = False,
 ) -> Crossover:
     """The fewest copies at which "postp" alone reaches `copies` pre-processed ones.
 
@@ -53,6 +55,8 @@ def crossover(
             pairs. That count is only the best found, and so is its status.
         level: With 2, the second level of the extension hierarchy is tried on each count of pairs
             that the PPT bound leaves open against "locc". That narrows `copies_range`.
+        objective: "worst" judges both sides by their least fidelity over the states.
+        no_harm: Whether, on both sides, no state may end below its unpurified copy.
 
     The other arguments are those of `optimize`.
 
@@ -77,6 +81,7 @@ def crossover(
             'crossover needs a pre-processing to compare with: say, RotationY() or protocol="ua".'
         )
     shared: dict[str, Any] = {"tol": tol, "solver": solver, "starts": starts, "seed": seed}
+    shared |= {"objective": objective, "no_harm": no_harm}
     pre = pose(task, against, copies=copies, pre=pre, level=level, **shared).pre
     if protocol is None:
         protocol = against if isinstance(task, GlobalTask) or copies > 1 else "none"

@@ -16,6 +16,7 @@ from experiments.baselines.postp import scored
 from experiments.benchmarks.contenders import Call, fapure_levels
 from experiments.benchmarks.contenders.tasks import angles, four_states, grid_axes, named_task
 from experiments.second_level import hierarchy
+from fapure_jax.quantum.channel import Operation
 from fapure_jax.solvers.conic import schedule
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
 from fapure_sdp.conic.sparse_blocks import orthonormal_rows
@@ -29,7 +30,7 @@ def single(task: str, protocol: str, copies: int, data: str) -> Call:
         with mock.patch.object(schedule, "solve", wraps=schedule.solve) as general:
             result = fp.solve(physics, protocol, copies=copies, pre=pre, tol=tol, solver="jax")
         arrays = _states(physics, [pre])
-        if isinstance(physics, fp.GlobalTask) and physics.noise is not None:
+        if isinstance(physics, fp.GlobalTask) and isinstance(physics.noise, Operation):
             arrays["kraus"] = physics.noise.kraus()
         if general.called:
             feasible, goal = general.call_args.args[:2]
