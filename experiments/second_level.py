@@ -17,7 +17,7 @@ import fapure_jax as fp
 from fapure_jax.protocols.evaluate import evaluate
 from fapure_jax.protocols.problem import Problem, pose
 from fapure_jax.protocols.task import Task
-from fapure_sdp.families.extension import CodeHierarchy, LocalHierarchy
+from fapure_sdp.families.extension import CODE_LEVEL_2, LOCAL_LEVEL_2
 from fapure_sdp.tolerances import BOUND_RESOLUTION
 
 # The singlet first.
@@ -37,10 +37,11 @@ _GENERAL_EVERY = 20
 def hierarchy(task: Task, success: float = 1, **settings: Any) -> Problem:
     """The problem of the bound alone, with no search. `settings` are fields of `Settings`."""
     if task.distributed:
-        problem, family = pose(task, "postp", success=success), LocalHierarchy()
+        problem, enclosure = pose(task, "postp", success=success), LOCAL_LEVEL_2
     else:
-        problem, family = pose(task, "ua", inputs=1), CodeHierarchy()
-    return dataclasses.replace(problem.with_settings(**{"level": 2} | settings), stated_by=family)
+        problem, enclosure = pose(task, "ua", inputs=1), CODE_LEVEL_2
+    problem = problem.with_settings(**{"level": 2} | settings)
+    return dataclasses.replace(problem, stated_by=enclosure.family(problem.question()))
 
 
 def measured(pair: np.ndarray, target: np.ndarray = BELL[0]) -> Task:

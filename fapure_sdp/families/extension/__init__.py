@@ -19,12 +19,13 @@ _SLOW, _MOST, _MOST_AT_LEVEL_1 = 60.0, 240.0, 2.0
 _LOOSE = 1e-6
 # Past this, the interior-point method does not close the gap of level 2 on any state.
 _MOST_COPIES_AT_LEVEL_2 = 12
+_MOST_CORRELATED = 4
 # Neither the worst case nor a floor can raise the best fidelity above the best average.
 _FORMS = frozenset({"per_copy", "worst", "no_harm"})
 
 
 class _Hierarchy(Family):
-    """What the two families share. Their questions keep the name of the class that they bound."""
+    """What its families share. Their questions keep the name of the class that they bound."""
 
     form = "extension"
     forms = _FORMS
@@ -42,9 +43,9 @@ class _Hierarchy(Family):
     def fixed(self, question: Question) -> dict[str, Any]:
         if lacking := self.lacks(question):
             raise LimitError(f"The extension hierarchy needs {lacking}.")
-        copies = question.settings.copies
-        groups = question.setup.instance(1).grouped(copies)
-        return {"copies": copies, "counts": tuple(len(group.places) for group in groups)}
+        copies, instance = question.settings.copies, question.setup.instance(1)
+        counts = tuple(len(group.places) for group in instance.grouped(copies))
+        return {"copies": copies, "counts": (1,) if instance.joint else counts}
 
     def choose(self, question: Question) -> Program:
         fixed = self.fixed(question)
@@ -63,12 +64,28 @@ class LocalHierarchy(_Hierarchy):
         from fapure_sdp.families.distillation.twirl import can_twirl
 
         if not self.covers(question):
-            return "independent pairs of qubits in known states"
+            return "pairs of qubits in a known state"
         return None if can_twirl(question.setup.instance(1)) else "one maximally entangled target"
 
     def fixed(self, question: Question) -> dict[str, Any]:
         outputs, probabilistic = question.settings.outputs, question.probabilistic
         return super().fixed(question) | {"probabilistic": probabilistic, "outputs": outputs}
+
+
+class JointHierarchy(LocalHierarchy):
+    """The same for correlated pairs."""
+
+    forms = _FORMS | {"jointly"}
+
+    def _kind(self) -> "type[Relaxation]":
+        from fapure_sdp.families.extension.programs import JointExtension
+
+        return JointExtension
+
+    def lacks(self, question: Question) -> str | None:
+        if question.settings.copies > _MOST_CORRELATED:
+            return f"at most {_MOST_CORRELATED} correlated pairs"
+        return super().lacks(question)
 
 
 class CodeHierarchy(_Hierarchy):
@@ -92,19 +109,23 @@ class CodeHierarchy(_Hierarchy):
 
 
 class Extension(Enclosure):
-    """One level of a hierarchy, as the bound of a searched class. It is solved after the search."""
+    """One level of the hierarchy, as the bound of a searched class. It is solved after the search.
 
-    def __init__(self, hierarchy: _Hierarchy, level: int) -> None:
-        self.hierarchy, self.level = hierarchy, level
+    Args:
+        families: The first that covers a question states it.
+    """
 
-    def family(self, question: Question) -> Family:
-        return self.hierarchy
+    def __init__(self, level: int, *families: _Hierarchy) -> None:
+        self.level, self.families = level, families
+
+    def family(self, question: Question) -> _Hierarchy:
+        return next((each for each in self.families if each.covers(question)), self.families[0])
 
     def question(self, asked: Question) -> Question | None:
         return None if asked.settings.level < self.level else asked.with_settings(level=self.level)
 
     def obstacle(self, question: Question) -> str | None:
-        if lacking := self.hierarchy.lacks(question):
+        if lacking := self.family(question).lacks(question):
             return f"it needs {lacking}"
         if self.level == 1:
             is_small = self._seconds(question) <= _MOST_AT_LEVEL_1
@@ -128,5 +149,5 @@ class Extension(Enclosure):
         return self.seconds(question, question.settings.tol)
 
 
-LOCAL_LEVEL_2 = Extension(LocalHierarchy(), 2)
-CODE_LEVEL_1, CODE_LEVEL_2 = Extension(CodeHierarchy(), 1), Extension(CodeHierarchy(), 2)
+LOCAL_LEVEL_2 = Extension(2, LocalHierarchy(), JointHierarchy())
+CODE_LEVEL_1, CODE_LEVEL_2 = Extension(1, CodeHierarchy()), Extension(2, CodeHierarchy())

@@ -56,8 +56,12 @@ class Algebra:
         return np.tensordot(matrices, self.basis, ([-2, -1], [1, 2]))
 
     def twirl(self, matrix: np.ndarray) -> np.ndarray:
-        """The average of a matrix over the group."""
-        return np.tensordot(self.coordinates(matrix), self.basis, 1)
+        """The average of a matrix on one or more such systems over the group, on each apart."""
+        tensor = overlaps(matrix, self.basis)
+        for _ in range(systems := tensor.ndim):
+            tensor = np.tensordot(tensor, self.basis, (0, 0))
+        rows_first = np.arange(2 * systems).reshape(-1, 2).T.ravel()
+        return tensor.transpose(rows_first).reshape(matrix.shape)
 
     def matrix_of(self, operation: Operation, image: "Algebra") -> sparse.csr_array:
         """An operation as a map of coordinates. Its images must lie in `image`."""
@@ -110,6 +114,16 @@ def of_pairs(symmetry: str) -> Algebra:
         "general": [plain[None]],
     }[symmetry]
     return Algebra(tuple(isometries))
+
+
+def overlaps(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The inner products of a matrix on several systems with each product of real `basis`
+    matrices. There is one axis for each system."""
+    systems = round(math.log(len(matrix), basis.shape[-1]))
+    tensor = matrix.reshape((basis.shape[-1],) * 2 * systems)
+    for left in range(systems, 0, -1):
+        tensor = np.tensordot(tensor, basis, ([0, left], [1, 2]))
+    return tensor
 
 
 def singlet() -> np.ndarray:

@@ -13,17 +13,11 @@ from fapure_sdp.errors import InputError
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.extension import sets
 from fapure_sdp.families.extension.algebras import SYMMETRIES, singlet
-from fapure_sdp.families.extension.frames import (
-    best_frame,
-    ignored,
-    in_frame,
-    symmetrised,
-    symmetry_of,
-)
+from fapure_sdp.families.extension.frames import ignored, in_frame, largest_symmetry, symmetrised
 from fapure_sdp.families.interface import Points, Question
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import Maps
-from fapure_sdp.physics.instance import Group, Instance
+from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.rounding import asymmetry
 
@@ -38,9 +32,9 @@ class Relaxation(ConicProgram):
     """A bound on a class. Its primal point is no protocol, and only shows how tight that is.
 
     Attributes:
-        counts: The number of copies in each group of alike ones.
-        symmetries: That of each group's state of two qubits, from `SYMMETRIES`.
-        frames: For each group, the six numbers of the frame in which it has that symmetry.
+        counts: The number of alike states in each group. Correlated pairs are one state.
+        symmetries: That of each group's state, from `SYMMETRIES`.
+        frames: For each group, the numbers of the frame in which it has that symmetry.
         real: Whether every state is real there.
     """
 
@@ -60,22 +54,26 @@ class Relaxation(ConicProgram):
         is_complete = len(self.counts) == len(self.symmetries) == len(self.frames)
         if not is_complete or not set(self.symmetries) <= set(SYMMETRIES):
             raise InputError("The certificate must name a known symmetry for each group of copies.")
-        if not all(len(frame) == 6 and (np.abs(frame) < 10).all() for frame in self.frames):
-            raise InputError("The certificate's frames are not pairs of rotation vectors.")
+        size = 6 * self._pairs_per_state
+        if not all(len(frame) == size and (np.abs(frame) < 10).all() for frame in self.frames):
+            raise InputError("The certificate's frames are not rotation vectors of its qubits.")
 
     @classmethod
     def smallest(cls, instance: Instance, **fixed: Any) -> Self:
         """The program with every symmetry of a concrete instance."""
-        states = [cls._state(group) for group in instance.grouped(fixed["copies"])]
-        symmetries, reals = zip(*map(symmetry_of, states), strict=True)
-        frames = map(best_frame, states, symmetries, reals)
+        found = map(largest_symmetry, cls._states(instance, fixed["copies"]))
+        frames, symmetries, reals = zip(*found, strict=True)
         numbers = tuple(tuple(frame.ravel().tolist()) for frame in frames)
         return cls(**fixed, symmetries=symmetries, frames=numbers, real=all(reals))
 
     @staticmethod
     @abc.abstractmethod
-    def _state(group: Group) -> np.ndarray:
-        """The state of two qubits that stands for each copy of a group."""
+    def _states(instance: Instance, copies: int) -> list[np.ndarray]:
+        """For each group, the state that stands for each of its members."""
+
+    @property
+    def _pairs_per_state(self) -> int:
+        return self.copies // sum(self.counts)
 
     @property
     @abc.abstractmethod
@@ -84,11 +82,9 @@ class Relaxation(ConicProgram):
 
     def _by_group(self, instance: Instance) -> list[tuple[np.ndarray, np.ndarray, str, bool]]:
         """The arguments of `symmetrised` for each group."""
-        groups = zip(instance.grouped(self.copies), self.frames, self.symmetries, strict=True)
-        return [
-            (self._state(group), np.reshape(frame, (2, 3)), symmetry, self.real)
-            for group, frame, symmetry in groups
-        ]
+        frames = (np.reshape(frame, (-1, 3)) for frame in self.frames)
+        groups = zip(self._states(instance, self.copies), frames, self.symmetries, strict=True)
+        return [(*group, self.real) for group in groups]
 
     def _seen(self, instance: Instance) -> np.ndarray:
         """The states that the program takes. Its set is closed under transposition, so they need
@@ -136,8 +132,8 @@ class LocalExtension(Relaxation):
     name = "local"
 
     @staticmethod
-    def _state(group: Group) -> np.ndarray:
-        return group.noisy[0]
+    def _states(instance: Instance, copies: int) -> list[np.ndarray]:
+        return [group.noisy[0] for group in instance.grouped(copies)]
 
     @functools.cached_property
     def extensions(self) -> sets.Extensions:
@@ -149,6 +145,26 @@ class LocalExtension(Relaxation):
 
     def goal(self, instance: Instance, constants: Points) -> tuple[np.ndarray, np.ndarray | None]:
         slope = functools.partial(self.extensions.expectation, self._seen(instance))
+        return slope(singlet()), slope(np.eye(4)) if self.probabilistic else None
+
+
+@dataclass(frozen=True)
+class JointExtension(LocalExtension):
+    """The same for correlated pairs, which do not permute."""
+
+    name = "joint"
+
+    @staticmethod
+    def _states(instance: Instance, copies: int) -> list[np.ndarray]:
+        return [instance.received(copies)[0]]
+
+    @functools.cached_property
+    def extensions(self) -> sets.Extensions:
+        fields = self.symmetries * self.copies, (1,) * self.copies, self.outputs, self.real
+        return sets.Extensions(*fields, level=2, bosonic=True)
+
+    def goal(self, instance: Instance, constants: Points) -> tuple[np.ndarray, np.ndarray | None]:
+        slope = functools.partial(self.extensions.joint_expectation, self._seen(instance)[0])
         return slope(singlet()), slope(np.eye(4)) if self.probabilistic else None
 
 
@@ -166,8 +182,8 @@ class CodeExtension(Relaxation):
     _leverage = 2.0
 
     @staticmethod
-    def _state(group: Group) -> np.ndarray:
-        return group.channels[0] / 2
+    def _states(instance: Instance, copies: int) -> list[np.ndarray]:
+        return [group.channels[0] / 2 for group in instance.grouped(copies)]
 
     @functools.cached_property
     def extensions(self) -> sets.Extensions:

@@ -22,6 +22,7 @@ from fapure_sdp.families.extension.algebras import (
     exchange,
     of_pairs,
     of_triples,
+    overlaps,
     randomised,
     transposed,
     unchanged,
@@ -80,6 +81,18 @@ class Extensions:
         factors = [np.kron(pair, np.eye(self.level)) for pair in (*pairs, output)]
         return (self.space.product(factors).conj() @ self.embedding).real
 
+    def joint_expectation(self, state: np.ndarray, output: np.ndarray) -> np.ndarray:
+        """`expectation` at level 2 for one state of all pairs, each of which is its own group."""
+        pairs, outputs = self.space.algebras[0], self.outputs_space
+        copies = overlaps(state, without_double(pairs.basis)).ravel()
+        coordinates = np.kron(copies, outputs.each(np.kron(output, np.eye(2))))
+        return (coordinates.conj() @ self.embedding).real
+
+    @property
+    def outputs_space(self) -> InvariantOperators:
+        """The outputs' factor of `space`."""
+        return InvariantOperators(self.space.algebras[-1:], (self.outputs,))
+
     @functools.cached_property
     def identity(self) -> np.ndarray:
         """The slope of Tr X, which is also the point nearest to the identity."""
@@ -117,7 +130,7 @@ def local_branches(extensions: Extensions, probabilistic: bool) -> FeasibleSet:
     space, counts, identity = extensions.space, extensions.counts, extensions.identity
     copies = InvariantOperators(space.algebras[:-1], counts)
     inputs = InvariantOperators(tuple(map(of_pairs, extensions.symmetries)), counts)
-    output_trace = InvariantOperators(space.algebras[-1:], space.counts[-1:]).each(np.eye(8))
+    output_trace = extensions.outputs_space.each(np.eye(8))
     marginal = kron([copies.matrix_of(without_double, inputs), output_trace[None]])
     accepted = without_rounding(marginal @ extensions.embedding)
 

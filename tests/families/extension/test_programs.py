@@ -12,7 +12,7 @@ from experiments.baselines import extension
 from experiments.second_level import BELL, hierarchy, measured, werner
 from fapure_jax.protocols.evaluate import evaluate
 from fapure_sdp.families.extension import sets
-from fapure_sdp.families.extension.frames import symmetry_of
+from fapure_sdp.families.extension.frames import largest_symmetry
 from fapure_sdp.symmetry.orbits import dicke_states
 from tests.families.extension.states import PAIRS, bound, random_pair, turned
 
@@ -116,8 +116,8 @@ def test_one_use_equals_the_unreduced_extension():
 @pytest.mark.parametrize("name", PAIRS)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_symmetry_is_found_in_any_frame(name, seed):
-    assert symmetry_of(turned(PAIRS[name], seed)) == (name, name != "general")
-    assert symmetry_of(turned(random_pair(seed, real=True), seed)) == ("general", True)
+    assert largest_symmetry(turned(PAIRS[name], seed))[1:] == (name, name != "general")
+    assert largest_symmetry(turned(random_pair(seed, real=True), seed))[1:] == ("general", True)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +138,22 @@ def test_unlike_copies_give_the_bound_of_alike_ones_that_they_are_turns_of():
     task = fp.DistributedTask.from_measured([BELL[0]], fp.per_copy(pairs))
     assert hierarchy(task, copies=3).state().program.counts == (2, 1)
     assert bound(task, copies=3, success=0.3) == pytest.approx(0.877387, abs=1e-6)
+
+
+def test_a_product_given_jointly_has_the_bound_of_its_factors():
+    pairs = [turned(PAIRS["werner"], 0), turned(PAIRS["damped"], 1)]
+    given = fp.per_copy([[pair] for pair in pairs]), fp.jointly([np.kron(*pairs)])
+    apart, joint = (fp.DistributedTask.from_measured([BELL[0]], each) for each in given)
+    assert hierarchy(joint).state().program.symmetries == ("damped",)
+    assert bound(joint, success=0.8) == pytest.approx(bound(apart, success=0.8), abs=2e-8)
+
+
+def test_an_error_that_a_second_pair_flags_is_corrected():
+    """Each marginal is separable, but the second pair's parity tells whether the first flipped."""
+    flags = np.diag([0.5, 0, 0, 0.5]), np.diag([0, 0.5, 0.5, 0])
+    state = np.kron(werner(1), flags[0]) + np.kron(np.outer(BELL[2], BELL[2]), flags[1])
+    task = fp.DistributedTask.from_measured([BELL[0]], fp.jointly([state / 2]))
+    assert bound(task) == pytest.approx(1, abs=2e-8)
 
 
 def test_two_outputs_of_two_werner_pairs_are_at_best_the_pairs():
