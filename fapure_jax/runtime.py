@@ -1,5 +1,6 @@
 """Double precision, and checks that hold both on concrete values and under tracing."""
 
+import contextlib
 import contextvars
 import numbers
 from collections.abc import Hashable
@@ -92,7 +93,11 @@ def _true_or_error(has_failed: jax.Array, message: str) -> jax.Array:
     def check(has_failed: jax.Array) -> jax.Array:
         mesh, whole = jax.typeof(has_failed).sharding.mesh, PartitionSpec()
         specs = {"in_specs": whole, "out_specs": whole}
-        return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)(has_failed)
+        # It is refused if no axis is left: then this is one device's code, or a `vmap` follows.
+        with contextlib.suppress(ValueError):
+            if not mesh.are_all_axes_manual:
+                return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)(has_failed)
+        return on_device(has_failed)
 
     check.def_vmap(lambda _, __, batch: (check(batch.any()), False))
     return check(has_failed)

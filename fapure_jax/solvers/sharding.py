@@ -1,8 +1,8 @@
 """Run a traced solve on each device by itself, under `shard_map` or on a mesh with explicit axes.
 
 There, an array's type says how it is spread over the devices, and every reshape, loop and callback
-must keep to that type. Solves of different instances exchange nothing, so they run inside a
-`shard_map` of their own that tracks no such types. Only the value and its gradient come out.
+must keep to that type. Solves of different instances exchange nothing, so they run on arrays
+that have no such type. Only the value and its gradient come out, typed as the arguments were.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -17,6 +17,7 @@ from jax.sharding import PartitionSpec
 from jaxtyping import Array, Float
 
 from fapure_jax.runtime import FAILING_TOGETHER
+from fapure_jax.solvers.host import on_host
 
 Tree = TypeVar("Tree")
 _OfArrays: TypeAlias = Callable[..., list[Array]]
@@ -80,20 +81,19 @@ def _over_batches(function: _OfArrays, batch_axes: int) -> _OfArrays:
 
 
 def _untyped(function: _OfArrays, arrays: Sequence[Array], batch_axes: int) -> list[Array]:
+    if varying := frozenset().union(*map(_varying_axes, arrays)):
+        # What a callback returns is not typed as varying, though it does vary.
+        shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
+        results = function(*on_host(lambda *values: values, shapes, *arrays))
+        return [jax.lax.pcast(r, tuple(varying - _varying_axes(r)), to="varying") for r in results]
     sharding = next(jax.typeof(array).sharding for array in arrays if _is_spread(array))
-    split = PartitionSpec(*sharding.spec[:batch_axes])
-    if sharding.mesh.explicit_axes:
-        arrays = [jax.sharding.reshard(array, sharding.update(spec=split)) for array in arrays]
-
-    @jax.shard_map(mesh=sharding.mesh, in_specs=split, out_specs=split, check_vma=False)
-    def mapped(*arrays: Array) -> list[Array]:
-        # An argument keeps the type that it has outside, and a product does not.
-        return function(*(array * 1 for array in arrays))
-
-    token = FAILING_TOGETHER.set(frozenset(sharding.mesh.explicit_axes))
+    mesh, split = sharding.mesh, PartitionSpec(*sharding.spec[:batch_axes])
+    arrays = [jax.sharding.reshard(array, sharding.update(spec=split)) for array in arrays]
+    if not any(split):
+        return function(*arrays)
+    mapped = jax.shard_map(function, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    token = FAILING_TOGETHER.set(frozenset(mesh.explicit_axes))
     try:
-        results = mapped(*arrays)
+        return mapped(*arrays)
     finally:
         FAILING_TOGETHER.reset(token)
-    varying = frozenset().union(*map(_varying_axes, arrays))
-    return [jax.lax.pcast(r, tuple(varying - _varying_axes(r)), to="varying") for r in results]
