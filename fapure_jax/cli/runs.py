@@ -51,6 +51,9 @@ def run_solve(args: argparse.Namespace) -> None:
     with _saved_first(args, named):
         asked = ["least_success"] if family_of(results[0]).may_exceed_success else []
         rows = _rows(results, *asked, "success", "fidelity", "upper", "status")
+        if args.level > 1:
+            for row, result in zip(rows, results, strict=True):
+                row["level_1_upper"] = result.upper_by_level[1]
         emit(args, {"curve": [result.summary() for result in results]}, _table(rows))
     _write(args, named, rows, lambda plots: plots.plot_success(results))
 

@@ -91,8 +91,13 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
         add("--inputs", type=options.whole, metavar="N", help="its clean copies (--copies)")
         about = "postp, or locc for the best local protocols found (postp)"
         add("--against", type=canonical, default="postp", metavar="NAME", help=about)
+        about = "2 rules out more counts against locc, more slowly (1)"
+        add("--level", type=options.whole, default=1, metavar="N", help=about)
         about = "where to give up (100,000; 8 against locc)"
         add("--max-copies", type=options.whole, metavar="N", help=about)
+        about = "worst judges both sides by their worst state (average)"
+        add("--objective", choices=("average", "worst"), default="average", help=about)
+        add("--no-harm", action="store_true", help="no state may end below its unpurified copy")
         return
     several = "; several give a curve" if command == "solve" else ""
     add(

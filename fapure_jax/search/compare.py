@@ -85,7 +85,11 @@ class SuccessCurve(_Table, list[Result]):
 
     def _rows(self) -> list[list[str]]:
         rows = [[_success(result), *_interval(result), result.status] for result in self]
-        return [["success", "fidelity", "upper", "status"], *rows]
+        rows = [["success", "fidelity", "upper", "status"], *rows]
+        if any(result.settings.level > 1 for result in self):
+            column = ["level 1", *(f"{result.upper_by_level[1]:.9f}" for result in self)]
+            rows = [[*row[:3], cell, row[3]] for row, cell in zip(rows, column, strict=True)]
+        return rows
 
 
 def _success(result: Result) -> str:
@@ -205,7 +209,8 @@ def success_curve(
 ) -> list[Result]:
     """The best fidelity at each success probability. `arguments` are those of `solve`.
 
-    With `protocol="locc"`, `plot` draws the local protocols found under their PPT bound.
+    With `protocol="locc"`, `plot` draws the local protocols found under their PPT bound, and
+    with `level=2` under that tighter bound too.
 
     Returns:
         A list with one `Result` for each of `successes`, which prints as a table.
