@@ -16,8 +16,9 @@ from fapure_jax.readers.numpy_files import read_npz
 from fapure_jax.writing import as_path, atomic_writer
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import memory_budget
+from fapure_sdp.records.versions import NEWEST, version_of
 
-FORMAT, VERSION = "fapure results", 1
+FORMAT = "fapure results"
 
 _ARRAY = "$array"
 _TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64", "c": "complex128"}
@@ -33,7 +34,8 @@ def write_document(path: Any, results: dict[str, Any]) -> None:
         return name
 
     inline = as_path(path).suffix.lower() == ".json"
-    head = {"format": FORMAT, "version": VERSION, "written_by": f"fapure {__version__}"}
+    version = version_of(results.values())
+    head = {"format": FORMAT, "version": version, "written_by": f"fapure {__version__}"}
     document = head | {"checksum": checksum(results), "results": results}
     text = _dumps(document, _inline if inline else set_aside).encode()
     with atomic_writer(path) as file:
@@ -58,10 +60,10 @@ def read_document(path: Any) -> tuple[dict[str, Any], bool]:
     document = parse_json(decode(data))
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{_NOT_OURS} Those are written by --save or save_result.")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, NEWEST + 1):
         raise InputError(
             f"The file has format version {document.get('version')!r:.20}, and this release reads "
-            f"version {VERSION}. Upgrade fapure."
+            f"up to version {NEWEST}. Upgrade fapure."
         )
     try:
         results = _restore(document["results"], arrays)

@@ -30,6 +30,8 @@ from fapure_sdp.tolerances import BOUND_RESOLUTION, FLOOR_TOLERANCE
 
 # A case that succeeds less often than this, relative to P, has its harm scaled down in proportion.
 _RARE = 1e-3
+# However small P is, rounding excuses no larger relative error in a success probability.
+_MOST_DRIFT = 1e-7
 
 
 class Scores(Protocol):
@@ -84,7 +86,8 @@ def prices_of(instance: Instance, points: Points, success: float | None) -> Pric
     weights, floors, successes = stored[0].clip(0), stored[1].clip(0), stored[2]
     if not instance.worst:
         weights, successes = instance.weights, instance.weights * successes.sum()
-    if not weights.any():
+    # The bound is divided by their sum, so it must be far from underflow.
+    if not weights.sum() > 1e-50:
         raise InputError("The certificate's weights on the states are all zero.")
     return Prices(
         weights, floors * (instance.floors is not None), successes * (success is not None)
@@ -103,7 +106,8 @@ def dual_value(
     """The most that the Lagrangian at these prices reaches in the class."""
     on_recovered, on_accepted = coefficients(instance, prices)
     size = abs(on_recovered).sum() + abs(on_accepted).sum()
-    error = size * scores.uncertainty + rounding(size * (success or 1.0), len(on_recovered))
+    # The cases' terms may cancel in their sum, whose own size would not show its rounding.
+    error = size * scores.uncertainty + rounding(size, len(on_recovered))
     if success is None:
         return scores.support(on_recovered, 0 * on_accepted, points) + on_accepted.sum() + error
     most = scores.support(on_recovered, on_accepted, points)
@@ -115,7 +119,7 @@ def judge(instance: Instance, scores: Scores, points: Points, success: float | N
     prices, asked = prices_of(instance, points, success), success or 1.0
     recovered, accepted = scores.attained(scores.protocol(points, instance.weights, success))
     recovered = recovered - scores.uncertainty
-    lower = instance.score(recovered, accepted)[0]
+    lower = instance.score(recovered, accepted)[0] - (rounding(1.0) / success if success else 0.0)
     upper = dual_value(instance, scores, prices, points, success)
     shares = np.ones(len(recovered)) if accepted is None else accepted / asked
     drifts = abs(shares - 1) if instance.worst else abs(instance.weights @ shares - 1)
@@ -125,7 +129,7 @@ def judge(instance: Instance, scores: Scores, points: Points, success: float | N
         harms = np.maximum(instance.floors * shares - recovered / asked, 0)
         upper += prices.floors @ harms
         missed = (harms / np.maximum(shares, _RARE)).max()
-    drift = np.max(drifts) - BOUND_RESOLUTION / asked
+    drift = np.max(drifts) - min(BOUND_RESOLUTION / asked, _MOST_DRIFT)
     return Judged(float(lower), float(upper / prices.weights.sum()), float(missed), float(drift))
 
 

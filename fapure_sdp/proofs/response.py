@@ -1,5 +1,6 @@
 """The states through which the angles reach a protocol, and the symmetries that those have."""
 
+import functools
 import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from fapure_sdp.arrays import XYZ, dagger, kron
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.proofs.chart import Chart, rotation, with_unitaries
-from fapure_sdp.proofs.scope import Kinds, traits_of
+from fapure_sdp.proofs.scope import Kinds, Traits, traits_of
 from fapure_sdp.proofs.series import grid
 from fapure_sdp.rounding import beyond_rounding
 
@@ -41,30 +42,33 @@ class Response:
     setup: Setup
     settings: Settings
 
+    @functools.cached_property
+    def traits(self) -> Traits:
+        return traits_of(self.setup, self.settings)
+
     @property
     def copies(self) -> int:
-        return 1 if self.settings.protocol == "none" else self.settings.copies
+        return 1 if self.traits.reads_one else self.settings.copies
 
     @property
     def weights(self) -> np.ndarray:
-        is_scalar = self.settings.protocol == "none"
-        return np.ones(1) if is_scalar else self.setup.instance(1).weights
+        return np.ones(1) if self.traits.reads_one else self.setup.instance(1).weights
 
     @property
     def qubits(self) -> int:
         """The qubits of a copy on which the class can undo any unitary."""
-        decodes = traits_of(self.setup, self.settings).decodes
+        decodes = self.traits.decodes
         return 2 * decodes if self.setup.distributed else int(decodes and self.setup.received == 2)
 
     def has_states(self, angles: int) -> bool:
         """Whether `states` tells all that a protocol sees, in a size that can be sampled."""
         entries = NODES**angles * len(self.weights) * self.setup.received**2
-        return traits_of(self.setup, self.settings).gets_copies and entries <= _MOST_ENTRIES
+        return self.traits.gets_copies and entries <= _MOST_ENTRIES
 
     def states(self, unitaries: list[np.ndarray | None]) -> np.ndarray:
         """The noisy states. For "none", its one test has two outcomes, and these are the state."""
         instance = with_unitaries(self.setup, unitaries).instance(1)
-        if self.settings.protocol != "none":
+        if not self.traits.reads_one:
             return instance.noisy
         passes = instance.weights @ instance.unpurified()
         return np.diag([passes, 1 - passes])[None]

@@ -4,7 +4,7 @@ import dataclasses
 from typing import NamedTuple, TypeAlias
 
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.catalogue import find_protocol
+from fapure_sdp.families.catalogue import find_protocol, protocols_for
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import FORMS, Setup
 
@@ -27,11 +27,13 @@ class Traits(NamedTuple):
         encodes: Whether it chooses what enters the noise, and so includes any pre-processing.
         decodes: Whether it includes a local unitary on each noisy copy, before any protocol.
         is_coded: Whether it follows a given encoder.
+        reads_one: Whether it only keeps one copy.
     """
 
     encodes: bool = False
     decodes: bool = False
     is_coded: bool = False
+    reads_one: bool = False
 
     @property
     def gets_copies(self) -> bool:
@@ -39,17 +41,14 @@ class Traits(NamedTuple):
         return not (self.encodes or self.is_coded)
 
 
-# By whether the task is distributed, and the name of the class.
+# By `Family.definition`, for the classes that are convex.
 _TRAITS = {
-    **{(shared, "none"): Traits() for shared in (False, True)},
-    **{(shared, "postp"): Traits(decodes=True) for shared in (False, True)},
-    **{
-        (shared, name): Traits(encodes=True)
-        for shared in (False, True)
-        for name in ("ppt", "ns", "ppt-ns")
-    },
-    (False, "prep"): Traits(encodes=True),
-    **{(True, name): Traits() for name in ("dejmps", "bbpssw", "recurrence", "epl")},
+    "one copy": Traits(reads_one=True),
+    "decoder": Traits(decodes=True),
+    "encoder": Traits(encodes=True),
+    "superchannel": Traits(encodes=True),
+    "local": Traits(),
+    "dejmps": Traits(),
 }
 
 
@@ -77,12 +76,17 @@ class Enclosure(NamedTuple):
 
 def traits_of(setup: Setup, settings: Settings) -> Traits:
     """The traits of a class, or the error for one that no proof covers."""
-    if (setup.distributed, settings.protocol) not in _TRAITS:
-        names = ", ".join(name for shared, name in _TRAITS if shared == setup.distributed)
+    covered = {
+        name: _TRAITS[entry.family.definition]
+        for name, entry in protocols_for(setup.distributed).items()
+        if entry.family.convex and entry.family.definition in _TRAITS
+    }
+    if settings.protocol not in covered:
+        names = ", ".join(covered)
         raise InputError(
             f"prove does not cover {settings.protocol!r}. In this task, choose from: {names}."
         )
-    traits = _TRAITS[setup.distributed, settings.protocol]
+    traits = covered[settings.protocol]
     return traits._replace(is_coded=settings.inputs is not None and not traits.encodes)
 
 

@@ -52,6 +52,8 @@ def verify_crossover(records: Mapping[str, Record], verified: Mapping[str, Inter
     assisted = records["assisted"]
     unaided = {name: settings_of(records[name]) for name in SIDES[1:] if name in records}
     for name, settings in unaided.items():
+        if settings.wanted != settings_of(assisted).wanted:
+            raise InputError(f"Its results {name!r} and 'assisted' are judged by different rules.")
         if not _is_same(records[name]["task"], assisted["task"]):
             raise InputError(f"Its results {name!r} and 'assisted' are for different tasks.")
         if not _is_unaided(records[name], settings):
@@ -124,10 +126,12 @@ def _require_claim(claim: Record, count: Count, above: Settings | None) -> None:
 
 def _is_unaided(record: Record, settings: Settings) -> bool:
     """Whether a result is of the kind that copies are counted for."""
+    family = find_protocol(settings.protocol, record["task"]["distributed"]).family
+    is_counted = family.definition == "decoder" or (family.is_local and not family.convex)
     asked = settings.asked().keys() & {"inputs", "outputs", "clifford_only"}
     is_certain = record["success"] >= 1 - BOUND_EXCESS
     is_plain = record["pre"] is None or not any(record["pre"])
-    return settings.protocol in ("postp", "locc") and is_certain and is_plain and not asked
+    return is_counted and is_certain and is_plain and not asked
 
 
 def _is_same(left: object, right: object) -> bool:

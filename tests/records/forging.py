@@ -53,7 +53,7 @@ def dual_matrices(points):
     """The dual matrices of a channel program, as views; none for another kind of program."""
     if "duals_shapes" in points:
         return split("duals", points)
-    return [points["dual"]] if "factor" in points else []
+    return [points[name.replace("factor", "dual")] for name in points if name.startswith("factor")]
 
 
 @contextlib.contextmanager

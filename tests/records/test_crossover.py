@@ -16,7 +16,8 @@ OTHER = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.4
 
 @functools.cache
 def found():
-    return fp.crossover(TWO_STATES, pre=fp.RotationY(), starts=2)
+    sides = (fp.load_result(STORED, name) for name in ("assisted", "below", "above"))
+    return fp.Crossover(6, (6, 6), "certified", *sides, curve=())
 
 
 def unaided(copies, task=TWO_STATES, **options):
@@ -37,6 +38,7 @@ def test_a_stored_crossover_gives_its_count(capsys):
         (lambda: {"below": unaided(4), "above": unaided(5)}, "does not reach"),
         (lambda: {"assisted": unaided(1)}, "fall short"),
         (lambda: {"below": unaided(5, OTHER)}, "different tasks"),
+        (lambda: {"above": unaided(6, objective="worst")}, "different rules"),
         (lambda: {"above": unaided(6, success=0.9)}, "post-processing alone"),
         (lambda: {"above": unaided(6, pre=found().assisted.pre)}, "post-processing alone"),
         (lambda: {"below": fp.solve(TWO_STATES, "none", copies=5)}, "post-processing alone"),
@@ -71,6 +73,7 @@ def test_a_stored_crossover_with_its_sides_exchanged_is_refused(tmp_path):
         ({"protocol": "prep"}, "certified"),
     ],
 )
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The family is proven")
 def test_each_outcome_of_a_search_is_verified(tmp_path, options, status):
     crossover = fp.crossover(TWO_STATES, starts=2, **options)

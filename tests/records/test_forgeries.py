@@ -23,13 +23,12 @@ from tests.records.forging import (
     rewritten,
     stored,
 )
+from tests.records.own_problems import NAMED, solved
 from tests.records.stored_kinds import TWO_STATES
 
 RECORDS = {f"first {name}": r for name, r in read_document(SAVED / "version1.npz")[0].items()}
 RECORDS |= stored("programs") | {f"edge {name}": r for name, r in stored("edges").items()}
 PROOFS = stored("proofs")
-# Kinds of certificate that no stored file has.
-FRESH = {}
 MALFORMED = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 EXPONENTS = [-12, -3, 0, 8, 12, 14, 15, 16, 17, 20, 200]
 
@@ -37,7 +36,7 @@ EXPONENTS = [-12, -3, 0, 8, 12, 14, 15, 16, 17, 20, 200]
 def alter(points, rng):
     """Rescale, shift or swap some of the arrays, or a part of one."""
     # A given encoder is part of the task: another one has another optimum.
-    names = [name for name in points if name != "encoder" or "factor" not in points]
+    names = [name for name in points if name != "encoder" or "decoder" in points]
     for _ in range(rng.integers(1, 3) if names else 0):
         name = names[rng.integers(len(names))]
         size = rng.uniform(-10, 10) * 10.0 ** rng.choice(EXPONENTS)
@@ -93,13 +92,19 @@ def false_verdicts(honest, folder, rounds):
     return found
 
 
-@pytest.mark.parametrize("rounds", [4, pytest.param(40, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", [*RECORDS, *FRESH])
+@pytest.mark.parametrize(
+    ("name", "rounds"),
+    [
+        *((name, 3) for name in [*stored("programs"), "mixed-postp-objective"]),
+        *(pytest.param(name, 40, marks=pytest.mark.slow) for name in [*RECORDS, *NAMED]),
+    ],
+)
 def test_altered_points_give_no_false_bound(tmp_path, name, rounds):
-    honest = RECORDS[name] if name in RECORDS else record_of(FRESH[name](), tmp_path)
+    honest = RECORDS[name] if name in RECORDS else record_of(solved(name), tmp_path)
     assert false_verdicts(honest, tmp_path, rounds) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["first haar", "cyclic", "after-encoder"])
 def test_those_alterations_do_fool_a_check_that_charges_nothing(tmp_path, name):
     with uncharged():
@@ -170,6 +175,16 @@ def test_a_huge_multiplier_proves_nothing(multiplier):
     assert bounds_of(chain)[1] >= chain["fidelity"]
     with pytest.raises(fp.InputError, match="multiplier"):
         bounds_of(pieces)
+
+
+def test_weights_that_underflow_prove_nothing(tmp_path):
+    record = record_of(solved("plain-postp-objective-copies"), tmp_path)
+    points = record["certificate"]["points"]
+    for name in [name for name in points if name.startswith("dual")]:
+        points[name] = 0 * points[name]
+    points["prices"] = np.full(points["prices"].shape, 5e-324)
+    with pytest.raises(fp.InputError, match="weights"):
+        bounds_of(record)
 
 
 def test_a_frame_that_is_not_quite_unitary_does_not_change_the_states(tmp_path):

@@ -110,8 +110,8 @@ def test_the_checksum_covers_the_rest(tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(fp.VerificationError, match="checksum"):
         fp.verify(path)
-    path.write_text(json.dumps(document | {"version": 2}))
-    with pytest.raises(fp.InputError, match=r"version 2.*Upgrade"):
+    path.write_text(json.dumps(document | {"version": 3}))
+    with pytest.raises(fp.InputError, match=r"version 3.*Upgrade"):
         fp.verify(path)
 
 

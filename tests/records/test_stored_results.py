@@ -29,7 +29,14 @@ def test_a_stored_file_verifies(path, capsys):
         assert found["status"] == STATUS[path, name]
 
 
-@pytest.mark.parametrize(("path", "name"), RECORDS, ids=lambda item: Path(item).name)
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [
+        pytest.param(path, name, marks=pytest.mark.slow if "ef72533" in path.name else [])
+        for path, name in RECORDS
+    ],
+    ids=lambda item: Path(item).name,
+)
 def test_a_stored_result_loads_rebuilds_its_maps_and_saves_again(tmp_path, path, name):
     result, record = fp.load_result(path, name), RECORDS[path, name]
     for key in ("fidelity", "upper", "success", "solver"):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fapure_jax as fp
 from fapure_sdp.families.interface import as_chance
 from fapure_sdp.physics.dual import Dual
-from fapure_sdp.records.independent import claim_of
+from fapure_sdp.records.claims import claim_of
 from fapure_sdp.records.unreduced.bound import dual_bound
 from fapure_sdp.records.unreduced.claim import Expanded
 from fapure_sdp.records.unreduced.classes import CLASSES
@@ -57,8 +57,8 @@ def linked(memory):
         (claim(QUBITS, "postp"), Expanded(WIRE * np.nan), "not completely positive"),
         (claim(QUBITS, "postp", 0.5), Expanded(WIRE * (1 + 1e-6)), "raises the trace"),
         (claim(QUBITS, "postp", copies=2), Expanded(WIRE), "has 8 rows"),
-        (claim(QUBITS, "none"), Expanded(np.kron(np.eye(2), MIXED)), "keep the first copy"),
-        (claim(QUBITS, "prep"), Expanded(np.kron(np.eye(2), ZERO), WIRE), "keep the first copy"),
+        (claim(QUBITS, "none"), Expanded(np.kron(np.eye(2), MIXED)), "keep one copy"),
+        (claim(QUBITS, "prep"), Expanded(np.kron(np.eye(2), ZERO), WIRE), "keep one copy"),
         (claim(QUBITS, "ua"), Expanded(WIRE, 2 * WIRE), "encoder is not normalised"),
         (claim(QUBITS, "ua"), Expanded(np.eye(4)[[0, 2, 1, 3]], WIRE), "decoder is not positive"),
         (claim(QUBITS, "ua"), linked(WIRE), "has 4 rows"),
@@ -82,7 +82,7 @@ def linked(memory):
 )
 def test_a_protocol_outside_its_class_is_refused(claimed, parts, message):
     with pytest.raises(fp.InputError, match=message):
-        CLASSES[claimed.protocol](claimed, parts)
+        CLASSES[claimed.definition](claimed, parts)
 
 
 @functools.cache

@@ -1,44 +1,73 @@
-"""The bound that a dual point proves for "postp" or "prep", by weak duality."""
+"""The bound that a dual point proves on the decoders or on the encoders, by weak duality."""
 
 import numpy as np
 
-from fapure_sdp.physics.dual import Dual
+from fapure_sdp.physics.dual import Dual, Prices
 from fapure_sdp.records.unreduced.claim import Claim
 from fapure_sdp.records.unreduced.matrices import bob_transposed, eigenvalues, without_last
 from fapure_sdp.rounding import rounding
+
+# The definitions of the classes whose bound is checked.
+BOUNDED = "decoder", "encoder"
 
 
 def dual_bound(claim: Claim, dual: Dual) -> float:
     """A fidelity that no protocol of the class exceeds, from any matrices of the right sizes.
 
+    Give each case a weight w ≥ 0, a price λ ≥ 0 for its floor f, and a price μ for its success.
+    A protocol that meets the demands, with the success P, has Σ w times its fidelity at most
+
+        Σ μ + Tr[J L] / P,    where L = Σ (w + λ) Ξ − (λ f + μ) Q ⊗ 1 over the cases.
+
     With F = 1 − Tr_out J the operator of failure, every map of the class has
 
-        Tr[J Ξ] = λ · success + Tr Y − Tr[J S] − Tr[J B] − Tr[F (Y − G)] − Tr[F G],
+        Tr[J L] = Tr Y − Tr[J S] − Tr[J B] − Tr[F (Y − G)] − Tr[F G],
 
-    for the slack S = Y ⊗ 1 − Ξ + λ Q ⊗ 1 − B. Each of the last four traces pairs two matrices that
-    should be positive, the second and fourth after the partial transpose.
+    for the slack S = Y ⊗ 1 − L − B. Each of the last four traces pairs two matrices that should be
+    positive, the second and fourth after the partial transpose.
     """
-    operator = claim.before_noise() if claim.protocol == "prep" else claim.after_noise
-    outputs, marginal, multiplier = claim.returned, dual.marginal, float(dual.multiplier)
-    # "prep" never fails, and the trace of its operator over the output is not the average input.
-    if claim.protocol == "prep":
-        multiplier = 0.0
-    slack = np.kron(marginal + multiplier * without_last(operator, outputs), np.eye(outputs))
-    slack, charge = slack - operator, 0.0
+    weights, floors, successes = _prices(claim, dual)
+    on_accepted = floors * (0.0 if claim.floors is None else claim.floors) + successes
+    constant, marginal = successes.sum(), dual.marginal
+    if claim.definition == "encoder":
+        operator = claim.before_noise(weights + floors, claim.best_copy())
+    else:
+        operator = claim.after_noise(weights + floors)
+    outputs, size = len(operator) // len(marginal), _norm(operator)
+    if claim.definition == "encoder" or (claim.success == 1 and dual.prices is not None):
+        # Every case succeeds, so the terms in Q are a constant.
+        constant -= on_accepted.sum()
+    elif on_accepted.any():
+        inputs = without_last(claim.after_noise(on_accepted), outputs)
+        operator, size = operator - np.kron(inputs, np.eye(outputs)), size + _norm(inputs)
+
+    received = claim.shares_received * claim.copies
+    slack, charge = np.kron(marginal, np.eye(outputs)) - operator, 0.0
     if claim.distributed and dual.ppt is not None:
-        slack, charge = slack - dual.ppt, _charge(bob_transposed(dual.ppt), outputs)
+        systems = received + claim.shares_sent * claim.outputs
+        slack, charge = slack - dual.ppt, _charge(bob_transposed(dual.ppt, systems), outputs)
     charge += _charge(slack, outputs)
     if claim.success < 1:
         rest = marginal
         if claim.distributed and claim.ppt_failure and dual.ppt_failure is not None:
             rest = marginal - dual.ppt_failure
-            charge += _charge(bob_transposed(dual.ppt_failure), 1)
+            charge += _charge(bob_transposed(dual.ppt_failure, received), 1)
         charge += _charge(rest, 1)
-    # The matrices may be huge and cancel, in the slack or against the multiplier.
-    given = (matrix for matrix in (marginal, dual.ppt, dual.ppt_failure) if matrix is not None)
-    size = len(marginal) * sum(map(_norm, given)) + abs(multiplier)
-    charge += rounding(size + len(marginal) * _norm(operator) * (1 + abs(multiplier)), len(slack))
-    return multiplier + float(marginal.trace().real + charge) / claim.success
+    # The matrices and the prices may be huge, and cancel.
+    size += sum(_norm(part) for part in (marginal, dual.ppt, dual.ppt_failure) if part is not None)
+    charge += rounding(len(marginal) * size + (floors + abs(successes)).sum(), len(slack))
+    return float((constant + (marginal.trace().real + charge) / claim.success) / weights.sum())
+
+
+def _prices(claim: Claim, dual: Dual) -> Prices:
+    """The dual point's prices by case, changed where the claim does not allow them."""
+    if dual.prices is None:
+        return Prices(claim.weights, 0 * claim.weights, float(dual.multiplier) * claim.weights)
+    # A program has the nodes of a quadrature for the Haar states, which are one state here.
+    weights, floors, successes = np.reshape(dual.prices, (3, *claim.weights.shape, -1)).sum(axis=3)
+    if not (claim.worst and (weights > 0).any()):
+        weights, successes = claim.weights, successes.sum() * claim.weights
+    return Prices(weights.clip(0), floors.clip(0) * (claim.floors is not None), successes)
 
 
 def _norm(matrix: np.ndarray) -> float:

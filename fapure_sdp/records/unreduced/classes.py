@@ -1,35 +1,36 @@
 """Each class by its definition: refuse a protocol outside it, and run one that is inside."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from fapure_sdp.errors import InputError
-from fapure_sdp.records.unreduced.claim import Claim, Expanded
+from fapure_sdp.records.unreduced.claim import Claim, Expanded, Noise
 from fapure_sdp.records.unreduced.matrices import (
     bob_transposed,
     pairing,
     power,
     require_equal,
     require_positive,
-    through,
+    through_each,
     transposed,
     without_last,
 )
 
-
-class Run(NamedTuple):
-    """The average probability of success with the target, and that of success."""
-
-    recovered: float
-    accepted: float = 1.0
+# From weights on the cases to the sums of their probabilities: of success with the target, and of
+# success.
+Run: TypeAlias = Callable[[np.ndarray], tuple[float, float]]
 
 
-def post_processing(claim: Claim, parts: Expanded) -> Run:
-    """Any map on the noisy copies; in a distributed task, any that is PPT between the parties."""
+def post_processing(claim: Claim, parts: Expanded, heralds: bool = False) -> Run:
+    """Any map on the noisy copies; in a distributed task, any that is PPT between the parties.
+
+    One that `heralds` its success may fail on other states, even if it never does on these.
+    """
     inputs = claim.received**claim.copies
     if claim.encoder is not None:
         _channel(claim.encoder, claim.dim**claim.inputs, claim.sent**claim.copies, claim, "encoder")
@@ -37,19 +38,22 @@ def post_processing(claim: Claim, parts: Expanded) -> Run:
     require_positive(choi, claim.error, "its map is not completely positive")
     success = without_last(choi, claim.returned)
     failure = np.eye(inputs) - success
-    if claim.success == 1:
+    if claim.success == 1 and not heralds:
         require_equal(failure, 0.0, claim.error, "its map does not preserve the trace")
     require_positive(failure, claim.error, "its map raises the trace")
     if claim.distributed:
-        require_positive(bob_transposed(choi), claim.error, "its map is not PPT")
+        received = claim.shares_received * claim.copies
+        systems = received + claim.shares_sent * claim.outputs
+        require_positive(bob_transposed(choi, systems), claim.error, "its map is not PPT")
         if claim.ppt_failure:
-            require_positive(bob_transposed(failure), claim.error, "its failure branch is not PPT")
-    average = without_last(claim.after_noise, claim.returned)
-    return Run(pairing(choi, claim.after_noise), pairing(success, average))
+            failure = bob_transposed(failure, received)
+            require_positive(failure, claim.error, "its failure branch is not PPT")
+    return lambda weights: _scores(choi, claim.after_noise(weights), claim)
 
 
-def first_copy(claim: Claim, parts: Expanded) -> Run:
-    _require_first_copy(claim, parts)
+def one_copy(claim: Claim, parts: Expanded) -> Run:
+    """Keep one of the copies."""
+    _kept_copy(claim, parts)
     return post_processing(claim, parts)
 
 
@@ -60,16 +64,18 @@ def dejmps(claim: Claim, parts: Expanded) -> Run:
     ket = (cnots @ power(np.kron(turn, turn.conj()), 2))[::4].T.ravel()
     circuit = np.outer(ket, ket.conj())
     require_equal(_sized(parts.post, 64, "map"), circuit, claim.error, "its map is not DEJMPS")
-    return post_processing(claim, parts)
+    return post_processing(claim, parts, heralds=True)
 
 
 def local(claim: Claim, parts: Expanded) -> Run:
     """A local protocol is PPT whether it succeeds or fails."""
-    return post_processing(replace(claim, ppt_failure=True), parts)
+    return post_processing(replace(claim, ppt_failure=True), parts, heralds=True)
 
 
 def pre_processing(claim: Claim, parts: Expanded) -> Run:
-    _require_first_copy(claim, parts)
+    """Any channel before the noise, after which the copy that is best without it is kept."""
+    if _kept_copy(claim, parts) != claim.best_copy():
+        raise InputError("On the full matrices, it does not keep the best copy.")
     return encoder_and_decoder(claim, parts)
 
 
@@ -84,8 +90,7 @@ def encoder_and_decoder(claim: Claim, parts: Expanded) -> Run:
         choi = tensor.reshape(clean * sent * link, -1)
     else:
         choi = _channel(parts.encoder, clean, sent * link, claim, "encoder")
-        choi = through(choi, _memory(claim, parts, link), clean * sent) if link > 1 else choi
-    choi = through(choi, claim.noise, clean, claim.copies)
+        choi = through_each(choi, [_memory(claim, parts, link)], clean * sent) if link > 1 else choi
     dims = claim.received**claim.copies * link, claim.returned
     if claim.success == 1:
         decoder = _channel(parts.post, *dims, claim, "decoder")
@@ -94,15 +99,18 @@ def encoder_and_decoder(claim: Claim, parts: Expanded) -> Run:
         require_positive(decoder, claim.error, "its decoder is not positive")
         failure = np.eye(dims[0]) - without_last(decoder, dims[1])
         require_positive(failure, claim.error, "its decoder raises the trace")
-    choi, moment = through(choi, decoder.reshape(dims * 2), clean), claim.moment(claim.inputs)
-    accepted = pairing(without_last(choi, dims[1]), without_last(moment, dims[1]))
-    return Run(pairing(choi, moment), accepted)
+
+    def whole(noise: Noise) -> np.ndarray:
+        received = through_each(choi, _uses(noise), clean)
+        return through_each(received, [decoder.reshape(dims * 2)], clean)
+
+    return _on_clean_copies(claim, claim.inputs, whole)
 
 
 def superchannel(claim: Claim, parts: Expanded) -> Run:
     """A map from A to B, and then one from C to D, with any memory that the class allows."""
     inputs = 0 if claim.distributed else claim.inputs
-    dims = claim.dim**inputs, claim.dim**claim.copies, claim.received**claim.copies, claim.returned
+    dims = claim.dim**inputs, claim.sent**claim.copies, claim.received**claim.copies, claim.returned
     (a, b, c, d), error = dims, claim.error
     choi = _sized(parts.superchannel, math.prod(dims), "superchannel")
     require_positive(choi, error, "its superchannel is not positive")
@@ -118,20 +126,28 @@ def superchannel(claim: Claim, parts: Expanded) -> Run:
         silent = np.kron(np.eye(a) / a, np.einsum("abcdabCD->cdCD", tensor).reshape(c * d, -1))
         require_equal(decoder, silent, error, "its superchannel signals past the noise")
     if claim.distributed and not claim.as_written:
-        require_positive(bob_transposed(choi), error, "it is not PPT between Alice and Bob")
-    whole = np.einsum("abcdABCD,bcBC->adAD", tensor, power(claim.noise, claim.copies))
-    return Run(pairing(whole.reshape(a * d, -1), claim.moment(inputs)))
+        sent, received = claim.shares_sent, claim.shares_received
+        systems = sent * claim.copies + received * claim.copies + sent
+        require_positive(
+            bob_transposed(choi, systems), error, "it is not PPT between Alice and Bob"
+        )
+
+    def whole(noise: Noise) -> np.ndarray:
+        uses = functools.reduce(np.kron, _uses(noise))
+        return np.einsum("abcdABCD,bcBC->adAD", tensor, uses).reshape(a * d, -1)
+
+    return _on_clean_copies(claim, inputs, whole)
 
 
-# A class that is not here gets no unreduced check, and `verify` says so.
+# By `Family.definition`. A class that has none gets no unreduced check, and `verify` says so.
 CLASSES: dict[str, Callable[[Claim, Expanded], Run]] = {
-    "none": first_copy,
-    "postp": post_processing,
-    "prep": pre_processing,
+    "one copy": one_copy,
+    "decoder": post_processing,
+    "encoder": pre_processing,
     "dejmps": dejmps,
-    **dict.fromkeys(("bbpssw", "recurrence", "epl", "locc"), local),
-    **dict.fromkeys(("ua", "ea", "fca", "fha"), encoder_and_decoder),
-    **dict.fromkeys(("ppt-ns", "ppt", "ns"), superchannel),
+    "local": local,
+    "encoder and decoder": encoder_and_decoder,
+    "superchannel": superchannel,
 }
 
 
@@ -159,8 +175,40 @@ def _memory(claim: Claim, parts: Expanded, dim: int) -> np.ndarray:
     return choi.reshape((dim,) * 4)
 
 
-def _require_first_copy(claim: Claim, parts: Expanded) -> None:
-    dim, rest = claim.dim, claim.dim ** (claim.copies - 1)
-    kept = np.einsum("ia,jb,kl->ikajlb", np.eye(dim), np.eye(dim), np.eye(rest))
-    choi = _sized(parts.post, dim * rest * dim, "map")
-    require_equal(choi, kept.reshape(choi.shape), claim.error, "it does not keep the first copy")
+def _on_clean_copies(claim: Claim, inputs: int, whole: Callable[[Noise], np.ndarray]) -> Run:
+    """The run of a protocol whose Choi matrix from end to end is `whole` under each noise."""
+    chois = [whole(noise) for noise in claim.noises]
+
+    def run(weights: np.ndarray) -> tuple[float, float]:
+        pairs = (pair for pair in zip(chois, weights, strict=True) if pair[1].any())
+        scores = (_scores(choi, claim.moment(inputs, shares), claim) for choi, shares in pairs)
+        recovered, accepted = map(sum, zip(*scores, strict=True))
+        return recovered, accepted
+
+    return run
+
+
+def _scores(choi: np.ndarray, operator: np.ndarray, claim: Claim) -> tuple[float, float]:
+    success, inputs = (without_last(matrix, claim.returned) for matrix in (choi, operator))
+    return pairing(choi, operator), pairing(success, inputs)
+
+
+def _uses(noise: Noise) -> Sequence[np.ndarray]:
+    if noise.uses is None:
+        raise InputError("Its protocol acts before the noise, but its task has no channel.")
+    return noise.uses
+
+
+def _kept_copy(claim: Claim, parts: Expanded) -> int:
+    """The copy that the protocol's last map keeps, which must be all that it does."""
+    dim, copies = claim.dim, claim.copies
+    choi = _sized(parts.post, dim ** (copies + 1), "map")
+
+    def keeping(place: int) -> np.ndarray:
+        others = np.eye(dim**place), np.eye(dim ** (copies - place - 1))
+        kept = np.einsum("mn,kl,ia,jb->mikanjlb", *others, np.eye(dim), np.eye(dim))
+        return kept.reshape(choi.shape)
+
+    place = next((k for k in range(copies) if abs(choi - keeping(k)).max() <= claim.error), 0)
+    require_equal(choi, keeping(place), claim.error, "it does not keep one copy")
+    return place

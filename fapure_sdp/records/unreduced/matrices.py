@@ -30,19 +30,24 @@ def transposed(matrix: np.ndarray, dims: Sequence[int], systems: Iterable[int]) 
     return tensor.reshape(matrix.shape)
 
 
-def bob_transposed(matrix: np.ndarray) -> np.ndarray:
-    """The transpose of every second qubit."""
-    qubits = len(matrix).bit_length() - 1
-    return transposed(matrix, [2] * qubits, range(1, qubits, 2))
+def bob_transposed(matrix: np.ndarray, dims: Sequence[int]) -> np.ndarray:
+    """The transpose of every second system."""
+    return transposed(matrix, dims, range(1, len(dims), 2))
 
 
-def through(matrix: np.ndarray, channel: np.ndarray, before: int, copies: int = 1) -> np.ndarray:
-    """A channel, as a tensor (in, out, in, out), on each of `copies` neighbouring systems.
+def reordered(matrix: np.ndarray, dims: Sequence[int], order: Sequence[int]) -> np.ndarray:
+    """The matrix with its systems in another order."""
+    axes = *order, *(len(dims) + system for system in order)
+    return matrix.reshape((*dims, *dims)).transpose(axes).reshape(matrix.shape)
+
+
+def through_each(matrix: np.ndarray, channels: Iterable[np.ndarray], before: int) -> np.ndarray:
+    """Channels, as tensors (in, out, in, out), on neighbouring systems.
 
     `before` is the dimension of all that comes before the first of them.
     """
-    inputs, outputs = channel.shape[:2]
-    for _ in range(copies):
+    for channel in channels:
+        inputs, outputs = channel.shape[:2]
         after = len(matrix) // (before * inputs)
         tensor = np.tensordot(
             matrix.reshape((before, inputs, after) * 2), channel, ([1, 4], [0, 2])
@@ -55,9 +60,9 @@ def through(matrix: np.ndarray, channel: np.ndarray, before: int, copies: int = 
 def mixture(weights: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
     """Σ_s weights[s] · factors[0][s] ⊗ factors[1][s] ⊗ ..., with no full matrix for each s."""
     dims, half = [factor.shape[-1] for factor in factors], len(factors) // 2
-    total = np.zeros(())
-    for start in range(0, len(weights), 256):
-        rows = slice(start, start + 256)
+    total, used = np.zeros(()), np.flatnonzero(weights) if weights.any() else np.zeros(1, int)
+    for start in range(0, len(used), 256):
+        rows = used[start : start + 256]
         halves = [weights[rows, None], np.ones_like(weights[rows, None])]
         for place, factor in enumerate(factors):
             side, count = int(place >= half), len(halves[0])
