@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fapure_jax.solvers.channel.interior_point import _newton_factor, _newton_solve
+from fapure_jax.solvers.channel.interior_point import newton_factor, newton_solve
 from fapure_jax.solvers.demands.side_program import SideProgram, SideSolution, inner_scalars
 from fapure_jax.solvers.engine import NUMPY
 from fapure_sdp.arrays import dagger, hermitian_part, inner, kron, trace, trace_output
@@ -183,9 +183,9 @@ class _Program:
         schur, eliminated = (self.links * ratios) @ self.links.T, []
         for k, rows in enumerate(self.rows):
             choi, inverse = self.lifted(k, point.chois[k]), self.lifted(k, inverses[k])
-            factor = _newton_factor(choi, inverse, self.levels)
+            factor = newton_factor(choi, inverse, self.levels)
             columns = trace_output(hermitian_part(choi @ rows @ inverse), self.levels)
-            responses = np.array([_newton_solve(factor, column) for column in columns])
+            responses = np.array([newton_solve(factor, column) for column in columns])
             # Without the part that Y absorbs, the Schur complement has no cancellation.
             rest = rows - kron(responses, np.eye(self.levels))
             images = (choi @ rest @ inverse).reshape(len(rows), -1)
@@ -199,7 +199,7 @@ class _Program:
             for k, (factor, responses, rest) in enumerate(eliminated):
                 aim = self.lifted(k, aims[k])
                 side = side - inner(rest, aim) - trace(responses)
-                duals.append(_newton_solve(factor, self._excess(aim)))
+                duals.append(newton_solve(factor, self._excess(aim)))
             prices = np.linalg.solve(balanced, side / scales) / scales
             pairs = zip(duals, eliminated, strict=True)
             return [y + np.tensordot(prices, block[1], 1) for y, block in pairs], prices
