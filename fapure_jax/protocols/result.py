@@ -1,18 +1,17 @@
 """What `solve` and `optimize` return."""
 
 import functools
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fapure_jax.protocols import code_figures
+from fapure_jax.protocols.local_parts import LocalParts
 from fapure_jax.protocols.task import Pre, Task, by_alternative
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
-from fapure_jax.runtime import as_probability
 from fapure_jax.text import html_table
-from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.enclosing import missing_level, restore_bound
 from fapure_sdp.families.interface import Certificate, Family, Program, Question, as_chance
@@ -26,14 +25,9 @@ from fapure_sdp.proofs.proof import FamilyProof
 from fapure_sdp.records.verify import program_of
 from fapure_sdp.tolerances import BOUND_RESOLUTION
 
-if TYPE_CHECKING:
-    from fapure_jax.quantum.local.faults import Performance
-    from fapure_jax.quantum.local.party import Party
-    from fapure_sdp.families.local.protocol import LocalProtocol
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(LocalParts):
     """A protocol, the fidelity that it attains, and a bound that its class cannot exceed.
 
     Attributes:
@@ -140,7 +134,7 @@ class Result:
         if self.settings.no_harm and (missed := self._maps.floors_missed) > BOUND_RESOLUTION:
             notes.append(f"the floors are met to {missed:.1e}, and the bounds allow for that")
         notes += code_figures.notes(self.task, self.settings, self._photons, family_of(self))
-        return "; ".join(notes) or None
+        return "; ".join(notes + self._local_notes) or None
 
     @functools.cached_property
     def _setup(self) -> Setup:
@@ -218,56 +212,6 @@ class Result:
             self.by_state.shape
         )
 
-    @functools.cached_property
-    def _local(self) -> "LocalProtocol | None":
-        from fapure_sdp.families.local.textbook import as_local
-
-        return as_local(self._maps.post) if self.task.distributed else None
-
-    @functools.cached_property
-    def branches(self) -> list[tuple[np.ndarray, np.ndarray]] | None:
-        """For a local protocol, Alice's and Bob's Kraus operators (A, B) in each accepted branch.
-
-        Each has shape (2, 2ⁿ), with the first copy most significant. On success the protocol is
-        ρ ↦ Σ (A ⊗ B) ρ (A ⊗ B)†, where all of Alice's qubits come before Bob's.
-        """
-        from fapure_sdp.families.local.branches import accepted_branches
-
-        return self._local and list(zip(*accepted_branches(self._local), strict=True))
-
-    @property
-    def alice(self) -> "Party | None":
-        """For a local protocol, her own operations, with `.to_circuit()` and `.to_qasm()`."""
-        from fapure_jax.quantum.local.party import Party
-
-        return self._local and Party(self._local, 0)
-
-    @property
-    def bob(self) -> "Party | None":
-        """The same as `alice`, for Bob."""
-        return self.alice and replace(self.alice, side=1)
-
-    def under_errors(self, *, gate_error: float = 0, readout_error: float = 0) -> "Performance":
-        """The `fidelity` and `success` of a local protocol's two circuits on faulty hardware.
-
-        Args:
-            gate_error: After each CNOT, its two qubits become ρ ↦ (1 − ε) ρ + ε Tr[ρ] 1/4.
-            readout_error: The probability that a measured bit is flipped.
-
-        >>> import fapure_jax as fp
-        >>> noise = fp.depolarizing(survival=0.9)
-        >>> result = fp.solve(fp.DistributedTask(noise, noise), "recurrence")
-        >>> round(result.fidelity, 4), round(result.under_errors(gate_error=0.01).fidelity, 4)
-        (0.8907, 0.883)
-        """
-        from fapure_jax.quantum.local.faults import performance
-
-        if self._local is None:
-            raise InputError(f'{self.protocol!r} has no local circuits here. Solve with "locc".')
-        errors = {"gate_error": gate_error, "readout_error": readout_error}
-        errors = {name: float(as_probability(value, name)) for name, value in errors.items()}
-        return performance(self._local, self.task.instance(self.pre, 1), **errors)
-
     def summary(self) -> dict[str, Any]:
         """The result's numbers and settings, as JSON values."""
         fields = {name: getattr(self, name) for name in _SUMMARY}
@@ -281,6 +225,8 @@ class Result:
         fields |= self._of_code()
         if (weights := self.worst_weights) is not None:
             fields["worst_weights"] = weights.tolist()
+        if self._circuits is not None:
+            fields["cnots"] = [self._circuits.cnots(side) for side in (0, 1)]
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def _of_code(self) -> dict[str, Any]:
@@ -300,10 +246,14 @@ class Result:
             "family": self.proof and self.proof.describe(self.fidelity),
             "success": f"{self.success:.6g}" if self.success < 1 else None,
             "pre": self.pre,
+            "CNOTs": self._cnots_row,
             "status": self.status + (_SEARCH_CAVEAT if self.status == "best found" else ""),
             "solver": self.solver,
             "note": self.note,
         }
+        if self._is_fixed:
+            rows["upper"] = None
+            rows["status"] = _FIXED if self.status == "optimal" else rows["status"]
         title = f"Result: {self.protocol!r}, {count_copies(self.copies)}"
         for name in sorted(
             self.settings.asked().keys() & {"inputs", "outputs", "objective", "no_harm"}
@@ -327,6 +277,7 @@ def family_of(result: Result) -> Family:
 
 _SUMMARY = ("protocol", "copies", "fidelity", "upper", "gap", "success", "status", "solver", "tol")
 _NO_BOUND = "no bound below 1 is in reach for this class, size and time"
+_FIXED = 'exact, for this fixed protocol; others may do better, and "locc" searches for them'
 _SEARCH_CAVEAT = " (by a search; not proven to be the global optimum)"
 
 

@@ -1,12 +1,16 @@
 """An isometry on qubits as a circuit of U and CX gates, through Qiskit."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fapure_jax.quantum.foreign import optional, reversed_order
-from fapure_sdp.errors import InputError, LimitError, SolveError
+from fapure_sdp.circuits.synthesis import unitary_gates
+from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.limits import MAX_CIRCUIT_QUBITS
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 _ACCURACY = 1e-9
 _ATTEMPTS = 4
@@ -24,11 +28,12 @@ def count_qubits(dim: int) -> int:
     return qubits
 
 
-def synthesise(kraus: np.ndarray) -> Any:
+def synthesise(kraus: np.ndarray) -> "QuantumCircuit":
     """A circuit for the channel: its input and its output on the first qubits, the rest in |0⟩.
 
     Synthesis loses accuracy on nearly degenerate matrices, so each circuit is simulated. If it
-    is off, the Kraus operators are mixed by a unitary, which leaves the channel as it is.
+    is off, the Kraus operators are mixed by a unitary, which leaves the channel as it is. The last
+    resort is our own synthesis of a whole unitary, which is longer, but does not fail.
     """
     rank, outputs, inputs = kraus.shape
     levels = 1 << (rank - 1).bit_length()
@@ -55,7 +60,26 @@ def synthesise(kraus: np.ndarray) -> Any:
                 return circuit
         mixing = np.linalg.qr(rng.standard_normal((levels, 2 * levels)).view(complex))[0]
         kraus = np.tensordot(mixing, kraus, 1)
-    raise SolveError(f"Qiskit did not synthesise the circuit to an accuracy of {_ACCURACY:g}.")
+    return _completed(kraus.swapaxes(0, 1).reshape(-1, inputs))
+
+
+def _completed(isometry: np.ndarray) -> "QuantumCircuit":
+    """A circuit for a unitary that is this isometry where the last qubits start in |0⟩."""
+    (rows, inputs), (left, _, right) = isometry.shape, np.linalg.svd(isometry.astype(complex))
+    left[:, :inputs] = left[:, :inputs] @ right
+    unitary = left.reshape(rows, -1, inputs).swapaxes(1, 2).reshape(rows, rows)
+    circuit = optional("qiskit").QuantumCircuit(count_qubits(rows))
+    for gate, qubits in unitary_gates(unitary):
+        if len(qubits) == 2:
+            circuit.cx(*qubits)
+        else:
+            circuit.append(optional("qiskit.circuit.library").U3Gate(*euler_angles(gate)), qubits)
+    return circuit
+
+
+def euler_angles(unitary: np.ndarray) -> tuple[float, float, float]:
+    """The three angles of the gate U that is this one-qubit unitary, up to its phase."""
+    return optional("qiskit.synthesis").OneQubitEulerDecomposer("U3").angles(unitary)
 
 
 def describe_qubits(dims: tuple[int, int], qubits: int, can_fail: bool) -> list[str]:
@@ -71,7 +95,7 @@ def describe_qubits(dims: tuple[int, int], qubits: int, can_fail: bool) -> list[
     return lines
 
 
-def as_qasm(circuit: Any, version: int) -> str:
+def as_qasm(circuit: "QuantumCircuit", version: int) -> str:
     """A circuit in OpenQASM 2 or 3, with the lines of its metadata "qubits" as comments."""
     exact = {"disable_constants": True} if version == 3 else {}
     header, body = optional(f"qiskit.qasm{version}").dumps(circuit, **exact).strip().split("\n", 1)

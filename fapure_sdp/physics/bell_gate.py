@@ -83,7 +83,7 @@ def distributed_instance(
     if placement not in PLACEMENTS:
         raise unknown_name("placement", placement, PLACEMENTS)
     kets, dim = target_kets(targets, dims), dims[0] * dims[1]
-    inputs, gates = _preparation(targets) if dims == QUBITS else _qudit_preparation(kets, dims)
+    inputs, gates = preparation(targets) if dims == QUBITS else _qudit_preparation(kets, dims)
     before, after = _side_by_side((None, None), dims), _side_by_side(noise, dims)
     if pre is not None and placement == "before-gate":
         before = _side_by_side(pre, dims)
@@ -131,7 +131,7 @@ def _rotations(start: np.ndarray, ends: Tensor) -> Tensor:
     return reflection + 2 * ends[:, :, None] * start
 
 
-def _preparation(targets: str | Tensor) -> tuple[np.ndarray, Tensor]:
+def preparation(targets: str | Tensor) -> tuple[np.ndarray, Tensor]:
     """For each target, a product ket and the gate that turns it into the target."""
     count = len(target_kets(targets))
     zeros = np.eye(4)[[0] * count]

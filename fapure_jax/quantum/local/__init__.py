@@ -1,1 +1,1 @@
-"""A local protocol as two circuits, and what their faults do to it."""
+"""A local protocol as programs that devices run: one for each party, or one for both."""

@@ -1,209 +1,250 @@
-"""Write one party's share of a local protocol as a Qiskit circuit with classical control.
+"""Write any local protocol as a flat Qiskit circuit, for one party or for both.
 
-It has up to three stages, with a barrier between them where bits are exchanged: Alice tosses the
-shared coins, each party measures, and each applies the rule. Importers of OpenQASM 3 cannot assign
-to a bit, so the rule sets one by measuring the working qubit.
+Barriers mark where the parties exchange bits. Before the first, Alice tosses any shared coins.
+After the last, each party applies the rule: in the form for post-selection, only its corrections.
 """
 
-import contextlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+import itertools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fapure_jax.quantum.foreign import optional
-from fapure_jax.quantum.local.gates import clifford_word, gates_of
-from fapure_sdp.errors import LimitError
-from fapure_sdp.families.local.instruments import CYCLE, BilocalClifford
-from fapure_sdp.families.local.protocol import LocalProtocol, Plan, Round
+from fapure_jax.quantum.local.flat import NAMES, FlatCircuit
+from fapure_jax.quantum.local.listing import (
+    Action,
+    Bit,
+    Condition,
+    Instruction,
+    Listed,
+    Listing,
+    Read,
+    Test,
+    are_alike,
+    equals,
+)
+from fapure_jax.quantum.local.rule import as_plan
+from fapure_sdp.arguments import as_count, as_flag
+from fapure_sdp.circuits.hardware import PERFECT, Nodes
+from fapure_sdp.circuits.steps import WORK, CircuitProtocol, Cnot, Load, Turn
+from fapure_sdp.errors import InputError, LimitError
 
-NAMES = "alice", "bob"
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
 _MOST_QUBITS = 1024
 
 
-@dataclass
-class _Placed:
-    """One use of a round.
+class Form(NamedTuple):
+    """Which program to write; see `Party.to_circuit`."""
 
-    Attributes:
-        below: The rounds whose outputs it takes.
-        outcomes: Alice's and Bob's registers; `None` for a party with just one outcome.
-        twirls: For each pair, the registers of its random Pauli operator and rotation.
-    """
+    post_select: bool = False
+    plan: int | None = None
+    seed: int | None = None
 
-    round: Round
-    qubits: list[int]
-    below: list["_Placed"]
-    outcomes: list[Any]
-    twirls: list[tuple[Any, Any]]
-
-
-def write_circuit(protocol: LocalProtocol, side: int) -> Any:
-    """The circuit of Alice (0) or Bob (1)."""
-    if protocol.copies > _MOST_QUBITS:
-        raise LimitError(f"A party's circuit takes at most {_MOST_QUBITS:,} pairs.")
-    return _Writer(protocol, side).write()
+    def checked(self, protocol: CircuitProtocol) -> "Form":
+        if not as_flag(self.post_select, "post_select"):
+            if (self.plan, self.seed) != (None, None):
+                raise InputError("plan and seed apply only with post_select.")
+            return Form()
+        seed = None if self.seed is None else as_count(self.seed, "seed", least=0, most=2**63 - 1)
+        return Form(True, as_plan(self.plan, protocol.weights), seed)
 
 
-class _Writer:
-    def __init__(self, protocol: LocalProtocol, side: int) -> None:
-        self.protocol, self.side, self.work = protocol, side, protocol.copies
-        self.qiskit = optional("qiskit")
-        self.circuit = self.qiskit.QuantumCircuit(protocol.copies + 1, name=NAMES[side])
-        self.counts: dict[str, int] = {}
+class _Plan(NamedTuple):
+    when: Condition
+    stages: list[list[Instruction]]
+    circuits: list[Listed]
 
-    def write(self) -> Any:
-        accepts = self.register(f"{NAMES[self.side]}_accepts", 1)
-        coin = self.register("coin", len(self.protocol.plans) - 1)
-        plans = [list(self.place_plan(plan)) for plan in self.protocol.plans]
-        twirls = [t for plan in plans for root in plan for p in _upwards(root) for t in p.twirls]
-        if coin or twirls:
-            if self.side == 0:
-                self.toss_coins(coin, twirls)
-            self.circuit.barrier()
-        for number, plan in enumerate(plans):
-            with self.given(coin, number):
-                for root in plan:
-                    for placed in _upwards(root):
-                        self.measure(placed)
-                        if placed is not root:
-                            self.turn(placed.round.corrections[0, self.side], placed.qubits[0])
-        self.circuit.barrier()
-        for number, plan in enumerate(plans):
-            for root in plan:
-                passed = [self.judge_lower(placed) for placed in root.below]
-                undecided = None if root is plan[0] else accepts
-                with self.given(coin, number), self.given(undecided, 0):
-                    self.judge(root, passed, accepts, corrects=True)
-        self.circuit.metadata = {"qubits": self.describe(bool(coin or twirls))}
-        return self.circuit
 
-    def describe(self, has_coins: bool) -> list[str]:
-        name, (own, other) = NAMES[self.side], "ab" if self.side == 0 else "ba"
-        lines = [
-            f"{name.capitalize()}'s half of pair k is q[k], for k < {self.work}. "
-            f"q[{self.work}] is a working qubit, and starts in |0>.",
-            f"At the last barrier, send the registers {own}0, {own}1, ... and receive "
-            f"{other}0, {other}1, ...",
-            f"Output: q[0]. Keep it if {name}_accepts is 1.",
+class Writer:
+    """The program of some parties. Faults are written only where `nodes` have them."""
+
+    def __init__(
+        self, protocol: CircuitProtocol, sides: Sequence[int], form: Form, nodes: Nodes = PERFECT
+    ) -> None:
+        if protocol.registers > _MOST_QUBITS:
+            raise LimitError(f"A party's circuit takes at most {_MOST_QUBITS:,} pairs.")
+        self.protocol, self.sides, self.form = protocol, sides, form.checked(protocol)
+        self.listing = Listing(nodes, self.form.post_select, self.form.seed)
+        plans = protocol.plans if self.form.plan is None else [protocol.plans[self.form.plan]]
+        self.coin = self.listing.register("coin", (len(plans) - 1).bit_length())
+        conditions = (equals(self.coin, number) for number in range(len(plans)))
+        self.plans = [
+            _Plan(when, *self.listing.plan(plan, when))
+            for when, plan in zip(conditions, plans, strict=True)
         ]
-        coins = "At the first barrier, Alice sends Bob the coins that she has tossed."
-        return lines[:1] + [coins] * has_coins + lines[1:]
+        self.has_work = not self.form.post_select or self._needs_work()
+        self.flat = FlatCircuit(sides, protocol.registers + self.has_work, self.form.post_select)
+        self.loaded: list[int] = []
 
-    def register(self, name: str, size: int, numbered: bool = False) -> Any:
-        if numbered:
-            self.counts[name] = self.counts.get(name, -1) + 1
-            name += str(self.counts[name])
-        if not size:
-            return None
-        self.circuit.add_register(register := self.qiskit.ClassicalRegister(size, name))
-        return register
+    def _needs_work(self) -> bool:
+        """Whether the one plan has an ancilla, a replaced output, or bits to clear."""
+        [(_, stages, circuits)] = self.plans
+        reads = [step.qubit for step, _ in stages[0] if isinstance(step, Read)]
+        actions = (a for circuit in circuits for a in circuit.tests[-1].accepted.values())
+        return len(stages) > 1 or WORK in reads or any(action.resets for action in actions)
 
-    def given(self, register: Any, value: int) -> Any:
-        """A block that runs if a register has this value, and always if there is no register."""
-        if register is None:
-            return contextlib.nullcontext()
-        return self.circuit.if_test((register, int(value)))
-
-    def place_plan(self, plan: Plan) -> Iterator[_Placed]:
-        first = 0
-        for attempt in plan:
-            yield self.place(attempt.round, attempt.depth, first)
-            first += attempt.pairs
-
-    def place(self, step: Round, depth: int, first: int) -> _Placed:
-        instruments = step.instruments
-        qubits = [first + k * instruments.pairs ** (depth - 1) for k in range(instruments.pairs)]
-        below = [self.place(step, depth - 1, qubit) for qubit in qubits if depth > 1]
-        outcomes = [
-            self.register(name, len(kraus).bit_length() - 1, numbered=True)
-            for name, kraus in zip("ab", instruments.kraus, strict=True)
-        ]
-        twirls = [
-            (self.register("pauli", 2, numbered=True), self.register("cycle", 2, numbered=True))
-            for _ in qubits * instruments.twirled
-        ]
-        return _Placed(step, qubits, below, outcomes, twirls)
-
-    def toss_coins(self, coin: Any, twirls: Sequence[tuple[Any, Any]]) -> None:
-        if coin:
-            self.toss(self.protocol.weights[1], coin[0])
-        for pauli, cycle in twirls:
-            for bit in pauli:
-                self.toss(1 / 2, bit)
-            # None, one or both of these two bits are set, each a third of the time.
-            self.toss(2 / 3, cycle[0])
-            with self.given(cycle, 1):
-                self.toss(1 / 2, cycle[1])
-
-    def toss(self, chance: float, bit: Any) -> None:
-        self.circuit.ry(2 * np.arcsin(np.sqrt(chance)), self.work)
-        self.read(self.work, bit)
-
-    def read(self, qubit: int, bit: Any) -> None:
-        self.circuit.measure(qubit, bit)
-        if qubit == self.work:
-            self.circuit.reset(qubit)
-
-    def turn(self, unitary: np.ndarray, qubit: int) -> None:
-        word = clifford_word(unitary)
-        if word is None:
-            angles = optional("qiskit.synthesis").OneQubitEulerDecomposer("U3").angles(unitary)
-            self.circuit.u(*angles, qubit)
-        for name in word or ():
-            getattr(self.circuit, name)(qubit)
-
-    def measure(self, placed: _Placed) -> None:
-        instruments, qubits = placed.round.instruments, [*placed.qubits, self.work]
-        if isinstance(instruments, BilocalClifford):
-            for qubit in placed.qubits:
-                self.turn(instruments.frames[self.side], qubit)
-        for qubit, (pauli, cycle) in zip(placed.qubits, placed.twirls, strict=False):
-            for value, name in enumerate("xyz", 1):
-                with self.given(pauli, value):
-                    getattr(self.circuit, name)(qubit)
-            for value, rotation in ((1, CYCLE), (3, CYCLE @ CYCLE)):
-                with self.given(cycle, value):
-                    self.turn(rotation.conj() if self.side else rotation, qubit)
-        for gate, where in gates_of(instruments, self.side):
-            if len(where) == 2:
-                self.circuit.cx(qubits[where[0]], qubits[where[1]])
+    def write(self, load: Callable[[int, int], None]) -> "QuantumCircuit":
+        """The circuit. If pairs arrive as it runs, `load(copy, register)` writes each arrival."""
+        verdicts = [] if self.form.post_select else [f"{NAMES[s]}_accepts" for s in self.sides]
+        for name, size in [*((name, 1) for name in verdicts), *self.listing.registers.items()]:
+            self.flat.register(name, size)
+        self._toss_coins()
+        count = max(len(plan.stages) for plan in self.plans)
+        if self.form.post_select and count > 1:
+            self._clear_bits()
+        for stage in range(count):
+            self._stage(stage, load)
+            self.flat.circuit.barrier()
+        for side, verdict in itertools.zip_longest(self.sides, verdicts):
+            if verdict is None:
+                self._correct(side)
             else:
-                self.turn(gate, qubits[where[0]])
-        for qubit, bit in zip(
-            qubits[1:], list(placed.outcomes[self.side] or ())[::-1], strict=False
-        ):
-            self.read(qubit, bit)
+                self._decide(side, (verdict, 0))
+        return self.flat.circuit
 
-    def judge_lower(self, placed: _Placed) -> Any:
-        """The register that says whether a round, and all below it, have passed."""
-        passed = [self.judge_lower(lower) for lower in placed.below]
-        verdict = self.register(f"{NAMES[self.side]}_passes", 1, numbered=True)
-        self.judge(placed, passed, verdict, corrects=False)
-        return verdict
+    def _toss_coins(self) -> None:
+        if not (self.coin or self.listing.twirls):
+            return
+        if 0 in self.sides:
+            weights = np.zeros(2 ** len(self.coin))
+            weights[: len(self.plans)] = self.protocol.weights
+            for place, bit in enumerate(self.coin):
+                halves = enumerate(weights.reshape(2**place, 2, -1).sum(axis=2))
+                earlier = self.coin[:place]
+                self._toss(bit, [(equals(earlier, k), w[1] / w.sum()) for k, w in halves if w[1]])
+            for pauli, (high, low) in self.listing.twirls:
+                for bit in pauli:
+                    self._toss(bit, [((), 1 / 2)])
+                # None, one or both of these two bits are set, each a third of the time.
+                self._toss(low, [((), 2 / 3)])
+                self._toss(high, [(((low, 1),), 1 / 2)])
+        self.flat.circuit.barrier()
 
-    def judge(self, placed: _Placed, passed: Sequence[Any], verdict: Any, corrects: bool) -> None:
-        step, (hers, his), output = placed.round, placed.outcomes, placed.qubits[0]
-        with contextlib.ExitStack() as conditions:
-            for register in passed:
-                conditions.enter_context(self.given(register, 1))
-            for outcome in np.unique(step.outcomes[:, 0]):
-                with self.given(hers, outcome):
-                    for row in np.flatnonzero(step.outcomes[:, 0] == outcome):
-                        with self.given(his, step.outcomes[row, 1]):
-                            self.circuit.x(self.work)
-                            if step.resets[row]:
-                                self.circuit.reset(output)
-                            if corrects:
-                                self.turn(step.corrections[row, self.side], output)
-            self.read(self.work, verdict[0])
-        if corrects and output:
-            with self.given(verdict, 1):
-                self.circuit.swap(0, output)
+    def _toss(self, bit: Bit, chances: Sequence[tuple[Condition, float]]) -> None:
+        for when, chance in chances:
+            cosine, sine = np.sqrt([1 - chance, chance])
+            self.flat.apply(Turn(0, WORK, np.array([[cosine, -sine], [sine, cosine]])), when)
+        self.flat.read(0, WORK, bit)
+
+    def _clear_bits(self) -> None:
+        """Set the later outcomes to 0, since an adaptive gate tests a whole register."""
+        for step, _ in itertools.chain(*self.plans[0].stages[1:]):
+            if isinstance(step, Read) and step.side in self.sides:
+                self.flat.circuit.measure(
+                    self.flat.index(step.side, WORK), self.flat.clbit(step.bit)
+                )
+
+    def _stage(self, stage: int, load: Callable[[int, int], None]) -> None:
+        """All plans' gates. With a coin, the pairs are measured only after those of every plan."""
+        waiting: list[tuple[_Plan, Read]] = []
+        for plan in (plan for plan in self.plans if stage < len(plan.stages)):
+            for step, when in plan.stages[stage]:
+                if isinstance(step, Load):
+                    self._load(step.register, load)
+                elif step.side not in self.sides:
+                    continue
+                elif not isinstance(step, Read):
+                    self.flat.apply(step, when)
+                elif self.coin and step.qubit != WORK:
+                    waiting.append((plan, step))
+                else:
+                    self._read(step, when)
+        needed = {place for plan in self.plans for place in _needed(plan, stage)} if waiting else ()
+        for plan, step in waiting:
+            if (step.side, step.qubit) in needed:
+                self.flat.gate("swap", step.side, (step.qubit, WORK), plan.when)
+                step = step._replace(qubit=WORK)
+            self._read(step, plan.when)
+
+    def _load(self, register: int, load: Callable[[int, int], None]) -> None:
+        if self.protocol.reloads:
+            for side in self.sides if register in self.loaded else ():
+                self.flat.gate("reset", side, [register])
+            load(len(self.loaded), register)
+            self.loaded.append(register)
+
+    def _read(self, read: Read, when: Condition) -> None:
+        for fault in self.listing.misreading(read.side, read.qubit):
+            self.flat.apply(fault, when)
+        self.flat.read(*read)
+
+    def _correct(self, side: int) -> None:
+        """Each circuit's corrections, which do no harm where it is not the one that is kept."""
+        for circuit in self.plans[0].circuits:
+            bits, table = circuit.tests[-1]
+            first = next(iter(table.values()))
+            if all(are_alike(first, action) for action in table.values()):
+                bits, table = [], {0: first}
+            self._act(side, circuit.outputs, [(equals(bits, v), a) for v, a in table.items()])
+
+    def _decide(self, side: int, verdict: Bit) -> None:
+        """Set the verdict, and bring the output of the first circuit that passed to the front."""
+        earlier: Condition = ()
+        for plan in self.plans:
+            for circuit in plan.circuits:
+                passed: Condition = ()
+                for test in circuit.tests[:-1]:
+                    [bit] = self.flat.register(f"{NAMES[side]}_passes", 1, numbered=True)
+                    self._record(side, bit, [when for when, _ in self._cases(side, test, passed)])
+                    passed = ((bit, 1),)
+                cases = self._cases(side, circuit.tests[-1], plan.when + earlier + passed)
+                self._act(side, circuit.outputs, cases)
+                for (when, _), qubits in itertools.product(cases, _swaps(circuit.outputs)):
+                    self.flat.gate("swap", side, qubits, when)
+                already = [((verdict, 1),)] if earlier else []
+                self._record(side, verdict, [when for when, _ in cases] + already)
+                earlier = ((verdict, 0),)
+
+    def _cases(self, side: int, test: Test, also: Condition) -> list[tuple[Condition, Action]]:
+        """For each way to pass a test while `also` holds, one condition on a new key."""
+        groups, table = test.by_parities()
+        if len(table) == 2 ** len(groups) and all(are_alike(table[0], a) for a in table.values()):
+            groups, table = [], {0: table[0]}
+        key = self.flat.key(side, [*groups, *([bit] for bit, _ in also)])
+        fixed = tuple(
+            (bit, value) for bit, (_, value) in zip(key[len(groups) :], also, strict=True)
+        )
+        return [(equals(key[: len(groups)], value) + fixed, each) for value, each in table.items()]
+
+    def _record(self, side: int, bit: Bit, conditions: Sequence[Condition]) -> None:
+        """Set a bit to whether one of some exclusive conditions holds."""
+        for when in conditions:
+            self.flat.gate("x", side, [WORK], when)
+        self.flat.read(side, WORK, bit)
+
+    def _act(
+        self, side: int, outputs: Sequence[int], cases: Sequence[tuple[Condition, Action]]
+    ) -> None:
+        """Corrections. An output is reset by taking the working qubit in its place."""
+        resets = [when for when, action in cases if action.resets]
+        for qubit in outputs if resets else ():
+            for when in resets:
+                self.flat.gate("swap", side, (qubit, WORK), when)
+            self.flat.gate("reset", side, [WORK])
+        for when, action in cases:
+            for step in action.steps:
+                if step.side == side:
+                    self.flat.apply(step, when)
 
 
-def _upwards(placed: _Placed) -> Iterator[_Placed]:
-    for lower in placed.below:
-        yield from _upwards(lower)
-    yield placed
+def _needed(plan: _Plan, stage: int) -> set[tuple[int, int]]:
+    """The qubits, with their sides, that a plan still needs after a stage."""
+    needed = {(side, qubit) for each in plan.circuits for qubit in each.outputs for side in (0, 1)}
+    for step, _ in itertools.chain(*plan.stages[stage + 1 :]):
+        if isinstance(step, Turn | Read):
+            needed.add((step.side, step.qubit))
+        elif isinstance(step, Cnot):
+            needed |= {(step.side, step.control), (step.side, step.target)}
+    return needed
+
+
+def _swaps(outputs: Sequence[int]) -> list[tuple[int, int]]:
+    """The swaps that bring these qubits to the first places."""
+    places, swaps = list(outputs), []
+    for index in range(len(places)):
+        if (place := places[index]) != index:
+            swaps.append((index, place))
+            places = [place if other == index else other for other in places]
+    return swaps

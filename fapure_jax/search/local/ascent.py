@@ -4,6 +4,7 @@ Each instrument is the isometry of a QR factorisation, on the pairs and one anci
 the rule is the best one for the instruments as they are, so only they need a gradient.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from fapure_jax.search import climb
 from fapure_jax.search.local.rule import Scores, best_actions, yields
 from fapure_sdp.arrays import Tensor, dagger, kron, namespace
 from fapure_sdp.families.local.heisenberg import effect_coefficients, joint_moments
-from fapure_sdp.families.local.instruments import Instruments, Isometries
+from fapure_sdp.families.local.instruments import Isometries, Simultaneous
 
 # The steps of one ascent, and the expected gain at which it ends.
 EXPLORING, POLISHING = (150, 1e-7), (400, 1e-14)
@@ -35,9 +36,13 @@ class Aim(NamedTuple):
     price: float
     stiffness: float = 1e-13
 
+    @property
+    def is_free(self) -> bool:
+        return self.stiffness <= 1e-13
+
 
 class FixedPairs(NamedTuple):
-    """Noisy pairs that have nothing to train, by their correlations."""
+    """Noisy pairs that have nothing to train, by their `all_correlations`."""
 
     single: Tensor
 
@@ -45,7 +50,7 @@ class FixedPairs(NamedTuple):
         return self.single
 
 
-def as_vector(instruments: Instruments, pairs: int) -> np.ndarray:
+def as_vector(instruments: Simultaneous, pairs: int) -> np.ndarray:
     """Instruments as a start on `pairs` pairs, of which any that they do not use are measured."""
     sides = []
     for kraus in instruments.kraus:
@@ -64,6 +69,15 @@ def shaken(
     noise = rng.standard_normal((2, 2 ** (pairs - 1), 2, 2, 2 ** (pairs + 1)))
     noise[:, :, 1] *= ancilla
     return vector + size * noise.ravel() / np.sqrt(2 ** (pairs + 1) * (1 + ancilla))
+
+
+def without_ancillas(instruments: Isometries, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """For each party that has an ancilla, a start in which it keeps only its likelier outcomes."""
+    pairs, half = instruments.pairs, 2 ** (instruments.pairs - 1)
+    for side in (side for side in (0, 1) if instruments.shape[side] > half):
+        both = list(instruments.kraus)
+        both[side] = both[side][np.argsort(-np.linalg.norm(both[side], axis=(1, 2)))[:half]]
+        yield shaken(as_vector(Isometries((both[0], both[1])), pairs), pairs, 0.01, False, rng)
 
 
 def as_instruments(vector: np.ndarray, pairs: int) -> Isometries:
@@ -147,18 +161,23 @@ def _lagrangian(
     actions = best_actions(jax.lax.stop_gradient(found), scores, squarings=8)
     chances, kept, replaced = yields(found, scores, actions)
     recovered = jnp.where(replaced > kept, replaced, kept)
-    shares = _accepted(jax.lax.stop_gradient(recovered), jax.lax.stop_gradient(chances), aim)
+    shares = accepted_shares(*jax.lax.stop_gradient((recovered, chances)), aim)
     success = shares @ chances
     excess = success / aim.success - 1
     value = shares @ recovered / aim.success - excess * (aim.price + aim.stiffness * excess / 2)
     return value, success
 
 
-def _accepted(recovered: Array, chances: Array, aim: Aim) -> Array:
-    """The share of each outcome that maximises the Lagrangian."""
-    chances = jnp.maximum(chances, 1e-15)
-    fidelities = jnp.clip(recovered / chances, 0, 1)
-    order = jnp.argsort(-fidelities)
-    before = jnp.zeros_like(chances).at[order].set(jnp.cumsum(chances[order])) - chances
+def accepted_shares(recovered: Tensor, chances: Tensor, aim: Aim) -> Tensor:
+    """The share of each outcome, along the last axis, that maximises the Lagrangian."""
+    xp = namespace(recovered)
+    chances = xp.maximum(chances, 1e-15)
+    fidelities = xp.clip(recovered / chances, 0, 1)
+    order = xp.argsort(-fidelities, axis=-1)
+    totals = xp.cumsum(xp.take_along_axis(chances, order, axis=-1), axis=-1)
+    if xp is np:
+        before = np.take_along_axis(totals, order.argsort(axis=-1), axis=-1) - chances
+    else:
+        before = xp.zeros_like(chances).at[order].set(totals) - chances
     room = aim.success * (1 + (fidelities - aim.price) / aim.stiffness) - before
-    return jnp.clip(room / chances, 0, 1)
+    return xp.clip(room / chances, 0, 1)

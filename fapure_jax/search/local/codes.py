@@ -3,9 +3,9 @@
 On a few pairs every code is tried, and on more they are searched by simulated annealing.
 
 A Pauli string is an integer with a digit from 0 to 3 for each qubit's 1, X, Y or Z, so that a
-product is an exclusive or. A code on m qubits is m + 1 strings: its stabilisers, and then its two
-logical operators. On Bell-diagonal pairs, the probability of each syndrome and logical error is
-the Walsh transform of the pairs' correlations over the group that those strings generate.
+product is an exclusive or. A code on m qubits with k outputs is m + k strings: its stabilisers, and
+then its logical operators. On Bell-diagonal pairs, the probability of each syndrome and logical
+error is the Walsh transform of the pairs' correlations over the group that those strings generate.
 """
 
 import functools
@@ -14,6 +14,7 @@ import itertools
 import numpy as np
 from scipy.linalg import hadamard
 
+from fapure_sdp.families.local.qubits import on_each_qubit, qubits_of
 from fapure_sdp.watch import current_watch
 
 _LOW_BITS = 0x55555555
@@ -38,36 +39,43 @@ def repetition_codes(pairs: int) -> list[np.ndarray]:
 
 
 def best_codes(
-    diagonal: np.ndarray, pairs: int, success: float, effort: float, rng: np.random.Generator
+    table: np.ndarray,
+    outputs: int,
+    are_alike: bool,
+    success: float,
+    effort: float,
+    rng: np.random.Generator,
 ) -> list[np.ndarray]:
     """The stabilisers of the best codes found at this success, and at some others.
 
     Args:
-        diagonal: ⟨P ⊗ P*⟩ on one pair, for P = 1, X, Y, Z.
+        table: ⟨P ⊗ P*⟩ for each Pauli string P.
+        are_alike: Whether the order of the pairs makes no difference.
         effort: Scales the number of steps of the annealing.
     """
-    table = functools.reduce(np.kron, [diagonal] * pairs)
-    likeliest = (hadamard(4) @ diagonal).max() / 4
-    levels = np.r_[success, np.geomspace(likeliest**pairs, 1, _LEVELS)]
-    codes = (
-        every_code(pairs) if pairs <= LISTED_PAIRS else _anneal(table, pairs, levels, effort, rng)
-    )
+    pairs, likeliest = qubits_of(len(table)) // 2, on_each_qubit(table, hadamard(4) / 4).max()
+    levels = np.r_[success, np.geomspace(likeliest, 1, _LEVELS)]
+    if pairs <= LISTED_PAIRS:
+        codes = every_code(pairs, outputs, are_alike)
+    else:
+        codes = _anneal(table, _trivial(pairs, outputs), levels, effort, rng)
     marks = _fidelities(codes, table, levels[:, None]).round(12)
     # Of the codes that tie at a level, the best over all levels serves for most.
     winners = np.argmax(np.where(marks == marks.max(axis=1)[:, None], marks.sum(axis=0), 0), axis=1)
-    return list(codes[list(dict.fromkeys(winners)), :-2])
+    return list(codes[list(dict.fromkeys(winners)), : pairs - outputs])
 
 
 @functools.cache
-def every_code(pairs: int) -> np.ndarray:
-    """One code for each group of stabilisers, up to the order of the pairs."""
+def every_code(pairs: int, outputs: int = 1, are_alike: bool = True) -> np.ndarray:
+    """One code for each group of stabilisers; for alike pairs, up to their order."""
     places = 4 ** np.arange(pairs)
     letters = np.arange(4**pairs)[:, None] // places % 4
-    reordered = (np.array(list(itertools.permutations(places))) @ letters.T).astype(np.uint8)
+    orders = list(itertools.permutations(places)) if are_alike else [places]
+    reordered = (np.array(orders) @ letters.T).astype(np.uint8)
     turns = np.r_[places, 3 * places, [3 * (a + b) for a, b in itertools.combinations(places, 2)]]
-    found, seen, new = [], np.zeros(0, np.uint64), _trivial(pairs)[None]
+    found, seen, new = [], np.zeros(0, np.uint64), _trivial(pairs, outputs)[None]
     while len(new):
-        groups = np.sort(reordered[:, spanned(new[:, :-2])], axis=-1)
+        groups = np.sort(reordered[:, spanned(new[:, : pairs - outputs])], axis=-1)
         names = np.ascontiguousarray(groups).view(f"u{groups.shape[-1]}").min(axis=0)[:, 0]
         names, first = np.unique(names, return_index=True)
         found.append(new[first[~np.isin(names, seen)]])
@@ -76,16 +84,22 @@ def every_code(pairs: int) -> np.ndarray:
     return np.concatenate(found)
 
 
-def _trivial(pairs: int) -> np.ndarray:
-    return np.r_[3 * 4 ** np.arange(1, pairs), 1, 3]
+def _trivial(pairs: int, outputs: int) -> np.ndarray:
+    places = 4 ** np.arange(pairs)
+    return np.r_[3 * places[outputs:], places[:outputs], 3 * places[:outputs]]
 
 
 def _anneal(
-    table: np.ndarray, pairs: int, levels: np.ndarray, effort: float, rng: np.random.Generator
+    table: np.ndarray,
+    trivial: np.ndarray,
+    levels: np.ndarray,
+    effort: float,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """The best code of each chain."""
+    pairs = qubits_of(len(table)) // 2
     levels = np.repeat(np.r_[[levels[0]] * _LEVELS, levels[1:]], 8)
-    codes = np.tile(_trivial(pairs), (len(levels), 1))
+    codes = np.tile(trivial, (len(levels), 1))
     for _ in range(3 * pairs):
         codes = _transvected(codes, rng.integers(4**pairs, size=len(codes)))
     values = _fidelities(codes, table, levels)
@@ -126,12 +140,12 @@ def _fidelities(codes: np.ndarray, table: np.ndarray, levels: np.ndarray) -> np.
 
     The last axis of `levels` broadcasts against the codes.
     """
-    moments = table[spanned(codes)]
+    moments, outputs = table[spanned(codes)], codes.shape[1] - qubits_of(len(table)) // 2
     fast = min(moments.shape[1], 32)
     halves = (moments.reshape(-1, fast) @ _walsh(fast)).reshape(len(codes), -1, fast)
-    errors = (_walsh(halves.shape[1]) @ halves).reshape(len(codes), 4, -1)
+    errors = (_walsh(halves.shape[1]) @ halves).reshape(len(codes), 4**outputs, -1)
     chances = errors.sum(axis=1).clip(1e-300)
-    fidelities = (errors.max(axis=1) / chances).clip(0.5, 1)
+    fidelities = (errors.max(axis=1) / chances).clip(0.5**outputs, 1)
     order = np.arange(len(codes))[:, None], np.argsort(-fidelities, axis=1)
     chances = chances[order]
     accepted = np.minimum(chances, (levels[..., None] - chances.cumsum(axis=1) + chances).clip(0))

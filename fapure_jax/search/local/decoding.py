@@ -1,4 +1,4 @@
-"""A short Clifford circuit that measures a code's stabilisers and leaves its qubit.
+"""A short Clifford circuit that measures a code's stabilisers and leaves its logical qubits.
 
 Synthesis of a whole Clifford operator, as stabiliser libraries offer it, fixes much that does not
 matter here. This is a beam search over CNOTs, each of which shortens a shortest stabiliser. Once
@@ -29,23 +29,22 @@ class _Partial(NamedTuple):
     letters: np.ndarray
 
 
-def decoder(stabilisers: np.ndarray) -> tuple[Gate, ...]:
-    """Gates after which each stabiliser is a product of Z on the qubits other than the first."""
-    return _decoder(tuple(stabilisers.tolist()))
+def decoder(stabilisers: np.ndarray, pairs: int) -> tuple[tuple[Gate, ...], tuple[int, ...]]:
+    """Gates after which each stabiliser is a product of Z on the qubits that follow the outputs,
+    and the order in which those gates take the pairs."""
+    return _decoder(tuple(stabilisers.tolist()), pairs)
 
 
 # The same few codes win at most noise strengths and success probabilities.
 @functools.lru_cache(maxsize=1024)
-def _decoder(stabilisers: tuple[int, ...]) -> tuple[Gate, ...]:
-    pairs = len(stabilisers) + 1
+def _decoder(stabilisers: tuple[int, ...], pairs: int) -> tuple[tuple[Gate, ...], tuple[int, ...]]:
     letters = spanned(np.array(stabilisers, int))[None] >> 2 * np.arange(pairs)[:, None] & 3
     beam = [_measure_singles(_Partial((), tuple(range(pairs)), letters))]
-    while not (done := [partial for partial in beam if len(partial.active) == 1]):
+    while not (done := [each for each in beam if len(each.active) == pairs - len(stabilisers)]):
         beam = _best_successors(beam)
-    gates, (output,), _ = min(done, key=lambda partial: len(partial.gates))
-    # The pairs are alike, so the one that is left may be called the first.
-    label = {0: output, output: 0}
-    return tuple((code, tuple(label.get(q, q) for q in qubits)) for code, qubits in gates)
+    gates, outputs, _ = min(done, key=lambda partial: len(partial.gates))
+    order = (*outputs, *(qubit for qubit in range(pairs) if qubit not in outputs))
+    return tuple((code, tuple(map(order.index, qubits))) for code, qubits in gates), order
 
 
 def _forward(codes: tuple[int, ...]) -> np.ndarray:

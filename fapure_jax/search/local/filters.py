@@ -26,10 +26,13 @@ def witness_filters(state: np.ndarray) -> list[np.ndarray]:
 
 
 def after_filters(filters: np.ndarray, circuits: BilocalClifford) -> Isometries:
-    """The circuits, after each party has filtered all its qubits. The ancilla reports failure."""
+    """The circuits, after each party has filtered all its qubits. The ancilla reports failure.
+
+    Args:
+        filters: Alice's and Bob's operators for each pair.
+    """
     sides = []
-    for single, kraus in zip(filters, circuits.kraus, strict=True):
-        passes = functools.reduce(kron, [single] * circuits.pairs)
+    for passes, kraus in zip(functools.reduce(kron, filters), circuits.kraus, strict=True):
         fails = spectral(dagger(passes) @ passes, lambda values: np.sqrt((1 - values).clip(0)))
         sides.append((kraus[:, None] @ np.array([passes, fails])).reshape(-1, *kraus.shape[1:]))
     return Isometries((sides[0], sides[1]))

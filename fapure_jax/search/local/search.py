@@ -1,28 +1,23 @@
 """Gather candidates, from the cheapest to find to the dearest, and keep their best mixture."""
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
-from fapure_jax.search.local import ascent, codes
+from fapure_jax.search.local import adaptive, ascent, structured
 from fapure_jax.search.local.ascent import Aim, FixedPairs
-from fapure_jax.search.local.candidates import (
-    FREE,
-    Candidate,
-    Given,
-    Measured,
-    Mixture,
-    best_drafts,
-    best_mixture,
+from fapure_jax.search.local.candidates import Candidate, Measured
+from fapure_jax.search.local.plans import FREE, Mixture, Planner, best_mixture, shortest_mixture
+from fapure_jax.search.local.supply import Places, Supply
+from fapure_sdp.families.local.heisenberg import all_correlations
+from fapure_sdp.families.local.instruments import (
+    BilocalClifford,
+    Instruments,
+    Isometries,
+    Simultaneous,
 )
-from fapure_jax.search.local.decoding import decoder
-from fapure_jax.search.local.filters import after_filters, witness_filters
-from fapure_jax.search.local.frames import diagonal_frames
-from fapure_jax.search.local.rule import Scores
-from fapure_sdp.arrays import kron
-from fapure_sdp.families.local.instruments import BilocalClifford, Instruments
-from fapure_sdp.families.local.protocol import Attempt
-from fapure_sdp.families.local.qubits import correlations
-from fapure_sdp.families.local.stored import CLIFFORD_PAIRS, GENERAL_PAIRS
-from fapure_sdp.families.local.textbook import ROUNDS, has_bell_target, named_round, turn_of
+from fapure_sdp.families.local.stored import GENERAL_PAIRS, most_pairs
 from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.watch import current_watch
@@ -30,11 +25,19 @@ from fapure_sdp.watch import current_watch
 # Rounding error would decide the fidelity of a rarer success, so the search asks for this much.
 _RAREST = 1e-8
 _REFINEMENTS = 16
-_IDLE = np.array([np.eye(2)] * 2)
+
+
+class Hint(NamedTuple):
+    """Instruments that are known to be good on some copies."""
+
+    instruments: Instruments
+    places: Places
 
 
 class LocalSearch:
-    """The search on one concrete instance. It ends early once it has reached `goal`.
+    """The search for the best average fidelity on one concrete instance.
+
+    It ends early once it has reached `goal`.
 
     Attributes:
         best: The best mixture so far.
@@ -43,49 +46,23 @@ class LocalSearch:
     def __init__(
         self, instance: Instance, settings: Settings, success: float, goal: float = 1.0
     ) -> None:
-        self.instance, self.settings, self.goal = instance, settings, goal
-        self.success, self.scores = max(success, _RAREST), Scores.of(instance)
-        self.source = FixedPairs(correlations(instance.noisy))
-        self.retries, self.has_bell_target = len(instance.targets) == 1, has_bell_target(instance)
-        single = self.source.single[0]
-        marginals = np.r_[single[0, 1:], single[1:, 0]]
-        self.is_diagonal = self.has_bell_target and abs(marginals).max() < 1e-12
-        self.candidates: list[Candidate] = []
-        self.named: list[Instruments] = []
+        self.settings, self.success, self.goal = settings, max(success, _RAREST), goal
+        self.supply, self.effort = Supply(instance, settings.copies), settings.starts / 8
+        self.candidates = structured.unpurified(self.supply, settings.outputs)
+        self.planner = Planner(self.candidates, settings.copies, self.supply.retries)
         self.filtered: list[Measured] = []
-        self.add(BilocalClifford(1, _IDLE, ()))
+        self.source = functools.cache(
+            lambda at: FixedPairs(all_correlations(self.supply.pairs.at(at)))
+        )
         self.best = self._mix()
 
     @property
     def is_over(self) -> bool:
         return self.best.fidelity >= self.goal or not current_watch().seconds_left()
 
-    def run(self, *hints: Instruments) -> Mixture:
-        """Search. `hints` are instruments that are known to be good."""
-        self._begin(hints)
-        if not self.ascends:
-            return self.best
-        for pairs in range(1, min(self.settings.copies, GENERAL_PAIRS) + 1):
-            self.try_filters(pairs)
-            # An attempt that can fall back on further pairs, or on a product state, may be rare.
-            for rare in (0.03, 0.3) if pairs <= 2 else (0.3,) * (pairs < self.settings.copies):
-                if rare < 0.6 * self.success and pairs < GENERAL_PAIRS:
-                    self.try_instruments(pairs, rare)
-            self.try_instruments(pairs, self.success)
-        self.refine()
-        return self.best
-
-    def revisit(self, *hints: Instruments) -> None:
-        """The search without its random ascents, for pairs like those that the hints came from."""
-        self._begin(hints)
-        if self.ascends:
-            self.refine()
-
-    def _begin(self, hints: tuple[Instruments, ...]) -> None:
-        for instruments in hints:
-            if isinstance(instruments, BilocalClifford) or not self.settings.clifford_only:
-                self.add(instruments)
-        self.try_cliffords()
+    @property
+    def is_insistent(self) -> bool:
+        return self.settings.starts > OPTIONS["starts"].default
 
     @property
     def ascends(self) -> bool:
@@ -93,84 +70,113 @@ class LocalSearch:
 
         On Bell-diagonal pairs the ascent has never been seen to gain, so it takes more `starts`.
         """
-        is_insistent = self.settings.starts > OPTIONS["starts"].default
-        return not self.settings.clifford_only and (is_insistent or not self.is_diagonal)
+        if self.settings.clifford_only or self.settings.outputs > 1:
+            return False
+        return self.is_insistent or not self.supply.are_diagonal
 
-    def in_use(self) -> list[Instruments]:
+    def run(self, *hints: Hint, adapts: bool = True) -> Mixture:
+        """Search. Without `adapts`, both parties act before they talk."""
+        self._begin(hints)
+        if not self.ascends:
+            return self.best
+        copies = self.settings.copies
+        for pairs in range(1, min(copies, GENERAL_PAIRS) + 1):
+            for places in self.promising(pairs):
+                self.try_filters(places)
+                # An attempt that falls back on further pairs, or on a product state, may be rare.
+                for rare in (0.03, 0.3) if pairs <= 2 else (0.3,) * (pairs < copies):
+                    if rare < 0.6 * self.success and pairs < GENERAL_PAIRS:
+                        self.try_instruments(places, rare)
+                self.try_instruments(places, self.success)
+        self.refine()
+        self.spare_ancillas()
+        for pairs in range(2, min(copies, 3 if self.is_insistent else 2) + 1) if adapts else ():
+            self.try_exchanges(self.promising(pairs)[0])
+        return self.best
+
+    def revisit(self, *hints: Hint) -> None:
+        """The search without its random ascents, for pairs like those that the hints came from."""
+        self._begin(hints)
+        if self.ascends:
+            self.refine()
+
+    def shortest(self, fidelity: float) -> Mixture:
+        """Of the mixtures found that reach a fidelity, one with the fewest CNOTs."""
+        return shortest_mixture(self.planner, self.best, self.success, fidelity)
+
+    def in_use(self) -> list[Hint]:
         """The instruments of the best mixture, but for those of the named protocols."""
         used = dict.fromkeys(each for draft in self.best.drafts for each, _ in draft.attempts)
-        return [candidate.instruments for candidate in used if isinstance(candidate, Measured)]
+        return [Hint(each.instruments, each.places) for each in used if isinstance(each, Measured)]
 
-    def add(self, instruments: Instruments) -> Measured:
-        self.candidates.append(candidate := Measured(instruments, self.instance, self.scores))
+    def add(self, instruments: Instruments, places: Places) -> Measured:
+        self.candidates.append(candidate := Measured(instruments, self.supply, places))
         return candidate
 
     def _mix(self) -> Mixture:
-        return best_mixture(self.candidates, self.settings.copies, self.success, self.retries)
+        return best_mixture(self.planner, self.success)
 
     def _random(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, *purpose])
 
-    def try_cliffords(self) -> None:
-        """The named protocols, and stabiliser codes of each size."""
-        copies, plain = self.settings.copies, _IDLE
-        frames, diagonal = plain, None
-        if self.has_bell_target:
-            turn = turn_of(self.instance)
-            plain = np.array([turn.conj().T, np.eye(2)])
-            for step in (named_round(name, turn) for name in ROUNDS):
-                depths = range(1, copies.bit_length())
-                self.candidates += [Given(Attempt(step, depth), self.instance) for depth in depths]
-                self.named += [step.instruments] * (not step.instruments.twirled)
-        # On Bell-diagonal pairs the codes are judged exactly, and these are among them.
-        if copies > 1 and not self.is_diagonal:
-            # The paper's "dejmps" is not turned to the target.
-            for instruments in [*self.named, named_round("recurrence", np.eye(2)).instruments]:
-                self.add(instruments)
-        if self.retries:
-            frames, diagonal = diagonal_frames(self.instance.noisy[0], plain)
+    def _begin(self, hints: tuple[Hint, ...]) -> None:
+        """The hints, the named protocols, and stabiliser codes of each size."""
+        supply, outputs = self.supply, self.settings.outputs
+        for hint in hints:
+            if isinstance(hint.instruments, BilocalClifford) or not self.settings.clifford_only:
+                self.add(*hint)
+        if outputs == 1:
+            self.candidates += structured.named(supply)
         self.best = self._mix()
-        for pairs in range(2, min(copies, CLIFFORD_PAIRS if self.retries else GENERAL_PAIRS) + 1):
+        most = most_pairs(outputs) if supply.has_one_target else GENERAL_PAIRS
+        for pairs in range(outputs + 1, min(supply.copies, most) + 1):
             if self.is_over:
                 break
-            found = codes.repetition_codes(pairs) * (
-                not self.is_diagonal or pairs > codes.LISTED_PAIRS
-            )
-            if diagonal is not None:
-                effort = self.settings.starts / 8
-                found += codes.best_codes(
-                    diagonal, pairs, self.success, effort, self._random(0, pairs)
+            for places in supply.subsets(pairs):
+                self.candidates += structured.best_codes(
+                    supply, places, outputs, self.success, self.effort, self._random(0, pairs)
                 )
-            for stabilisers in found:
-                self.add(BilocalClifford(pairs, frames, decoder(stabilisers)))
             self.best = self._mix()
 
-    def try_filters(self, pairs: int) -> None:
-        """A filter on each pair, and then a comparison of them all along one axis."""
-        if not self.retries or self.is_over:
-            return
-        state = self.instance.noisy[0]
-        for filters in witness_filters(state):
-            passed = kron(*filters) @ state @ kron(*filters)
-            frames, _ = diagonal_frames(passed, _IDLE)
-            for stabilisers in codes.repetition_codes(pairs):
-                circuits = BilocalClifford(pairs, frames, decoder(stabilisers))
-                self.filtered.append(self.add(after_filters(filters, circuits)))
-        self.best = self._mix()
+    def _simultaneous(self) -> list[Measured]:
+        """The candidates that an ascent can start from."""
+        measured = (each for each in self.candidates if isinstance(each, Measured))
+        return [
+            c
+            for c in measured
+            if isinstance(c.instruments, Simultaneous) and c.pairs <= GENERAL_PAIRS
+        ]
 
-    def starts(self, pairs: int, success: float) -> list[np.ndarray]:
+    def promising(self, pairs: int) -> list[Places]:
+        """The copies on which rounds of this size have done best: one set, or two if small."""
+        sized = [each for each in self._simultaneous() if each.pairs == pairs]
+        sets: dict[frozenset[int], Places] = {}
+        for candidate in sorted(sized, key=lambda each: -each.fidelity(self.success)):
+            sets.setdefault(frozenset(candidate.places), candidate.places)
+        return list(sets.values())[: 2 if pairs <= 2 else 1] or self.supply.subsets(pairs)[:1]
+
+    def try_filters(self, places: Places) -> None:
+        if self.supply.has_one_target and not self.is_over:
+            found = list(structured.filtered(self.supply, places))
+            self.filtered += found
+            self.candidates += found
+            self.best = self._mix()
+
+    def starts(self, places: Places, success: float) -> list[np.ndarray]:
         """Points near the best and the named instruments, and random ones."""
+        pairs = len(places)
         rng, size = self._random(1, pairs), ascent.vector_size(pairs)
-        known = [c for c in self.candidates if isinstance(c, Measured) and c.pairs <= pairs]
+        known = [each for each in self._simultaneous() if each.places == places[: each.pairs]]
         known.sort(key=lambda candidate: -candidate.fidelity(success))
         near = [c.instruments for c in known[:1] + [c for c in known[1:] if c.pairs == pairs][:1]]
-        near += self.named * (pairs == 2)
+        if pairs == 2:
+            near += structured.named_circuits(self.supply)
         starts = [
             ascent.shaken(ascent.as_vector(instruments, pairs), pairs, 0.1, ancilla, rng)
             for instruments in near
             for ancilla in (False, True)
         ]
-        filtered = [each for each in self.filtered if each.pairs == pairs]
+        filtered = [each for each in self.filtered if each.places == places]
         for best in sorted(filtered, key=lambda each: -each.fidelity(success))[:1]:
             starts.append(
                 ascent.shaken(ascent.as_vector(best.instruments, pairs), pairs, 0.01, True, rng)
@@ -190,54 +196,67 @@ class LocalSearch:
         aims = []
         for power in range(max(int(np.log(0.3 / success) / np.log(30)), 0), -1, -1):
             level = success * 30**power
-            mixture = best_mixture(self.candidates, self.settings.copies, level, retries=False)
+            mixture = best_mixture(self.planner._replace(retries=False), level)
             aims.append(Aim(level, mixture.price, max(2 * (1 - mixture.fidelity), 1e-6)))
         return aims
 
-    def try_instruments(self, pairs: int, success: float) -> None:
+    def try_instruments(self, places: Places, success: float) -> None:
         """Ascend from each start, and polish the best with an ancilla and the best without."""
         explored, aims = [], self.aims(success)
-        for vector in self.starts(pairs, success):
+        for vector in self.starts(places, success):
             if self.is_over:
                 return
-            for aim in aims:
-                vector, _, _ = self._ascend(vector, pairs, aim, ascent.EXPLORING)
-            found = self.add(ascent.as_instruments(vector, pairs))
-            explored.append((self._merit(found, aims[-1]), found))
+            found = self._ascend(vector, places, aims, ascent.EXPLORING)
+            explored.append((_merit(found, aims[-1]), found))
         explored.sort(key=lambda each: -each[0])
-        plain = [c for _, c in explored if len(c.order) < 4**pairs]
+        plain = [c for _, c in explored if len(c.order) < 4 ** len(places)]
         for candidate in dict.fromkeys(plain[:1] + [c for _, c in explored[:2]]):
             if not self.is_over:
-                self.polish(candidate, aims[-1])
+                self.polish(ascent.as_vector(candidate.instruments, len(places)), places, aims[-1])
+
+    def polish(self, vector: np.ndarray, places: Places, aim: Aim) -> None:
+        pairs, rival = len(places), self.best.fidelity * (aim.success == self.success)
+        vector, price = ascent.meet(
+            vector, pairs, self.source(places), self.supply.scores, aim, rival
+        )
+        self.add(ascent.as_instruments(vector, pairs), places).price = price
+        self.best = self._mix()
+
+    def spare_ancillas(self) -> None:
+        """Try a lone small round again without each party's ancilla, which costs most CNOTs."""
+        [(instruments, places), *others] = self.in_use() or [(None, ())]
+        if others or not isinstance(instruments, Isometries) or len(places) > 2:
+            return
+        for vector in ascent.without_ancillas(instruments, self._random(3)):
+            if current_watch().seconds_left():
+                self.polish(vector, places, self.aims(self.success)[-1])
+
+    def try_exchanges(self, places: Places) -> None:
+        """Adaptive instruments: for the success asked for, or before the best plan for the rest."""
+        if self.is_over:
+            return
+        aim, supply, price = self.aims(self.success)[-1], self.supply, self.best.price
+        rest = self.planner.best(price, Candidate(supply, places, 0))
+        if rest.attempts:
+            aim = Aim(self.success, price + rest.worth(price))
+        land = adaptive.Landscape(supply.instance, supply.pairs.at(places), supply.has_one_target)
+        effort = self.effort / (1 if len(places) == supply.copies == 2 else 4)
+        for reached in adaptive.explore(land, aim, effort, self._random(4, len(places))):
+            if reached.value > self.best.fidelity - 1e-5 or rest.attempts:
+                instruments, price = adaptive.meet(land, reached, aim)
+                self.add(instruments, places).price = None if rest.attempts else price
                 self.best = self._mix()
-
-    def _merit(self, candidate: Candidate, aim: Aim) -> float:
-        """Its fidelity at the success aimed at, if a near miss can be made up for at the price."""
-        nearby = np.minimum(aim.success * np.geomspace(0.5, 2, 29), 1.0)
-        excess = nearby / aim.success - 1
-        recovered = np.interp(nearby, candidate.success, candidate.recovered) / aim.success
-        return float((recovered - excess * (aim.price + aim.stiffness * excess / 2)).max())
-
-    def polish(self, candidate: Measured, aim: Aim) -> None:
-        pairs, rival = candidate.pairs, self.best.fidelity * (aim.success == self.success)
-        vector = ascent.as_vector(candidate.instruments, pairs)
-        vector, price = ascent.meet(vector, pairs, self.source, self.scores, aim, rival)
-        self.add(ascent.as_instruments(vector, pairs)).price = price
 
     def refine(self) -> None:
         """Improve the attempts at the thresholds that the best mixture gives them."""
         rng, copies = self._random(2), self.settings.copies
         for index in range(_REFINEMENTS):
-            before, price, wanted = self.best, self.best.price, {}
-            if index == 0:
-                rests = best_drafts(self.candidates, copies, price, self.retries)
-                for pairs in range(1, min(copies, GENERAL_PAIRS) + 1):
-                    threshold = price + self.retries * rests[copies - pairs].worth(price)
-                    sized = [
-                        c for c in self.candidates if isinstance(c, Measured) and c.pairs == pairs
-                    ]
-                    if sized:
-                        wanted[max(sized, key=lambda c: c.worth(threshold)), threshold] = None
+            before, price, wanted, known = self.best, self.best.price, {}, self._simultaneous()
+            for pairs in range(1, GENERAL_PAIRS + 1) if index == 0 else ():
+                if sized := [each for each in known if each.pairs == pairs]:
+                    first = max(sized, key=lambda each: each.worth(price))
+                    threshold = price + self.planner.best(price, first).worth(price)
+                    wanted[max(sized, key=lambda each: each.worth(threshold)), threshold] = None
             for draft in before.drafts:
                 threshold = price
                 for candidate, _ in reversed(draft.attempts):
@@ -246,19 +265,31 @@ class LocalSearch:
             for candidate, threshold in wanted:
                 if self.is_over:
                     return
-                if isinstance(candidate, Measured) and candidate.pairs <= GENERAL_PAIRS:
-                    pairs, aim = candidate.pairs, Aim(self.success, threshold)
-                    vector = ascent.as_vector(candidate.instruments, pairs)
-                    vector = ascent.shaken(vector, pairs, 0.01 * (index == 0), False, rng)
-                    vector, _, _ = self._ascend(vector, pairs, aim, ascent.POLISHING)
-                    self.add(ascent.as_instruments(vector, pairs))
+                if candidate in known:
+                    vector = ascent.as_vector(candidate.instruments, candidate.pairs)
+                    vector = ascent.shaken(vector, candidate.pairs, 0.01 * (index == 0), False, rng)
+                    aim = Aim(self.success, threshold)
+                    self._ascend(vector, candidate.places, [aim], ascent.POLISHING)
             self.best = self._mix()
             if self.best.fidelity < before.fidelity + (1e-10 if copies <= 2 else 1e-7):
                 return
 
     def _ascend(
-        self, vector: np.ndarray, pairs: int, aim: Aim, budget: tuple[int, float]
-    ) -> tuple[np.ndarray, float, float]:
-        steps, enough = budget
+        self, vector: np.ndarray, places: Places, aims: list[Aim], budget: tuple[int, float]
+    ) -> Measured:
+        """Ascend to each aim in turn, and add the end as a candidate."""
+        (steps, enough), pairs, source = budget, len(places), self.source(places)
         enough *= max(1 - self.best.fidelity, 1e-2)
-        return ascent.ascend(vector, pairs, self.source, self.scores, aim, steps, enough)
+        for aim in aims:
+            vector, _, _ = ascent.ascend(
+                vector, pairs, source, self.supply.scores, aim, steps, enough
+            )
+        return self.add(ascent.as_instruments(vector, pairs), places)
+
+
+def _merit(candidate: Candidate, aim: Aim) -> float:
+    """Its fidelity at the success aimed at, if a near miss can be made up for at the price."""
+    nearby = np.minimum(aim.success * np.geomspace(0.5, 2, 29), 1.0)
+    excess = nearby / aim.success - 1
+    recovered = np.interp(nearby, candidate.success, candidate.recovered) / aim.success
+    return float((recovered - excess * (aim.price + aim.stiffness * excess / 2)).max())

@@ -12,7 +12,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.search.multistart import best_pre, map_trainable
 from fapure_jax.search.proving.branching import Branching
 from fapure_jax.search.proving.members import kinds_of
-from fapure_jax.search.solve import evaluate
+from fapure_jax.search.solve import evaluate, evaluate_jointly
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, LimitError, SolveError
 from fapure_sdp.families.interface import Certificate
@@ -57,6 +57,10 @@ def as_request(prove: Any, max_solves: Any) -> Request | None:
 def require_provable(problem: Problem) -> None:
     """Refuse a family or a class that no proof covers."""
     require_covered(problem.setup(), problem.settings, kinds_of(problem.pre))
+    if problem.family.may_exceed_success and problem.success is not None:
+        raise InputError(
+            f"prove does not cover {problem.settings.protocol!r} with a success floor."
+        )
 
 
 def prove_best(problem: Problem, request: Request, progress: bool = False) -> Proven:
@@ -109,7 +113,10 @@ def _branch(
 
 def _searched(problem: Problem, tol: float, progress: bool) -> Result:
     """The best point that a search finds, solved to `tol` too where the solver can."""
-    problem = dataclasses.replace(problem, pre=best_pre(problem, evaluate, progress))
+    if trained := evaluate_jointly(problem, progress):
+        problem = trained[0]
+    else:
+        problem = dataclasses.replace(problem, pre=best_pre(problem, evaluate, progress))
     found = evaluate(problem.with_settings(tol=min(tol, problem.settings.tol)))
     return as_result(problem, found if is_certified(problem, found) else evaluate(problem))
 

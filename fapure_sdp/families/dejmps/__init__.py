@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fapure_sdp.families.interface import Batch, Family, Program, Question
+from fapure_sdp.families.interface import Program
+from fapure_sdp.families.local import FixedLocal
 from fapure_sdp.physics.bell_gate import target_kets
 
 
-class Dejmps(Family):
+class Dejmps(FixedLocal):
     form = "dejmps"
     definition = "dejmps"
     copies = 2
-    sets_success = True
-    is_local = True
+    block = 4
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.dejmps.circuit import BothZero
@@ -28,6 +28,3 @@ class Dejmps(Family):
             "this task, so its fidelity says little about purification. Turn the pairs to Φ+ "
             "first, or use a class that adapts to the target."
         )
-
-    def batch(self, question: Question) -> Batch:
-        return Batch(4, 256)

@@ -10,8 +10,8 @@ import numpy as np
 
 from fapure_sdp.arrays import kron
 from fapure_sdp.errors import LimitError
-from fapure_sdp.families.local.instruments import BilocalClifford
-from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round
+from fapure_sdp.families.local.pairs import Pairs, by_pair
+from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round, by_case, placed
 from fapure_sdp.families.maps import MapOnCopies, Maps
 from fapure_sdp.limits import memory_budget
 from fapure_sdp.physics.instance import Instance
@@ -34,13 +34,21 @@ def accepted_branches(protocol: LocalProtocol) -> Branches:
     """Every accepted branch. Discarding a pair makes four of one, as does a reset."""
     found = []
     for weight, plan in zip(protocol.weights, protocol.plans, strict=True):
-        failed, left = Branches(*(weight**0.25 * side for side in _NOTHING)), protocol.copies
-        for index, attempt in enumerate(plan, 1):
-            left -= attempt.pairs
-            found.append(_beside([failed, _accepted(attempt), *[_DISCARD] * left]))
+        failed, used = Branches(*(weight**0.25 * side for side in _NOTHING)), []
+        for index, (attempt, places) in enumerate(placed(plan), 1):
+            used += places
+            left = [place for place in range(protocol.copies) if place not in used]
+            branches = _beside([failed, _accepted(attempt), *[_DISCARD] * len(left)])
+            found.append(_in_order(branches, used + left))
             if index < len(plan):
                 failed = _beside([failed, _rejected(attempt)])
     return _either(found)
+
+
+def _in_order(branches: Branches, places: list[int]) -> Branches:
+    """Branches that take the copies at these places, as branches on the copies in order."""
+    shape, axes = (-1, *[2] * len(places)), (0, *np.argsort(places) + 1)
+    return Branches(*(side.reshape(shape).transpose(axes).reshape(side.shape) for side in branches))
 
 
 def _accepted(attempt: Attempt) -> Branches:
@@ -54,9 +62,9 @@ def _accepted(attempt: Attempt) -> Branches:
 def _rejected(attempt: Attempt) -> Branches:
     """The branches in which an attempt fails, with its output discarded."""
     step = attempt.round
-    fails = np.ones([len(side) for side in step.instruments.kraus], bool)
+    fails = np.ones(step.instruments.shape, bool)
     fails[*step.outcomes.T] = False
-    last = _then(_measured(step, np.argwhere(fails)), _DISCARD)
+    last = _then(_measured(step, np.argwhere(fails)), _discarded(step))
     if attempt.depth == 1:
         return last
     lower, pairs = Attempt(step, attempt.depth - 1), step.instruments.pairs
@@ -70,21 +78,23 @@ def _rejected(attempt: Attempt) -> Branches:
 
 def _corrected(step: Round) -> Branches:
     ways = []
-    for outcome, reset, (alice, bob) in zip(
-        step.outcomes, step.resets, step.corrections, strict=True
-    ):
+    for outcome, reset, unitaries in zip(step.outcomes, step.resets, step.corrections, strict=True):
+        alice, bob = (functools.reduce(kron, unitaries[side::2]) for side in (0, 1))
         last = Branches(alice[None], bob[None])
         if reset:
-            last = _then(_DISCARD, Branches(alice[None, :, :1], bob[None, :, :1]))
+            last = _then(_discarded(step), Branches(alice[None, :, :1], bob[None, :, :1]))
         ways.append(_then(_measured(step, outcome[None]), last))
     return _either(ways)
 
 
+def _discarded(step: Round) -> Branches:
+    return _beside([_DISCARD] * step.instruments.outputs)
+
+
 def _measured(step: Round, outcomes: np.ndarray) -> Branches:
     instruments = step.instruments
-    alice, bob = instruments.kraus
-    measured = Branches(alice[outcomes[:, 0]], bob[outcomes[:, 1]])
-    if not (isinstance(instruments, BilocalClifford) and instruments.twirled):
+    measured = Branches(*instruments.operators(outcomes))
+    if not instruments.twirled:
         return measured
     twirl = Branches(*(side / len(side) ** 0.25 for side in instruments.rotations()))
     return _then(_beside([twirl] * instruments.pairs), measured)
@@ -134,23 +144,24 @@ class LocalMap(MapOnCopies):
     protocol: LocalProtocol
 
     def _choi(self) -> np.ndarray:
-        count, (alice, bob) = self.copies, accepted_branches(self.protocol)
-        hers, his = (side.reshape(len(side), -1) for side in (alice, bob))
-        # From (output, copies) for Alice and then for Bob, to A1 B1 A2 B2 ... and the outputs.
-        order = np.roll(np.arange(2 * count + 2).reshape(2, -1), -1, axis=1).T.ravel()
-        kets = (hers[:, :, None] * his[:, None, :]).reshape(-1, *(2,) * len(order))
-        kets = kets.transpose(0, *order + 1).reshape(len(kets), -1)
+        kraus = by_pair(*accepted_branches(self.protocol))
+        kets = kraus.mT.reshape(len(kraus), -1)
         return kets.T @ kets.conj()
 
     def on_copies(self, state: np.ndarray) -> np.ndarray:
-        return self.protocol.output(state[None])[0]
+        return self.protocol.output(Pairs((state[None],) * self.copies))[0]
+
+    def on_instance(self, instance: Instance) -> np.ndarray:
+        return self.protocol.output(Pairs.of(instance, self.copies))
 
 
 def local_maps(protocol: LocalProtocol, instance: Instance) -> Maps:
     """A local protocol as a result holds it."""
+    heralded = functools.cache(lambda: protocol.heralded(instance))
 
     def by_state() -> np.ndarray:
-        recovered, accepted = protocol.heralded(instance)
-        return recovered / np.where(accepted > 0, accepted, np.inf)
+        return by_case(*heralded())
 
-    return Maps(by_state, post=LocalMap(protocol.copies, (4, 4), protocol))
+    missed = 0.0 if instance.floors is None else max(instance.shortfalls(by_state()).max(), 0.0)
+    post = LocalMap(protocol.copies, (4, 4**protocol.outputs), protocol)
+    return Maps(by_state, post=post, successes=lambda: heralded()[1], floors_missed=missed)

@@ -1,27 +1,18 @@
 """All outcomes of a round at once, by carrying what is measured back through the circuits.
 
-A party measures a Pauli operator on its output and products of Z on its other qubits. In a Clifford
-circuit these stay Pauli strings. Faults only shrink them, so they are simulated in the same way.
+A party measures Pauli operators on its outputs and products of Z on its other qubits. In a Clifford
+circuit these stay Pauli strings.
 """
 
 import functools
-from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import hadamard
 
 from fapure_sdp.arrays import PAULIS, Tensor, dagger, kron
-from fapure_sdp.families.local.instruments import CX, GATES, BilocalClifford, after_twirl
-from fapure_sdp.families.local.qubits import (
-    apply_gate,
-    correlations,
-    on_each_qubit,
-    pauli_coefficients,
-)
-
-# Unitaries on one qubit or two, each with its qubits, in the order in which they act.
-Circuit: TypeAlias = Sequence[tuple[np.ndarray, tuple[int, ...]]]
+from fapure_sdp.families.local.instruments import GATES, BilocalClifford, Gate
+from fapure_sdp.families.local.pairs import Pairs, reordered
+from fapure_sdp.families.local.qubits import correlations, on_each_qubit, pauli_coefficients
 
 # The sign that complex conjugation gives each Pauli operator.
 CONJUGATE = np.array([1, 1, -1, 1])
@@ -43,38 +34,68 @@ def carried_back(code: int) -> tuple[np.ndarray, np.ndarray]:
     return abs(images).argmax(axis=1), images.sum(axis=1).round()
 
 
-def clifford_correlations(
-    circuits: BilocalClifford, states: np.ndarray, gate_error: float = 0, readout_error: float = 0
-) -> np.ndarray:
-    """Tr[σ_ab σ_μ ⊗ σ_ν] for each state, with σ_ab the output on (a, b), shape (s, a, b, μ, ν)."""
-    strings, factors = _measured(circuits.pairs, readout_error)
-    for code, qubits in reversed(circuits.gates):
+def measured_strings(
+    gates: tuple[Gate, ...], pairs: int, outputs: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The letters and the sign, before a circuit, of each string that is measured after it.
+
+    They count the outputs' Pauli operators, and then the products of Z on the other qubits.
+    """
+    sizes = np.array([4] * outputs + [2] * (pairs - outputs))
+    strings = np.indices(tuple(sizes)).reshape(pairs, -1).T * np.where(sizes == 2, 3, 1)
+    signs = np.ones(len(strings))
+    for code, qubits in reversed(gates):
         places = 4 ** np.arange(len(qubits))[::-1]
-        index, (images, signs) = strings[:, qubits] @ places, carried_back(code)
-        factors = factors * signs[index] * (1 - gate_error * (code == CX) * (index > 0))
+        index, (images, flips) = strings[:, qubits] @ places, carried_back(code)
+        signs = signs * flips[index]
         strings[:, qubits] = images[index, None] // places % 4
-    frames = kron(*circuits.frames)
-    single = correlations(frames @ after_twirl(circuits, states) @ dagger(frames)) * CONJUGATE
-    moments = np.outer(factors, factors)
-    for letters in strings.T:
-        moments = moments * single[:, letters][:, :, letters]
-    return by_outcome(moments) * CONJUGATE
+    return strings, signs
 
 
-def circuit_observables(
-    circuit: Circuit, inputs: int, qubits: int, gate_error: float, readout_error: float
-) -> np.ndarray:
-    """The Pauli coefficients of what any circuit measures. Qubits past `inputs` start in |0⟩."""
-    strings, factors = _measured(qubits, readout_error)
-    operators = factors[:, None, None] * functools.reduce(kron, PAULIS[strings.T])
-    for gate, where in reversed(circuit):
-        if len(where) == 2:
-            mixed = functools.reduce(_depolarised, where, operators)
-            operators = (1 - gate_error) * operators + gate_error * mixed
-        half = apply_gate(dagger(gate), where, operators)
-        operators = apply_gate(dagger(gate), where, dagger(half))
-    step = 2 ** (qubits - inputs)
-    return pauli_coefficients(operators[:, ::step, ::step])
+def in_frames(pairs: Pairs, frames: list[np.ndarray]) -> Pairs:
+    """The pairs after Alice's and Bob's unitaries for each."""
+    turns = [kron(*both) for both in frames]
+    each = tuple(turn @ pair @ dagger(turn) for turn, pair in zip(turns, pairs.each, strict=True))
+    if pairs.joint is None:
+        return Pairs(each)
+    whole = functools.reduce(kron, turns)
+    return Pairs(each, whole @ pairs.joint @ dagger(whole))
+
+
+def all_correlations(pairs: Pairs) -> Tensor:
+    """⟨P ⊗ Q⟩ for Alice's Pauli strings and Bob's. For alike pairs, just those of one pair."""
+    if pairs.are_alike:
+        return correlations(pairs.each[0])
+    if pairs.joint is None:
+        return functools.reduce(kron, map(correlations, pairs.each))
+    count = len(pairs.each)
+    by_party = reordered(pairs.joint, [*range(0, 2 * count, 2), *range(1, 2 * count, 2)], 2)
+    return pauli_coefficients(by_party).reshape(-1, 4**count, 4**count) * 4**count
+
+
+def stabiliser_table(pairs: Pairs) -> np.ndarray:
+    """⟨P ⊗ P*⟩ for every Pauli string, in each case, the first pair most significant."""
+    if pairs.joint is not None:
+        signs = functools.reduce(np.kron, [CONJUGATE] * len(pairs.each))
+        return all_correlations(pairs).diagonal(axis1=1, axis2=2) * signs
+    each = [correlations(pair).diagonal(axis1=1, axis2=2) * CONJUGATE for pair in pairs.each]
+    return functools.reduce(kron, [table[:, None] for table in each])[:, 0]
+
+
+def clifford_correlations(circuits: BilocalClifford, pairs: Pairs) -> np.ndarray:
+    """Tr[σ_ab σ_μ ⊗ σ_ν] in each case, with σ_ab the output on (a, b): shape (s, a, b, μ, ν)."""
+    strings, signs = measured_strings(circuits.gates, circuits.pairs, 1)
+    pairs = in_frames(pairs, circuits.frames_by_pair)
+    moments = np.outer(signs, signs * CONJUGATE[strings].prod(axis=1))
+    if pairs.joint is not None:
+        index = strings @ 4 ** np.arange(circuits.pairs)[::-1]
+        moments = moments * all_correlations(pairs)[:, index][:, :, index]
+    else:
+        for letters, pair in zip(strings.T, pairs.each, strict=True):
+            moments = moments * correlations(pair)[:, letters][:, :, letters]
+    size = len(strings) // 4
+    moments, walsh = moments.reshape(-1, 4, size, 4, size).swapaxes(2, 3), hadamard(size) / size
+    return (walsh @ moments @ walsh).transpose(0, 3, 4, 1, 2) * CONJUGATE
 
 
 def effect_coefficients(kraus: Tensor) -> Tensor:
@@ -83,27 +104,8 @@ def effect_coefficients(kraus: Tensor) -> Tensor:
     return pauli_coefficients(effects).reshape(4 * len(kraus), -1)
 
 
-def joint_moments(alice: Tensor, bob: Tensor, single: Tensor) -> Tensor:
-    """⟨A ⊗ B⟩ on copies of each state, from Pauli coefficients and one copy's correlations."""
-    return on_each_qubit(alice, single[:, None]) @ bob.T
-
-
-def by_outcome(moments: np.ndarray) -> np.ndarray:
-    """Correlations given each pair of outcomes, from those with products of Z."""
-    count, hers, his = len(moments), moments.shape[1] // 4, moments.shape[2] // 4
-    moments = moments.reshape(count, 4, hers, 4, his).swapaxes(2, 3)
-    signs = hadamard(hers) / hers, hadamard(his) / his
-    return (signs[0] @ moments @ signs[1]).transpose(0, 3, 4, 1, 2)
-
-
-def _measured(qubits: int, readout_error: float) -> tuple[np.ndarray, np.ndarray]:
-    """The letters of each measured string, and the factor that misreading gives it."""
-    output, *others = np.indices((4, *[2] * (qubits - 1))).reshape(qubits, -1)
-    factors = (1.0 - 2 * readout_error) ** sum(others, 0 * output)
-    return np.stack([output, *(3 * bits for bits in others)], axis=1), factors
-
-
-def _depolarised(operators: np.ndarray, qubit: int) -> np.ndarray:
-    after = operators.shape[-1] >> (qubit + 1)
-    tensor = operators.reshape(-1, *(2**qubit, 2, after) * 2)
-    return np.einsum("saibcid,jk->sajbckd", tensor, np.eye(2) / 2).reshape(operators.shape)
+def joint_moments(alice: Tensor, bob: Tensor, values: Tensor) -> Tensor:
+    """⟨A ⊗ B⟩ in each case, from Pauli coefficients and `all_correlations`."""
+    if values.shape[-1] == 4:
+        return on_each_qubit(alice, values[:, None]) @ bob.T
+    return alice @ values @ bob.T

@@ -1,14 +1,14 @@
-"""A local protocol that a search found, with the certificate of the PPT maps that enclose it."""
+"""A local protocol that a search found, with the certificate of a class that encloses it."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.families.assisted.bound import enclosing_layout, nested
-from fapure_sdp.families.distillation import PptDistillation
+import numpy as np
+
+from fapure_sdp.errors import InputError
+from fapure_sdp.families.enclosing import Enclosed, Enclosure, restore_bound
 from fapure_sdp.families.interface import (
     Bounds,
     Points,
@@ -18,91 +18,92 @@ from fapure_sdp.families.interface import (
     require_success,
 )
 from fapure_sdp.families.layouts import Fixed
+from fapure_sdp.families.local.bound import as_enclosed
 from fapure_sdp.families.local.branches import local_maps
+from fapure_sdp.families.local.protocol import LocalProtocol, by_case
 from fapure_sdp.families.local.stored import CLIFFORD_PAIRS, GENERAL_PAIRS, from_points
 from fapure_sdp.families.maps import Maps
-from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.instance import Instance
+from fapure_sdp.rounding import rounding
+from fapure_sdp.tolerances import BOUND_RESOLUTION, FLOOR_TOLERANCE
 
-_PPT = PptDistillation()
-# The bound is solved loosely where it would take longer than the first of these, in seconds, and
-# not at all past the second: it is then 1.
-_SLOW, _TOO_SLOW = 10.0, 240.0
-_LOOSE, _ROUGH = 1e-4, 1e-3
+
+class Simulated(NamedTuple):
+    """What a protocol attains on a concrete instance.
+
+    Attributes:
+        fidelity: Less its rounding error, where a rare success makes that show.
+        shortfalls: How far each case is below its floor, if there are floors.
+    """
+
+    fidelity: float
+    success: float
+    shortfalls: np.ndarray | None
+
+    @staticmethod
+    def of(protocol: LocalProtocol, instance: Instance) -> "Simulated":
+        recovered, accepted = protocol.heralded(instance)
+        if not (accepted.min() if instance.worst else instance.weights @ accepted) > 0:
+            raise InputError("The protocol never succeeds, so it has no fidelity.")
+        fidelity, success = instance.score(recovered, accepted)
+        fidelity -= max(2 * protocol.rounding(instance) / success - BOUND_RESOLUTION, 0.0)
+        return Simulated(fidelity, success, instance.shortfalls(by_case(recovered, accepted)))
 
 
 @dataclass(frozen=True)
 class FoundProtocol(Program):
-    """Its points are those of `stored`, and the bound's.
+    """The certificate holds the protocol's arrays (see `stored`), and the points of its bound.
 
     Attributes:
-        bound: The program of the PPT maps with a PPT failure branch, or `None` if the bound is 1.
+        enclosures: The classes that may give the bound.
+        bound: The programs that gave it, or `None` if it is 1.
         least_success: The success probability that was asked for, at which that bound is taken.
     """
 
-    bound: Fixed[Program | None]
+    outputs: Fixed[int]
+    enclosures: Fixed[tuple[Enclosure, ...]]
+    bound: Fixed[Enclosed | None]
     least_success: float = 1.0
 
     method = "local"
     description = "The search for a local protocol"
     most_copies = 64
 
-    @property
-    def _chance(self) -> float | None:
-        return as_chance(self.least_success)
-
     def layout(self) -> dict[str, Any]:
-        return super().layout() | enclosing_layout(_PPT.form, self.bound)
+        return super().layout() | (self.bound.layout() if self.bound else {})
 
-    def with_bound(self, question: Question, layout: Mapping[str, Any]) -> Self:
+    def restored(self, question: Question, layout: Mapping[str, Any]) -> Self:
         """This program, with the bound that a layout names."""
         if not 0 < self.least_success <= 1:
             raise InputError("The certificate's least success is not a probability.")
-        if "form" not in layout:
-            return self
-        asked = self._enclosing(question._replace(probabilistic=self._chance is not None))
-        return dataclasses.replace(self, bound=_PPT.restore(asked, nested(layout)))
+        asked = question._replace(probabilistic=self.least_success < 1)
+        return dataclasses.replace(self, bound=restore_bound(self.enclosures, asked, layout))
 
     def holds(self, instance: Instance) -> bool:
-        return self.bound is None or self.bound.holds(instance)
+        return self.bound is None or self.bound.holds(as_enclosed(instance, self.least_success < 1))
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        recovered, reached = from_points(points, self.copies).averages(instance)
+        protocol = from_points(points, self.copies, self.outputs)
+        fidelity, reached, shortfalls = Simulated.of(protocol, instance)
         require_success(reached, success)
-        if not reached >= self.least_success * (1 - 1e-9) - 1e-14 or not reached:
+        if not reached >= self.least_success * (1 - 1e-9) - rounding(1.0):
             raise InputError(f"The protocol succeeds less often than {self.least_success:.10g}.")
+        if shortfalls is not None and not shortfalls.max() <= FLOOR_TOLERANCE:
+            raise InputError(f"The protocol harms a state, by {shortfalls.max():.3g}.")
         if self.bound is None:
-            return recovered / reached, 1.0
-        return recovered / reached, self.bound.bounds(instance, nested(points), self._chance)[1]
+            return fidelity, 1.0
+        enclosed = as_enclosed(instance, self.least_success < 1)
+        return fidelity, self.bound.upper(enclosed, points, as_chance(self.least_success))
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
-        return local_maps(from_points(points, self.copies), instance)
-
-    def bounding(self, question: Question, gap: float = 1.0) -> Settings | None:
-        """The settings with which to solve the PPT maps, if they are in reach.
-
-        A slow bound is only rough where the `gap` to the protocol is far wider than that.
-        """
-        settings, seconds = self._enclosing(question).settings, self._bound_seconds(question)
-        if seconds > _SLOW:
-            tol = _ROUGH if gap > 20 * _ROUGH else _LOOSE
-            settings = dataclasses.replace(settings, tol=max(settings.tol, tol))
-        return settings if seconds <= _TOO_SLOW else None
+        return local_maps(from_points(points, self.copies, self.outputs), instance)
 
     def seconds(self, question: Question) -> float:
         general, clifford = min(self.copies, GENERAL_PAIRS), min(self.copies, CLIFFORD_PAIRS)
         effort = question.settings.starts / 8
-        searching = 2 * general + effort * (3.0**general / 8 + 2.0**clifford / 16)
-        return searching + (self._bound_seconds(question) if self.bounding(question) else 0)
-
-    def _enclosing(self, question: Question) -> Question:
-        asked, may_fail = question.settings, question.probabilistic
-        settings = Settings("postp", self.copies, asked.tol, asked.solver, ppt_failure=may_fail)
-        return question._replace(settings=settings)
-
-    def _bound_seconds(self, question: Question) -> float:
-        question = self._enclosing(question)
-        try:
-            return _PPT.choose(question).seconds(question)
-        except LimitError:
-            return math.inf
+        seconds = 2 * general + effort * (3.0**general / 8 + 2.0**clifford / 16)
+        for enclosure in self.enclosures:
+            asked = enclosure.question(question)
+            if asked and enclosure.next_tol(asked, 1.0, None):
+                seconds += enclosure.seconds(asked, asked.settings.tol)
+        return seconds

@@ -1,5 +1,7 @@
 """Operators on several qubits, handled one qubit at a time and never through a tensor power."""
 
+import functools
+
 import numpy as np
 
 from fapure_sdp.arrays import PAULIS, Tensor, kron
@@ -8,10 +10,15 @@ from fapure_sdp.arrays import PAULIS, Tensor, kron
 PAULI_PAIRS = kron(PAULIS[:, None], PAULIS[None, :])
 
 
+def qubits_of(dim: int) -> int:
+    """The number of qubits in a dimension that is a power of 2."""
+    return dim.bit_length() - 1
+
+
 def by_qubit(operators: Tensor) -> Tensor:
     """Matrices on n qubits as vectors, with each qubit's row and column next to each other."""
     *batch, dim, _ = operators.shape
-    count = dim.bit_length() - 1
+    count = qubits_of(dim)
     order = 1 + np.arange(2 * count).reshape(2, count).T.ravel()
     return operators.reshape(-1, *(2, 2) * count).transpose(0, *order).reshape(*batch, dim * dim)
 
@@ -25,10 +32,17 @@ def as_matrices(vectors: Tensor) -> Tensor:
     return vectors.reshape(-1, *(2, 2) * count).transpose(0, *order).reshape(shape)
 
 
-def on_each_qubit(vectors: Tensor, matrix: Tensor) -> Tensor:
-    """v M^⊗n, for row vectors of length 4ⁿ and 4 × 4 matrices whose batch axes broadcast."""
+def on_each_qubit(vectors: Tensor, matrices: Tensor | list[Tensor]) -> Tensor:
+    """v M₁ ⊗ ... ⊗ Mₙ, for row vectors of length 4ⁿ and 4 × 4 matrices whose batch axes broadcast.
+
+    One matrix in place of a list acts on every qubit.
+    """
     count = vectors.shape[-1].bit_length() // 2
-    for factor in [kron(matrix, matrix)] * (count // 2) + [matrix] * (count % 2):
+    if isinstance(matrices, list):
+        factors = [functools.reduce(kron, matrices[k : k + 2]) for k in range(0, count, 2)]
+    else:
+        factors = [kron(matrices, matrices)] * (count // 2) + [matrices] * (count % 2)
+    for factor in factors:
         turned = vectors.reshape(*vectors.shape[:-1], factor.shape[-1], -1).mT @ factor
         vectors = turned.reshape(*turned.shape[:-2], -1)
     return vectors
@@ -55,7 +69,7 @@ def apply_gate(gate: np.ndarray, qubits: tuple[int, ...], rows: np.ndarray) -> n
     """G M, for a gate G on these qubits, and matrices M whose rows count the states of all."""
     *batch, dim, columns = rows.shape
     axes = [1 + qubit for qubit in qubits]
-    tensor = rows.reshape(-1, *(2,) * (dim.bit_length() - 1), columns)
+    tensor = rows.reshape(-1, *(2,) * qubits_of(dim), columns)
     front = np.moveaxis(tensor, axes, range(len(axes)))
     turned = (gate @ front.reshape(len(gate), -1)).reshape(front.shape)
     return np.moveaxis(turned, range(len(axes)), axes).reshape(*batch, dim, columns)

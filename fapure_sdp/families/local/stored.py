@@ -4,23 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from fapure_sdp.arrays import dagger
+from fapure_sdp.arrays import Tensor, dagger
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.interface import Points
 from fapure_sdp.families.local.instruments import (
     CX,
     BilocalClifford,
+    Exchanges,
     H,
     Instruments,
     Isometries,
     S,
 )
-from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round
+from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round, placed
 from fapure_sdp.tolerances import NORMALISATION
 
 # The most pairs in one round: under Clifford circuits, and under any instruments.
 CLIFFORD_PAIRS, GENERAL_PAIRS = 8, 4
-_MOST_GATES = 1000
+MOST_PLANS = 16
+_MOST_GATES, _MOST_MOVES = 1000, 8
 
 
 def as_points(protocol: LocalProtocol) -> dict[str, np.ndarray]:
@@ -34,57 +36,94 @@ def as_points(protocol: LocalProtocol) -> dict[str, np.ndarray]:
         step, instruments = attempt.round, attempt.round.instruments
         arrays = {name: getattr(step, name) for name in ("outcomes", "resets", "corrections")}
         arrays["sizes"] = [instruments.pairs, attempt.depth, int(instruments.twirled)]
-        if isinstance(instruments, Isometries):
-            arrays["alice"], arrays["bob"] = instruments.kraus
-        else:
-            gates = [(code, qubits[0], qubits[-1]) for code, qubits in instruments.gates]
-            arrays |= {"frames": instruments.frames, "gates": np.array(gates, int).reshape(-1, 3)}
+        arrays |= _arrays_of(instruments) | ({"places": attempt.places} if attempt.places else {})
         points |= {f"{number}.{name}": np.asarray(array) for name, array in arrays.items()}
     return points
 
 
-def from_points(points: Points, copies: int) -> LocalProtocol:
+def _arrays_of(instruments: Instruments) -> dict[str, Tensor]:
+    if isinstance(instruments, Isometries):
+        return dict(zip(("alice", "bob"), instruments.kraus, strict=True))
+    if isinstance(instruments, Exchanges):
+        moves = {f"move{index}": move for index, move in enumerate(instruments.moves)}
+        return {"sides": instruments.sides} | moves
+    assert isinstance(instruments, BilocalClifford)
+    gates = [(code, qubits[0], qubits[-1]) for code, qubits in instruments.gates]
+    return {"frames": instruments.frames, "gates": np.array(gates, int).reshape(-1, 3)}
+
+
+def from_points(points: Points, copies: int, outputs: int = 1) -> LocalProtocol:
     """The inverse of `as_points`."""
     rows, weights = _array(points, "plans", "i", None, None), _array(points, "weights", "f", None)
-    is_random = len(weights) == len(rows) <= 2 and (weights > 0).all()
+    is_random = len(weights) == len(rows) <= MOST_PLANS and (weights > 0).all()
     _require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
     _require(rows.shape[1] <= copies, f"protocol takes more than {copies} pairs")
-    attempts = {number: _attempt(points, f"{number}.") for number in np.unique(rows[rows >= 0])}
+    attempts = {k: _attempt(points, f"{k}.", outputs) for k in np.unique(rows[rows >= 0])}
     plans = tuple(tuple(attempts[number] for number in row[row >= 0]) for row in rows)
     for plan in plans:
         pairs = sum(attempt.pairs for attempt in plan)
         _require(0 < pairs <= copies, f"protocol does not take from 1 to {copies} pairs")
+        taken = {place for _, places in placed(plan) for place in places if 0 <= place < copies}
+        _require(len(taken) == pairs, "protocol takes a pair twice, or one that is not there")
     return LocalProtocol(copies, plans, tuple(weights.tolist()))
 
 
-def _attempt(points: Points, prefix: str) -> Attempt:
+def most_pairs(outputs: int) -> int:
+    """The most pairs of a Clifford round with this many outputs."""
+    return min(CLIFFORD_PAIRS, 11 - outputs)
+
+
+def _attempt(points: Points, prefix: str, outputs: int) -> Attempt:
     pairs, depth, twirled = _array(points, prefix + "sizes", "i", 3).tolist()
-    _require(0 < pairs <= CLIFFORD_PAIRS and 0 < depth <= 10, "round is too large")
-    instruments = _instruments(points, prefix, pairs, bool(twirled))
+    _require(outputs <= pairs <= most_pairs(outputs) and 0 < depth <= 10, "round is too large")
+    if prefix + "gates" in points:
+        instruments = _clifford(points, prefix, pairs, bool(twirled), outputs)
+    else:
+        _require(pairs <= GENERAL_PAIRS and not twirled and outputs == 1, "round is too large")
+        read = _exchanges if prefix + "sides" in points else _isometries
+        instruments = read(points, prefix, pairs)
     outcomes = _array(points, prefix + "outcomes", "i", None, 2)
-    counts = [len(side) for side in instruments.kraus]
     is_sorted = np.array_equal(outcomes, np.unique(outcomes, axis=0))
-    is_possible = ((outcomes >= 0) & (outcomes < counts)).all()
+    is_possible = ((outcomes >= 0) & (outcomes < instruments.shape)).all()
     _require(len(outcomes) and is_sorted and is_possible, "outcomes are not distinct, or unknown")
     resets = _array(points, prefix + "resets", "b", len(outcomes))
-    corrections = _array(points, prefix + "corrections", "fc", len(outcomes), 2, 2, 2)
+    corrections = _array(points, prefix + "corrections", "fc", len(outcomes), 2 * outputs, 2, 2)
     _require_isometries(corrections, "corrections are not unitary")
     is_constant = not resets.any() and (corrections == corrections[0]).all()
     _require(depth == 1 or is_constant, "nested round corrects by its outcomes")
-    return Attempt(Round(instruments, outcomes, resets, corrections), depth)
+    is_plain = isinstance(instruments, BilocalClifford) and outputs == 1
+    _require(depth == 1 or is_plain, "nested round is not a Clifford circuit with one output")
+    places = None
+    if prefix + "places" in points:
+        places = tuple(_array(points, prefix + "places", "i", pairs**depth).tolist())
+    return Attempt(Round(instruments, outcomes, resets, corrections), depth, places)
 
 
-def _instruments(points: Points, prefix: str, pairs: int, twirled: bool) -> Instruments:
-    if prefix + "gates" not in points:
-        _require(pairs <= GENERAL_PAIRS and not twirled, "round is too large")
-        alice, bob = (_array(points, prefix + n, "fc", None, 2, 2**pairs) for n in ("alice", "bob"))
-        for kraus in (alice, bob):
-            _require(len(kraus) in (2 ** (pairs - 1), 2**pairs), "outcomes do not fill qubits")
-            _require_isometries(
-                kraus.reshape(-1, 2**pairs), "instruments do not preserve the trace"
-            )
-        return Isometries((alice, bob))
-    frames = _array(points, prefix + "frames", "fc", 2, 2, 2)
+def _isometries(points: Points, prefix: str, pairs: int) -> Isometries:
+    alice, bob = (_array(points, prefix + n, "fc", None, 2, 2**pairs) for n in ("alice", "bob"))
+    for kraus in (alice, bob):
+        _require(len(kraus) in (2 ** (pairs - 1), 2**pairs), "outcomes do not fill qubits")
+        _require_isometries(kraus.reshape(-1, 2**pairs), "instruments do not preserve the trace")
+    return Isometries((alice, bob))
+
+
+def _exchanges(points: Points, prefix: str, pairs: int) -> Exchanges:
+    sides = tuple(_array(points, prefix + "sides", "i", None).tolist())
+    _require(len(sides) <= _MOST_MOVES and set(sides) == {0, 1}, "moves are not the two parties'")
+    moves, histories, dim = [], 1, 2**pairs
+    for index, side in enumerate(sides):
+        shape = (2, dim) if side in sides[index + 1 :] else (dim // 2, 2)
+        moves.append(move := _array(points, f"{prefix}move{index}", "fc", histories, *shape, dim))
+        _require_isometries(move.reshape(histories, -1, dim), "moves do not preserve the trace")
+        histories *= shape[0]
+    return Exchanges(sides, tuple(moves))
+
+
+def _clifford(points: Points, prefix: str, pairs: int, twirled: bool, outputs: int) -> Instruments:
+    is_shared = twirled or np.ndim(points.get(prefix + "frames", 0)) != 4
+    frames = _array(
+        points, prefix + "frames", "fc", *((2, 2, 2) if is_shared else (2, pairs, 2, 2))
+    )
     _require_isometries(frames, "frames are not unitary")
     rows = _array(points, prefix + "gates", "i", None, 3)
     codes, qubits = rows[:, 0], rows[:, 1:]
@@ -92,7 +131,7 @@ def _instruments(points: Points, prefix: str, pairs: int, twirled: bool) -> Inst
     is_valid &= ((qubits >= 0) & (qubits < pairs)).all(axis=1)
     _require(len(rows) <= _MOST_GATES and is_valid.all(), "gates are not a Clifford circuit")
     gates = tuple((code, tuple(dict.fromkeys(where))) for code, *where in rows.tolist())
-    return BilocalClifford(pairs, frames, gates, twirled)
+    return BilocalClifford(pairs, frames, gates, twirled, outputs)
 
 
 def _array(points: Points, name: str, kinds: str, *shape: int | None) -> np.ndarray:

@@ -9,24 +9,23 @@ import numpy as np
 
 from fapure_sdp.arrays import Tensor, dagger, namespace
 from fapure_sdp.errors import InputError
-from fapure_sdp.families.dejmps.circuit import QUARTER_X, DejmpsCircuit
-from fapure_sdp.families.interface import Attained, ClosedForm, Points
 from fapure_sdp.families.layouts import Fixed
-from fapure_sdp.families.local.branches import LocalMap, local_maps
+from fapure_sdp.families.local.branches import LocalMap
+from fapure_sdp.families.local.fixed import FixedProtocol
 from fapure_sdp.families.local.instruments import CX, BilocalClifford
 from fapure_sdp.families.local.protocol import Attempt, LocalProtocol, Round
-from fapure_sdp.families.maps import KeepFirst, Map, Maps
+from fapure_sdp.families.maps import KeepFirst, Map
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.tolerances import NORMALISATION
 
+# R_x(π/2).
+QUARTER_X = np.array([[1, -1j], [-1j, 1]]) * np.sqrt(0.5)
 # Alice's rotation, of which Bob applies the conjugate; the twirl; and the accepted outcomes.
 ROUNDS = {
     "bbpssw": (np.eye(2), True, [(0, 0), (1, 1)]),
     "recurrence": (QUARTER_X, False, [(0, 0), (1, 1)]),
     "epl": (np.eye(2), False, [(1, 1)]),
 }
-# Below this, a product of probabilities has lost digits to underflow.
-_UNDERFLOW = 1e-290
 
 
 def turn_of(instance: Instance) -> Tensor:
@@ -34,10 +33,15 @@ def turn_of(instance: Instance) -> Tensor:
     return instance.targets[0].reshape(2, 2) * np.sqrt(2)
 
 
+def has_one_target(instance: Instance) -> Tensor:
+    """Whether all cases have the same target."""
+    return abs(instance.targets - instance.targets[0]).max() < NORMALISATION
+
+
 def has_bell_target(instance: Instance) -> Tensor:
     """Whether there is one target, and that is maximally entangled."""
     turn = turn_of(instance)
-    return len(instance.targets) == 1 and abs(turn @ dagger(turn) - np.eye(2)).max() < NORMALISATION
+    return has_one_target(instance) & (abs(turn @ dagger(turn) - np.eye(2)).max() < NORMALISATION)
 
 
 def named_round(name: str, turn: Tensor) -> Round:
@@ -50,22 +54,19 @@ def named_round(name: str, turn: Tensor) -> Round:
 
 
 def as_local(post: Map | None) -> LocalProtocol | None:
-    """The local protocol behind a map on shared pairs, if there is one."""
+    """The local protocol behind a map on shared pairs of qubits, if there is one."""
     if isinstance(post, LocalMap):
         return post.protocol
-    identities = np.array([np.eye(2)] * 2)
-    if isinstance(post, DejmpsCircuit):
-        circuits = named_round("recurrence", np.eye(2)).instruments
-    elif isinstance(post, KeepFirst):
-        circuits = BilocalClifford(1, identities, ())
-    else:
+    if not isinstance(post, KeepFirst) or post.copy_dims != (4, 4):
         return None
+    identities = np.array([np.eye(2)] * 2)
+    circuits = BilocalClifford(1, identities, ())
     step = Round(circuits, np.zeros((1, 2), int), np.zeros(1, bool), identities[None])
-    return LocalProtocol(post.copies, ((Attempt(step),),))
+    return LocalProtocol(post.copies, ((Attempt(step, 1, (post.skipped,)),),))
 
 
 @dataclass(frozen=True)
-class NestedRounds(ClosedForm):
+class NestedRounds(FixedProtocol):
     """A named round on 2^k pairs, in k levels. It succeeds if every round does."""
 
     protocol: Fixed[str]
@@ -80,27 +81,19 @@ class NestedRounds(ClosedForm):
                 f"{self.protocol!r} takes 2, 4, 8 or another power of 2 copies, got {self.copies}."
             )
 
-    def _protocol(self, instance: Instance) -> LocalProtocol:
+    @property
+    def label(self) -> str:
+        return repr(self.protocol)
+
+    def local(self, instance: Instance) -> LocalProtocol:
         step = named_round(self.protocol, turn_of(instance))
         return LocalProtocol(self.copies, ((Attempt(step, self.copies.bit_length() - 1),),))
 
-    def solve(self, instance: Instance, success: Tensor) -> Attained:
+    def applies(self, instance: Instance) -> Tensor:
         applies = has_bell_target(instance)
         if namespace(applies) is np and not applies:
             raise InputError(
-                f'{self.protocol!r} takes one maximally entangled target, such as "phi+". '
+                f'{self.label} takes one maximally entangled target, such as "phi+". '
                 'For others there is "locc".'
             )
-        recovered, success = self._protocol(instance).averages(instance)
-        xp = namespace(success)
-        # Under tracing, NaN is not certified.
-        divisor = xp.where(applies & (success > _UNDERFLOW), success, np.nan)
-        if xp is np and np.isnan(divisor):
-            raise InputError(
-                f"{self.protocol!r} never succeeds on these states, to rounding, so it has no "
-                "fidelity."
-            )
-        return Attained(recovered / divisor, {}, xp.minimum(success, 1.0))
-
-    def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
-        return local_maps(self._protocol(instance), instance)
+        return applies

@@ -1,18 +1,20 @@
 """Two parties' OpenQASM programs, parsed and run exactly, with only bits passing between them."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 import qiskit
 import qiskit.qasm3
+from qiskit.circuit import Clbit
 
-from tests.families.local.simulation import by_party
+from tests.families.local.simulation import received
 
 PAULIS = [np.eye(2), np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])]
 
 
-def parsed(result):
-    return [qiskit.qasm3.loads(party.to_qasm()) for party in (result.alice, result.bob)]
+def parsed(result, **form):
+    return [qiskit.qasm3.loads(party.to_qasm(**form)) for party in (result.alice, result.bob)]
 
 
 def stages(circuit):
@@ -24,13 +26,18 @@ def stages(circuit):
 
 
 class Laboratory:
-    """One party. A history is its bits, and the Kraus operators that lead to them."""
+    """One party. A history is its bits, and the Kraus operators that lead to them.
 
-    def __init__(self, circuit, gate_error, readout_error):
+    Like a device, it refuses anything but gates in an `if`, and a bit that has no value yet.
+    """
+
+    def __init__(self, circuit, copies, gate_error, readout_error):
         self.circuit, self.count = circuit, circuit.num_qubits
         self.gate_error, self.readout_error = gate_error, readout_error
         self.stages = stages(circuit)
-        self.start = np.eye(2**self.count)[None, :, ::2].astype(complex)
+        self.start = np.eye(2**self.count)[None, :, :: 2 ** (self.count - copies)] + 0j
+        leading = itertools.takewhile(lambda step: step.name == "measure", self.stages[0])
+        self.clearing = [id(s) for s in leading if circuit.find_bit(s.qubits[0]).index == copies]
 
     def name(self, bit):
         [(register, index)] = self.circuit.find_bit(bit).registers
@@ -54,13 +61,15 @@ class Laboratory:
     def step(self, step, bits, kraus):
         qubits = [self.circuit.find_bit(qubit).index for qubit in step.qubits]
         if step.name == "if_else":
-            register, wanted = step.operation.condition
-            value = sum(bits.get(self.name(bit), 0) << k for k, bit in enumerate(register))
-            body = step.operation.blocks[0].data if value == wanted else []
-            return self.run(body, [(bits, kraus)])
+            (tested, wanted), [block] = step.operation.condition, step.operation.blocks
+            assert not block.count_ops().keys() & {"if_else", "measure", "reset", "barrier"}
+            tested = [tested] if isinstance(tested, Clbit) else tested
+            value = sum(bits[self.name(bit)] << k for k, bit in enumerate(tested))
+            return self.run(block.data if value == wanted else [], [(bits, kraus)])
         if step.name == "measure":
             name = self.name(step.clbits[0])
-            flip = self.readout_error * name[0][1:].isdigit()  # Coins and verdicts are classical.
+            is_outcome = name[0][1:].isdigit() and id(step) not in self.clearing
+            flip = self.readout_error * is_outcome  # Coins and verdicts are classical.
             reads = [
                 [np.diag(row) for row in np.diag(np.roll([1 - flip, flip], k)) ** 0.5]
                 for k in (0, 1)
@@ -75,15 +84,18 @@ class Laboratory:
             kraus = self.apply(np.sqrt(chances)[:, None, None] * faults, qubits, kraus)
         return [(bits, kraus)]
 
-    def effects(self, kraus):
-        """For each entry (i, k) of the output, the operator on the input that gives it."""
-        rows = kraus.reshape(len(kraus), 2, -1, kraus.shape[-1])
+    def effects(self, kraus, qubits):
+        """For each entry (i, k) of the output on some qubits, the operator that gives it."""
+        tensor = kraus.reshape(len(kraus), *(2,) * self.count, -1)
+        tensor = np.moveaxis(tensor, [1 + qubit for qubit in qubits], range(1, 1 + len(qubits)))
+        rows = tensor.reshape(len(kraus), 2 ** len(qubits), -1, kraus.shape[-1])
         return np.einsum("ziry,zkrx->ikyx", rows, rows.conj(), optimize=True)
 
 
-def run_exactly(result, gate_error=0.0, readout_error=0.0):
-    """The accepted output for each state of the result's task."""
-    alice, bob = (Laboratory(circuit, gate_error, readout_error) for circuit in parsed(result))
+def run_exactly(result, gate_error=0.0, readout_error=0.0, **form):
+    """The accepted output in each case of the result's task, by party."""
+    errors, dim, kept = (gate_error, readout_error), 2**result.copies, 2**result.settings.outputs
+    alice, bob = (Laboratory(each, result.copies, *errors) for each in parsed(result, **form))
     runs = [({}, alice.start, bob.start)]
     for hers, his in zip(alice.stages, bob.stages, strict=True):
         runs = [
@@ -93,13 +105,24 @@ def run_exactly(result, gate_error=0.0, readout_error=0.0):
                 alice.run(hers, [(bits, first)]), bob.run(his, [(bits, second)])
             )
         ]
-    noisy, dim = result.task.instance(result.pre, 1).noisy, 2**result.copies
-    states = np.array([by_party(state, result.copies) for state in noisy]).reshape(-1, *[dim] * 4)
-    outputs = np.zeros((len(states), 2, 2, 2, 2), complex)
+    states, rule = received(result).reshape(-1, *[dim] * 4), result.rule
+    outputs = np.zeros((len(states), *[kept] * 4), complex)
     for bits, left, right in runs:
-        verdicts = {bits.get((f"{name}_accepts", 0), 0) for name in ("alice", "bob")}
-        assert len(verdicts) == 1
-        if verdicts == {1}:
-            effects = alice.effects(left), bob.effects(right)
+        if form:
+            values = Counter()
+            for (name, place), bit in bits.items():
+                values[name] += bit << place
+            qubits = rule.output(values, form["plan"])
+        else:
+            [verdict] = {bits[f"{name}_accepts", 0] for name in ("alice", "bob")}
+            qubits = range(result.settings.outputs) if verdict else None
+        if qubits:
+            effects = alice.effects(left, qubits), bob.effects(right, qubits)
             outputs += np.einsum("sabcd,ikac,jlbd->sijkl", states, *effects, optimize=True)
-    return outputs.reshape(-1, 4, 4)
+    return outputs.reshape(len(states), kept**2, -1)
+
+
+def post_selected(result, **errors):
+    """The same from the programs for post-selection, and their rule."""
+    plans = enumerate(result.rule.weights)
+    return sum(w * run_exactly(result, **errors, post_select=True, plan=k) for k, w in plans)

@@ -44,27 +44,41 @@ def textbook(name, target, state, copies):
     return (PHI @ state @ PHI).real, success
 
 
-def by_party(state, copies):
-    """Copies of a pair, with all of Alice's qubits first."""
+def by_party(state):
+    """A state of pairs, with all of Alice's qubits first."""
+    copies = len(state).bit_length() // 2
     order = [*range(0, 2 * copies, 2), *range(1, 2 * copies, 2)]
-    tensor = tensor_power(state, copies).reshape((2,) * 4 * copies)
+    tensor = state.reshape((2,) * 4 * copies)
     return tensor.transpose(order + [2 * copies + k for k in order]).reshape(4**copies, -1)
 
 
+def received(result):
+    """The state of all copies in each case, by party."""
+    instance = result.task.instance(result.pre, 1)
+    return np.array([by_party(np.asarray(state)) for state in instance.received(result.copies)])
+
+
 def assert_outputs(result, outputs, expected=None, accuracy=1e-9):
-    """These unnormalised outputs, one for each target, have the fidelity and success claimed."""
+    """These unnormalised outputs by party, one for each case, have the figures claimed."""
     instance, expected = result.task.instance(result.pre, 1), expected or result
-    success = np.einsum("s,sii->", instance.weights, outputs).real
-    kets = instance.targets
-    recovered = np.einsum("s,si,sij,sj->", instance.weights, kets.conj(), outputs, kets).real
+    count = result.settings.outputs
+    targets = [by_party(tensor_power(np.outer(k, k.conj()), count)) for k in instance.targets]
+    accepted = np.einsum("sii->s", outputs).real
+    recovered = np.einsum("sij,sji->s", targets, outputs).real
+    if result.settings.objective == "worst":
+        fidelity, success = (recovered / accepted).min(), accepted.min()
+    else:
+        success = instance.weights @ accepted
+        fidelity = instance.weights @ recovered / success
     assert success == pytest.approx(expected.success, rel=accuracy)
-    assert recovered / success == pytest.approx(expected.fidelity, abs=accuracy)
+    assert fidelity == pytest.approx(expected.fidelity, abs=accuracy)
 
 
 def assert_branches_attain(result):
-    assert {side.shape for pair in result.branches for side in pair} == {(2, 2**result.copies)}
+    shape = 2**result.settings.outputs, 2**result.copies
+    assert {side.shape for pair in result.branches for side in pair} == {shape}
     kraus = np.array([np.kron(alice, bob) for alice, bob in result.branches])
     stacked = kraus.reshape(-1, kraus.shape[-1])
     assert np.linalg.eigvalsh(stacked.conj().T @ stacked)[-1] <= 1 + 1e-11
-    states = [by_party(state, result.copies) for state in result.task.instance(result.pre, 1).noisy]
-    assert_outputs(result, np.array([(kraus @ s @ kraus.conj().mT).sum(axis=0) for s in states]))
+    outputs = [(kraus @ state @ kraus.conj().mT).sum(axis=0) for state in received(result)]
+    assert_outputs(result, np.array(outputs))

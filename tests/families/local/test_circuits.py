@@ -4,16 +4,33 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.quantum_info import DensityMatrix, Kraus
+import qiskit.qasm2
+from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
+from scipy.stats import unitary_group
 
 import fapure_jax as fp
+from fapure_jax.quantum import circuit as synthesis
+from fapure_jax.quantum.foreign import reversed_order
+from fapure_sdp.circuits.hardware import Hardware
 from tests.conformance import tasks
-from tests.families.local.laboratories import parsed, run_exactly, stages
+from tests.families.local.laboratories import parsed, post_selected, run_exactly
 from tests.families.local.simulation import assert_outputs, werner
 
 ERRORS = {"gate_error": 0.03, "readout_error": 0.02}
+
+
+def assert_programs_attain(result, with_errors=True):
+    """Both forms, with perfect gates and under faults. Qiskit and pytket read the second."""
+    for run in (run_exactly, post_selected):
+        assert_outputs(result, run(result))
+        if with_errors:
+            assert_outputs(result, run(result, **ERRORS), result.under_errors(**ERRORS))
+    assert result.under_errors() == pytest.approx((result.fidelity, result.success), abs=1e-9)
+    for plan in range(len(result.rule.weights)):
+        text = result.bob.to_qasm(version=2, post_select=True, plan=plan)
+        count = qiskit.qasm2.loads(text).num_qubits
+        assert pytest.importorskip("pytket.qasm").circuit_from_qasm_str(text).n_qubits == count
 
 
 @pytest.mark.parametrize(
@@ -22,9 +39,8 @@ ERRORS = {"gate_error": 0.03, "readout_error": 0.02}
 )
 def test_named_protocols(name, copies):
     result = fp.solve(tasks.turned_target(0.0)[0], name, copies=copies)
-    assert_outputs(result, run_exactly(result))
-    if copies == 2:
-        assert_outputs(result, run_exactly(result, **ERRORS), result.under_errors(**ERRORS))
+    assert_programs_attain(result, with_errors=copies == 2)
+    assert result.alice.to_circuit(post_select=True).num_qubits == copies
 
 
 @pytest.mark.slow
@@ -48,10 +64,7 @@ def test_the_twirl_is_tossed_by_alice():
 def test_found_protocols(setting, copies, success):
     task, pre = setting(0.0)
     result = fp.solve(task, "locc", copies=copies, pre=pre, success=success)
-    assert_outputs(result, run_exactly(result), accuracy=1e-8)
-    assert result.under_errors() == pytest.approx((result.fidelity, result.success), abs=1e-8)
-    if copies <= 2:
-        assert_outputs(result, run_exactly(result, **ERRORS), result.under_errors(**ERRORS))
+    assert_programs_attain(result, with_errors=copies <= 2 or setting is tasks.four_weights)
 
 
 def test_a_clifford_protocol_has_clifford_gates_and_counts_them():
@@ -71,36 +84,62 @@ def test_more_pairs_stop_paying_under_gate_error():
     assert last < 0.995
 
 
-def test_the_joined_circuits_run_in_aer():
+def assert_aer_agrees(result, expected=None, shots=1500, **options):
+    """The joint circuit has the success and the fidelity claimed, to five standard errors."""
+    expected, circuit = expected or result, result.joint_circuit(measure_target=True, **options)
+    counts = AerSimulator(seed_simulator=1).run(circuit, shots=shots).result().get_counts()
+    names, kept = [register.name for register in reversed(circuit.cregs)], []
+    for run in (dict(zip(names, k.split(), strict=True)) for k in Counter(counts).elements()):
+        if options.get("post_select"):
+            qubits = result.rule.output(run)
+        else:
+            assert run["alice_accepts"] == run["bob_accepts"]
+            qubits = range(result.settings.outputs * int(run["alice_accepts"]))
+        if qubits:
+            kept.append(all(run[f"target{qubit}"] == "00" for qubit in qubits))
+    figures = (len(kept), shots, expected.success), (sum(kept), len(kept), expected.fidelity)
+    for hits, runs, chance in figures:
+        assert hits / runs == pytest.approx(chance, abs=5 * np.sqrt(chance * (1 - chance) / runs))
+
+
+@pytest.mark.parametrize("placement", ["before-gate", "after-gate"])
+def test_the_joint_circuit_runs_in_aer(placement):
+    noises = fp.amplitude_damping(survival=0.7), fp.phase_flip(error=0.1)
+    task = fp.DistributedTask(*noises, targets="psi-", placement=placement)
+    result = fp.solve(task, "recurrence", pre=(fp.RotationY(0.7), fp.ChoiChannel.random(1)))
+    assert_aer_agrees(result, post_select=placement == "after-gate")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "copies", "success"), [("locc", 2, 0.5), ("locc", 3, 0.9), ("bbpssw", 2, 1)]
+)
+def test_the_joint_circuit_has_the_faults(name, copies, success):
     task, pre = tasks.generic_pair(0.0)
-    result, shots = fp.solve(task, "locc", copies=2, pre=pre, success=0.5), 3000
-    alice, bob = parsed(result)
-    registers = {register.name: register for register in [*alice.cregs, *bob.cregs]}
-    joined = QuantumCircuit(QuantumRegister(6), *registers.values(), ClassicalRegister(2, "bell"))
-    # Qiskit counts qubits from the least significant.
-    state = DensityMatrix(task.instance(pre, 1).noisy[0]).reverse_qargs()
-    source = Kraus([np.outer(ket, row) for ket in _factors(state.data) for row in np.eye(4)])
-    for pair in range(2):
-        joined.append(source, [pair, 3 + pair])
-    for turns in zip(stages(alice), stages(bob), strict=True):
-        for first, circuit, steps in zip((0, 3), (alice, bob), turns, strict=True):
-            part = circuit.copy_empty_like()
-            for step in steps:
-                part.append(step)
-            bits = [bit for register in circuit.cregs for bit in registers[register.name]]
-            joined.compose(part, range(first, first + 3), bits, inplace=True)
-    joined.cx(0, 3)
-    joined.h(0)
-    joined.measure([0, 3], joined.cregs[-1])
-    counts = AerSimulator(seed_simulator=1).run(joined, shots=shots).result().get_counts()
-    names = [register.name for register in reversed(joined.cregs)]
-    runs = [dict(zip(names, k.split(), strict=True)) for k in Counter(counts).elements()]
-    kept = [run["bell"] == "00" for run in runs if run["alice_accepts"] == "1"]
-    assert all(run["alice_accepts"] == run["bob_accepts"] for run in runs)
-    assert len(kept) / shots == pytest.approx(result.success, abs=0.03)
-    assert np.mean(kept) == pytest.approx(result.fidelity, abs=0.02)
+    options = {"clifford_only": True} if copies == 3 else {}
+    result = fp.solve(task, name, copies=copies, pre=pre, success=success, **options)
+    errors = {"gate_error": 0.05, "readout_error": 0.1}
+    assert_aer_agrees(result, result.under_errors(**errors), hardware=Hardware(**errors))
 
 
-def _factors(state):
-    values, vectors = np.linalg.eigh(state)
-    return (vectors * np.sqrt(values.clip(0))).T
+def test_post_selection_asks_for_what_a_coin_would_choose():
+    mixed, twirled = (
+        fp.solve(werner(0.775), "locc", copies=3, success=0.7),
+        fp.solve(werner(0.8), "bbpssw"),
+    )
+    assert "Plan 1, in a share" in repr(mixed.rule)
+    with pytest.raises(fp.InputError, match=r"plan=0 in 0\.\d+, plan=1"):
+        mixed.alice.to_circuit(post_select=True)
+    with pytest.raises(fp.InputError, match="only with post_select"):
+        mixed.alice.to_circuit(plan=0)
+    with pytest.raises(fp.InputError, match="the same seed"):
+        twirled.alice.to_circuit(post_select=True)
+    # Any twirl leaves Werner pairs alone, but only if both parties draw the same one.
+    assert_outputs(twirled, run_exactly(twirled, post_select=True, plan=0, seed=3))
+
+
+def test_a_channel_gets_a_circuit_where_qiskit_gives_none(monkeypatch):
+    monkeypatch.setattr(synthesis, "_ATTEMPTS", 0)
+    isometry = unitary_group.rvs(8, random_state=0)[:, :2]
+    built = Operator(synthesis.synthesise(isometry.reshape(2, 4, 2).swapaxes(0, 1))).data[:, :2]
+    assert abs(np.vdot(isometry[reversed_order([2] * 3)], built)) == pytest.approx(2, abs=1e-12)

@@ -7,8 +7,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import fapure_jax as fp
-from fapure_jax.search.local import codes, evaluation
-from fapure_sdp.families.local import program
+from fapure_jax.protocols.enclosing import UpperBound
+from fapure_jax.search.local import codes
+from fapure_sdp.families.local import bound as ppt_bound
 from tests.conformance import tasks
 from tests.families.local.simulation import (
     PHI,
@@ -146,9 +147,14 @@ def test_a_comparison_sets_local_protocols_between_the_named_and_the_ppt_ones():
 
 
 def test_a_slow_bound_is_refined_only_where_the_protocol_is_near(monkeypatch):
-    monkeypatch.setattr(program, "_SLOW", 0.0)
-    asked, bound = [], evaluation._bound
-    monkeypatch.setattr(evaluation, "_bound", lambda p, s: asked.append(s.tol) or bound(p, s))
+    monkeypatch.setattr(ppt_bound, "_SLOW", 0.0)
+    asked, solve = [], UpperBound._solve
+
+    def record(self, enclosure, question):
+        asked.append(question.settings.tol)
+        solve(self, enclosure, question)
+
+    monkeypatch.setattr(UpperBound, "_solve", record)
     far = fp.solve(werner(0.775), "locc", copies=3, success=0.544)
     assert (asked, far.upper) == ([1e-3], pytest.approx(0.933537, abs=1e-3))
     near = fp.solve(werner(0.775), "locc", copies=2, success=0.745)

@@ -75,7 +75,7 @@ def test_other_classes_have_no_local_parts():
     [
         (lambda: fp.solve(werner(0.8), "recurrence", copies=3), "power of 2"),
         (lambda: fp.solve(werner(0.8), "recurrence", copies=2048), "at most 1,024"),
-        (lambda: fp.solve(werner(0.8), "epl", success=0.5), "success does not apply"),
+        (lambda: fp.solve(werner(0.8), "epl", success=0.5), "0.3844444444 here, which is below"),
         (lambda: fp.solve(tasks.rotated_bell_basis(0)[0], "epl"), "one maximally entangled"),
         (lambda: fp.solve(measured(np.eye(4) / 4, np.eye(4)[0]), "epl"), "one maximally entangled"),
         (lambda: fp.solve(with_product(0, PSI, 0), "epl"), "never succeeds"),
