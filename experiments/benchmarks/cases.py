@@ -10,6 +10,7 @@ from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
 from experiments.benchmarks.proofs import proof_cases
 from experiments.benchmarks.scale import scale_cases
+from experiments.benchmarks.second_level import second_level_cases
 from experiments.benchmarks.small_questions import small_questions
 
 SOLVERS = {"scs": "SCS", "clarabel": "Clarabel", "sdpa": "SDPA", "qics": "QICS"}
@@ -32,6 +33,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         *scale_cases(smoke),
         *local_cases(smoke),
         *proof_cases(smoke),
+        *second_level_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

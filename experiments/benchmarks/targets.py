@@ -7,6 +7,7 @@ from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
 from experiments.benchmarks.proofs import PROOF_TARGETS
 from experiments.benchmarks.scale import SCALE_TARGETS
+from experiments.benchmarks.second_level import LEVEL_TARGETS
 
 _PAPER = "Clebsch-Gordan, Clarabel"
 _DENSE = "dense, SCS", "dense, Clarabel"
@@ -94,6 +95,7 @@ TARGETS = [
     *LOCAL_TARGETS,
     *ENCODER_TARGETS,
     *PROOF_TARGETS,
+    *LEVEL_TARGETS,
     *SCALE_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
     growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),

@@ -72,10 +72,17 @@ def _by_case(statement: Statement) -> Evaluation:
     return solve_on_groups(statement)
 
 
+def _walsh(statement: Statement) -> Evaluation:
+    from fapure_jax.protocols.bell_strings import solve_bell_strings
+
+    return solve_bell_strings(statement)
+
+
 # By `Program.method`. Each is imported when it is first used.
 FACES: dict[str, Face] = {
     "closed form": _closed_form,
     "conic": _conic,
+    "walsh": _walsh,
     "channels": _channels,
     "channels by case": _by_case,
     "after encoder": _after_encoder,

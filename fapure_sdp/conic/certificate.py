@@ -102,12 +102,13 @@ def checked_points(
     form: Stacked, points: Mapping[str, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """A certificate's primal point, and its dual point packed."""
-    primal, dual = _point(points, "primal", form.interior.size), np.zeros(form.offset.size)
-    dual[form.stored] = _point(points, "dual", form.stored.size)
+    primal, dual = checked_point(points, "primal", form.interior.size), np.zeros(form.offset.size)
+    dual[form.stored] = checked_point(points, "dual", form.stored.size)
     return primal, dual
 
 
-def _point(points: Mapping[str, np.ndarray], name: str, size: int) -> np.ndarray:
+def checked_point(points: Mapping[str, np.ndarray], name: str, size: int) -> np.ndarray:
+    """A certificate's point of this name, which must be a finite real vector of this size."""
     if name not in points:
         raise InputError(f"The certificate has no {name} point.")
     point = np.asarray(points[name])

@@ -73,7 +73,10 @@ class Protocol:
     def applicable(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """Those that apply, of arguments that were given for several classes at once. `outputs`
         always stays, since without it a class would answer another question."""
-        return {k: value for k, value in arguments.items() if self.takes(k) or k == "outputs"}
+        kept = {k: value for k, value in arguments.items() if self.takes(k) or k == "outputs"}
+        # To a fixed protocol a success is only a floor, which a comparison should not impose.
+        is_fixed = self.family.sets_success and self.family.convex
+        return {k: value for k, value in kept.items() if not (k == "success" and is_fixed)}
 
     def require_applies(self, settings: Settings, probabilistic: bool) -> None:
         """Refuse to be asked for what this class cannot do. A default asks for nothing."""
