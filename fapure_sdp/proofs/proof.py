@@ -64,10 +64,8 @@ class FamilyProof:
 
 def as_gap(value: Any) -> float:
     """`value` as the argument `prove`."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not (0 < value < 1 and float(value))
-    ):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    # It is compared before it is converted, since a huge integer is no float.
+    if not (is_number and abs(value) < 1 and float(value) > 0):
         raise InputError(f"prove must be a gap between 0 and 1, such as 1e-6, got {shown(value)}.")
     return float(value)
