@@ -64,7 +64,7 @@ class FamilyProof:
 
 def as_gap(value: Any) -> float:
     """`value` as the argument `prove`."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_number = issubclass(type(value), numbers.Real) and not isinstance(value, bool)
     # It is compared before it is converted, since a huge integer is no float.
     if not (is_number and abs(value) < 1 and float(value) > 0):
         raise InputError(f"prove must be a gap between 0 and 1, such as 1e-6, got {shown(value)}.")

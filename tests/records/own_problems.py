@@ -76,6 +76,10 @@ CALLS = [
     ("joint pairs", "postp", {"pre": (TURN, None)}),
     ("uncertain pairs", "postp", WORST | {"success": 0.5}),
     ("uncertain pairs", "postp", NO_HARM),
+    ("unlike pairs", "dejmps", {}),
+    ("joint pairs", "recurrence", {}),
+    ("uncertain pairs", "epl", WORST),
+    ("unlike pairs", "locc", {"success": 0.5, "starts": 1}),
     ("qutrits", "postp", {"success": 0.5}),
     ("lossy", "postp", {}),
 ]
