@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fapure_jax.search.local.ascent import Aim, accepted_shares
-from fapure_jax.search.local.isometry_climb import Point, climb, orthonormal
+from fapure_jax.search.local.isometry_climb import Point, climb, orthonormal, tangent
 from fapure_sdp.arrays import dagger, projector
 from fapure_sdp.families.local.instruments import Exchanges
 from fapure_sdp.families.local.pairs import Pairs, reordered
@@ -22,10 +22,10 @@ from fapure_sdp.physics.instance import Instance
 Turns: TypeAlias = tuple[tuple[int, int], ...]
 # With the number of starts that each gets: one message, or an answer and a second exchange.
 _TURNS: dict[Turns, int] = {
-    ((0, 2), (1, 2)): 32,
-    ((0, 4), (1, 2)): 16,
-    ((0, 2), (1, 2), (0, 2)): 32,
-    ((0, 2), (1, 2), (0, 2), (1, 2)): 16,
+    ((0, 2), (1, 2)): 24,
+    ((0, 4), (1, 2)): 24,
+    ((0, 2), (1, 2), (0, 2)): 24,
+    ((0, 2), (1, 2), (0, 2), (1, 2)): 8,
 }
 # The share of the starts that go on to each stage, and its steps.
 _STAGES = (1.0, 30), (0.35, 40), (0.1, 80)
@@ -168,15 +168,38 @@ def explore(land: Landscape, aim: Aim, effort: float, rng: np.random.Generator) 
 
 def meet(land: Landscape, start: Reached, aim: Aim) -> tuple[Exchanges, float]:
     """Ascend by the method of multipliers to just above the success aimed at, with its price."""
-    moves, firsts, is_free = start.moves, np.array([start.first]), aim.is_free
-    aim = aim._replace(success=min(aim.success * (1 + 1e-9), 1.0))
-    for _ in range(8):
-        moves, _, success = _climb(land, start.turns, moves, firsts, aim, land.product, 150, 1e-14)
+    moves, firsts = start.moves, np.array([start.first])
+    aim = aim._replace(success=min(aim.success * (1 + 1e-10), 1.0))
+    for _ in range(5):
+        moves, _, success = _climb(land, start.turns, moves, firsts, aim, land.product, 120, 1e-13)
         excess = float(success[0]) / aim.success - 1
-        if is_free or abs(excess) < 1e-9:
+        if aim.is_free:
+            return _as_exchanges(land, start._replace(moves=moves)), aim.price
+        aim = Aim(aim.success, aim.price + aim.stiffness * excess, 4 * aim.stiffness)
+        if abs(excess) < 1e-6:
             break
-        aim = Aim(aim.success, aim.price + aim.stiffness * excess, 3 * aim.stiffness)
+    moves = _landed(land, start._replace(moves=moves), aim)
     return _as_exchanges(land, start._replace(moves=moves)), aim.price
+
+
+def _landed(land: Landscape, point: Reached, aim: Aim) -> Point:
+    """The moves after Newton's steps to the exact success, so that no coin need make up the rest.
+
+    They are left alone if they are far from it, where some outcome is best accepted only in part.
+    """
+    moves, firsts = point.moves, np.array([point.first])
+    for _ in range(3):
+        # The gradient is linear in the price, while the same outcomes are accepted.
+        (_, success, slopes), (_, _, others) = (
+            land.measure(point.turns, moves, firsts, Aim(1.0, aim.price + shift), land.product)
+            for shift in (0, 1e-7)
+        )
+        uphill = tangent(moves, [(a - b) / 1e-7 for a, b in zip(slopes, others, strict=True)])
+        length = (aim.success - success[0]) / (sum(np.vdot(g, g).real for g in uphill) + 1e-300)
+        if max(abs(length * g).max() for g in uphill) > 1e-3:
+            return point.moves
+        moves = [orthonormal(move + length * g) for move, g in zip(moves, uphill, strict=True)]
+    return moves
 
 
 def _climb(

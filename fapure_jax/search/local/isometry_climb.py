@@ -25,6 +25,11 @@ def orthonormal(matrices: np.ndarray) -> np.ndarray:
     return matrices @ dagger(np.linalg.inv(np.linalg.cholesky(dagger(matrices) @ matrices)))
 
 
+def tangent(point: Point, slopes: Point) -> Point:
+    """The part of a gradient that keeps isometries so, to first order."""
+    return [g - v @ hermitian_part(dagger(v) @ g) for v, g in zip(point, slopes, strict=True)]
+
+
 def climb(
     measure: Measure, start: Point, steps: int, enough: float
 ) -> tuple[Point, np.ndarray, np.ndarray]:
@@ -40,10 +45,7 @@ def climb(
 
     def measured(point: Point) -> list[np.ndarray]:
         value, other, slopes = measure(point)
-        tangent = [
-            g - v @ hermitian_part(dagger(v) @ g) for v, g in zip(point, slopes, strict=True)
-        ]
-        return [_flat(point), _flat(tangent), value, other]
+        return [_flat(point), _flat(tangent(point, slopes)), value, other]
 
     here = measured(start)
     memory: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []

@@ -241,8 +241,11 @@ class LocalSearch:
             aim = Aim(self.success, price + rest.worth(price))
         land = adaptive.Landscape(supply.instance, supply.pairs.at(places), supply.has_one_target)
         effort = self.effort / (1 if len(places) == supply.copies == 2 else 4)
-        for reached in adaptive.explore(land, aim, effort, self._random(4, len(places))):
-            if reached.value > self.best.fidelity - 1e-5 or rest.attempts:
+        found = adaptive.explore(land, aim, effort, self._random(4, len(places)))
+        # The next best is polished too, if it is near, since it may be the shorter circuit.
+        for reached in found[:2]:
+            rival = found[0].value if rest.attempts else max(found[0].value, self.best.fidelity)
+            if reached.value > rival - max(self.settings.tol, 1e-5):
                 instruments, price = adaptive.meet(land, reached, aim)
                 self.add(instruments, places).price = None if rest.attempts else price
                 self.best = self._mix()
