@@ -1,13 +1,17 @@
 """A saved local protocol verifies only if it is one, and attains what it claims."""
 
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fapure_jax as fp
 from fapure_jax.io.document import read_document, write_document
-from tests.families.local.simulation import PSI, werner, with_product
+from tests.families.local.laboratories import run_exactly
+from tests.families.local.simulation import PSI, assert_outputs, werner, with_product
+
+SAVED = Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -51,3 +55,16 @@ def test_an_altered_protocol_fails(records, tmp_path, name, key, change, message
     write_document(tmp_path / "altered.npz", {name: record})
     with pytest.raises(fp.VerificationError, match=message):
         fp.verify(tmp_path / "altered.npz")
+
+
+def test_noiseless_results_of_the_release_verify():
+    verified = fp.verify(SAVED / "ef72533-noiseless.npz")
+    assert len(verified) == 8
+    assert min(each.fidelity for each in verified.values()) > 1 - 1e-10
+
+
+@pytest.mark.parametrize("name", ["coin", "filter", "two pairs", "ensemble"])
+def test_protocols_of_the_release_get_circuits(name):
+    # The release itself could not synthesise the last two.
+    result = fp.load_result(SAVED / "ef72533-found.npz", name)
+    assert_outputs(result, run_exactly(result))

@@ -1,5 +1,7 @@
 """The named protocols against their published formulas, and against plain simulation."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -87,3 +89,51 @@ def test_other_classes_have_no_local_parts():
 def test_refusals(call, message):
     with pytest.raises(fp.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("name", ["bbpssw", "recurrence", "locc"])
+def test_noiseless_pairs_are_saved_and_verified(name, tmp_path):
+    fp.save_result(fp.solve(werner(1), name, copies=2), tmp_path / "clean.npz")
+    [verified] = fp.verify(tmp_path / "clean.npz").values()
+    assert (verified.fidelity, verified.success) == pytest.approx((1, 1), abs=1e-12)
+    assert verified.independent == ("fidelity",)
+
+
+def test_a_printed_result_does_not_claim_to_be_the_best():
+    result = fp.solve(werner(0.8), "recurrence", success=0.5)
+    assert result.status == "optimal"
+    assert "optimal" not in str(result)
+    assert "others may do better" in str(result)
+    assert "1 for Alice, 1 for Bob" in str(result)
+    assert result.note is None
+
+
+def test_a_gain_that_small_errors_would_undo_is_noted():
+    result = fp.solve(werner(0.99), "recurrence")
+    faulty = result.under_errors(gate_error=0.01, readout_error=0.01).fidelity
+    assert faulty < 0.99 < result.fidelity
+    assert f"would undo its gain: it then gives {faulty:.4f}, against 0.9900" in result.note
+
+
+@pytest.mark.slow
+def test_optimize_keeps_to_a_floor_and_says_when_the_success_vanishes():
+    noise, pre = fp.amplitude_damping(survival=0.5), (fp.RotationY(), fp.RotationY())
+    task = fp.DistributedTask(noise, noise)
+    free = fp.optimize(task, "epl", pre=pre)
+    assert free.fidelity > 0.999
+    assert "vanishes" in free.note
+    angles = np.linspace(-np.pi, np.pi, 25)
+    states = [
+        task.instance(tuple(map(fp.RotationY, both)), 1).noisy[0]
+        for both in itertools.product(angles, angles)
+    ]
+    with np.errstate(all="ignore"):
+        grid = np.array([textbook("epl", PHI, np.asarray(state), 2) for state in states])
+    for floor in (0.02, 0.1):
+        result = fp.optimize(task, "epl", pre=pre, success=floor)
+        assert result.success >= floor * (1 - 1e-9)
+        assert result.fidelity >= grid[grid[:, 1] >= floor, 0].max() - 1e-9
+    with pytest.raises(fp.InputError, match="No pre-processing was found"):
+        fp.optimize(task, "epl", pre=pre, success=0.9)
+    with pytest.raises(fp.InputError, match="success floor"):
+        fp.optimize(task, "epl", pre=pre, success=0.1, prove=1e-3)
