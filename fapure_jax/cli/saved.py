@@ -3,14 +3,14 @@
 import argparse
 from typing import Any
 
-from fapure_jax.cli.options import output_file, require_distinct
+from fapure_jax.cli.options import output_file, require_distinct, whole
 from fapure_jax.cli.output import emit, table
 from fapure_jax.cli.parser import one_of
 from fapure_jax.conventions import canonical
 from fapure_sdp.errors import InputError, VerificationError
 from fapure_sdp.tolerances import RECOMPUTED
 
-_PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel", "alice", "bob")
+_PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel", "alice", "bob", "rule")
 _ARRAYS = (".npy", ".npz", ".mat", ".json")
 # The suffixes that each format may be written under.
 _FORMATS: dict[str, tuple[str, ...]] = dict.fromkeys(("kraus", "choi", "stinespring"), _ARRAYS)
@@ -44,6 +44,10 @@ def add_commands(commands: Any) -> None:
     about = "default: what acts after the noise. A per_copy has pre-1, pre-2, ..."
     add("--part", type=canonical, metavar="|".join(_PARTS), help=about)
     add("--name", help="which result, if the file holds several")
+    about = "alice's or bob's program with no verdict, which --part rule then gives"
+    add("--post-select", action="store_true", help=about)
+    add("--plan", type=whole, metavar="N", help="with that, which plan, if a coin chooses one")
+    add("--seed", type=whole, metavar="N", help="with that, fixes the twirls of bbpssw")
     add("--json", action="store_true", help="print one JSON object")
     parser.set_defaults(run=_export)
 
@@ -89,7 +93,7 @@ def _export(args: argparse.Namespace) -> None:
         raise InputError(f"For {form}, --out must end in one of {', '.join(_FORMATS[form])}.")
     require_distinct([args.file], [args.out])
 
-    from fapure_jax.io.export import export, parts_of
+    from fapure_jax.io.export import export, export_program, export_rule, parts_of
     from fapure_jax.io.saved import load_result
 
     parts = parts_of(load_result(args.file, args.name))
@@ -99,10 +103,18 @@ def _export(args: argparse.Namespace) -> None:
     form = "choi" if part == "superchannel" and args.format is None and form == "kraus" else form
     if part in ("alice", "bob") and args.format is None and suffix in _FORMATS["qasm3"]:
         form = "qasm3"
-    details = export(parts[part], form, args.out)
+    if part in ("alice", "bob"):
+        choice = {name: getattr(args, name) for name in ("post_select", "plan", "seed")}
+        details = export_program(parts[part], form, args.out, **choice)
+    elif args.post_select or (args.plan, args.seed) != (None, None):
+        raise InputError("--post-select, --plan and --seed apply only to --part alice or bob.")
+    elif part == "rule":
+        form, details = "json", export_rule(parts[part], args.out)
+    else:
+        details = export(parts[part], form, args.out)
     lines = [f"Wrote {part} as {form} to {args.out}."]
     for name, value in details.items():
-        lines += [f"  {line}" for line in value] if name == "qubits" else [f"  {name}: {value}"]
+        lines += [f"  {line}" for line in value] if name in ("qubits", "rule") else [f"  {name}: {value}"]
     if others := [name for name in parts if name != part]:
         lines.append(f"The protocol also has, for --part: {', '.join(others)}.")
     summary = {"file": str(args.out), "part": part, "format": form, "parts": list(parts)}

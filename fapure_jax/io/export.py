@@ -9,6 +9,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.quantum import foreign, representations
 from fapure_jax.quantum.channel import ChoiMap, Operation
 from fapure_jax.quantum.local.party import Party
+from fapure_jax.quantum.local.rule import Rule
 from fapure_jax.writing import as_path, atomic_writer, write_text
 from fapure_sdp.errors import InputError
 from fapure_sdp.physics.arrangement import PerCopy
@@ -27,7 +28,7 @@ def parts_of(result: Result) -> dict[str, Any]:
     memory = result.memory
     if isinstance(memory, np.ndarray):  # a shared state, as the channel that prepares it
         memory = ChoiMap(memory, (1, len(memory)))
-    parts |= {"alice": result.alice, "bob": result.bob}
+    parts |= {"alice": result.alice, "bob": result.bob, "rule": result.rule}
     parts |= {"memory": memory, "post": result.post, "superchannel": result.superchannel}
     named = {}
     for name, part in parts.items():
@@ -36,12 +37,26 @@ def parts_of(result: Result) -> dict[str, Any]:
     return {name: part for name, part in named.items() if part is not None}
 
 
+def export_program(party: Party, form: str, path: Any, **choice: Any) -> dict[str, Any]:
+    """Write one party's program. `choice` has the keywords of `Party.to_circuit`."""
+    if form != "qasm3" and not (form == "qasm" and choice.get("post_select")):
+        raise InputError(
+            "A party's circuit can be exported only as qasm3, to a .qasm file, or with "
+            "--post-select as qasm."
+        )
+    return _export_circuit(party.to_qasm(version=3 if form == "qasm3" else 2, **choice), path)
+
+
+def export_rule(rule: Rule, path: Any) -> dict[str, Any]:
+    """Write the rule of the programs for post-selection."""
+    if as_path(path).suffix.lower() != ".json":
+        raise InputError("The rule can be exported only to a .json file.")
+    write_text(path, json.dumps(rule.as_dict()))
+    return {"rule": repr(rule).splitlines()}
+
+
 def export(part: Any, form: str, path: Any) -> dict[str, Any]:
     """Write a map or a superchannel in this form, and say what the file holds."""
-    if isinstance(part, Party):
-        if form != "qasm3":
-            raise InputError("A party's circuit can be exported only as qasm3, to a .qasm file.")
-        return _export_circuit(part.to_qasm(version=3), path)
     if not isinstance(part, Operation):
         if form != "choi":
             raise InputError("A superchannel can be exported only as a Choi matrix.")

@@ -40,6 +40,14 @@ def test_measured_pairs_become_two_programs(answer, tmp_path):
         answer(f"export found.npz --part {name} --out {name}.qasm")
         assert (tmp_path / f"{name}.qasm").read_text() == getattr(result, name).to_qasm()
     assert "only as qasm3" in answer("export found.npz --part bob --out bob.npy", status=2)
+    answer("export found.npz --part bob --post-select --plan 0 --format qasm --out bob.qasm")
+    plain = result.bob.to_qasm(version=2, post_select=True, plan=0)
+    assert (tmp_path / "bob.qasm").read_text() == plain
+    assert answer("export found.npz --part rule --out rule.json")["rule"][0] in repr(result.rule)
+    [[choice], *_] = json.loads((tmp_path / "rule.json").read_text())["plans"]
+    assert choice["requirements"][0]["register"] == "m0"
+    assert "only to --part alice" in answer("export found.npz --post-select --out a.npy", status=2)
+    assert found["cnots"] == [result.alice.two_qubit_gates] * 2
 
 
 def test_a_curve_is_saved_by_the_success_asked_for(answer, tmp_path):
