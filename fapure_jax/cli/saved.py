@@ -10,7 +10,18 @@ from fapure_jax.conventions import canonical
 from fapure_sdp.errors import InputError, VerificationError
 from fapure_sdp.tolerances import RECOMPUTED
 
-_PARTS = ("post", "pre", "pre-a", "pre-b", "encoder", "memory", "superchannel", "alice", "bob", "rule")
+_PARTS = (
+    "post",
+    "pre",
+    "pre-a",
+    "pre-b",
+    "encoder",
+    "memory",
+    "superchannel",
+    "alice",
+    "bob",
+    "rule",
+)
 _ARRAYS = (".npy", ".npz", ".mat", ".json")
 # The suffixes that each format may be written under.
 _FORMATS: dict[str, tuple[str, ...]] = dict.fromkeys(("kraus", "choi", "stinespring"), _ARRAYS)
@@ -114,7 +125,11 @@ def _export(args: argparse.Namespace) -> None:
         details = export(parts[part], form, args.out)
     lines = [f"Wrote {part} as {form} to {args.out}."]
     for name, value in details.items():
-        lines += [f"  {line}" for line in value] if name in ("qubits", "rule") else [f"  {name}: {value}"]
+        lines += (
+            [f"  {line}" for line in value]
+            if name in ("qubits", "rule")
+            else [f"  {name}: {value}"]
+        )
     if others := [name for name in parts if name != part]:
         lines.append(f"The protocol also has, for --part: {', '.join(others)}.")
     summary = {"file": str(args.out), "part": part, "format": form, "parts": list(parts)}

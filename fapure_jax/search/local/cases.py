@@ -103,12 +103,15 @@ class CaseSearch:
         for _ in range(_ROUNDS if demands else 0):
             if merit >= self.goal or not current_watch().seconds_left():
                 break
-            weights, known = self._weights(mixed.multipliers), len(self.plans)
-            level = min(float(weights @ mixed.protocol.heralded(self.instance)[1]), 1.0)
+            (weights, price), known, level = self._prices(mixed), len(self.plans), self.success
+            if mixed.multipliers.success.any():
+                level = min(float(weights @ mixed.protocol.heralded(self.instance)[1]), 1.0)
             search = LocalSearch(self.instance._replace(weights=weights), self.settings, level)
             search.revisit(*hints)
             hints = (*search.in_use(), *hints)[:6]
             self._gather(search, weights, may_retry, hints)
+            if (draft := search.planner.best(price)).attempts:
+                self._add(Mixture((draft,), (1.0,), price).protocol(self.settings.copies).plans[0])
             if len(self.plans) == known:
                 break
             mixed, merit = self._mix(np.arange(len(self.plans)))
@@ -128,10 +131,14 @@ class CaseSearch:
             best = shorter
         return best
 
-    def _weights(self, multipliers: Multipliers) -> np.ndarray:
-        weights = multipliers.fidelity if self.instance.worst else self.instance.weights
-        weights = weights + (0 if multipliers.floors is None else multipliers.floors)
-        return 0.999 * weights / weights.sum() + 0.001 * self.instance.weights
+    def _prices(self, mixed: Found) -> tuple[np.ndarray, float]:
+        """The weights on the cases, and the one price of success, that a new plan is judged by."""
+        instance, (fidelity, success, floors) = self.instance, mixed.multipliers
+        weights, price = fidelity if instance.worst else instance.weights, mixed.fidelity
+        if floors is not None:
+            weights, price = weights + floors, price + floors @ instance.floors
+        total = weights.sum()
+        return 0.999 * weights / total + 0.001 * instance.weights, (price - success.sum()) / total
 
     def _gather(
         self, search: LocalSearch, weights: np.ndarray, may_retry: bool, hints: Sequence[Hint]
@@ -143,7 +150,9 @@ class CaseSearch:
             alone.revisit(*hints)
             planners.append(alone.planner)
         for planner in planners:
-            for level in dict.fromkeys([search.success, np.sqrt(search.success), 1.0]):
+            for level in dict.fromkeys(
+                [self.success, search.success, np.sqrt(search.success), 1.0]
+            ):
                 for plan in best_mixture(planner, level).protocol(self.settings.copies).plans:
                     self._add(plan)
 
