@@ -56,7 +56,7 @@ def noisy_gate(task, pre=None):
 
 def noise_kraus(task, pre=None):
     """The Kraus operators of a global task's pre-processing and then its noise, on one copy."""
-    first = [np.eye(task.dim)] if pre is None else pre.kraus()
+    first = [np.eye(task.sent)] if pre is None else pre.kraus()
     return np.array([after @ before for after in task.noise.kraus() for before in first])
 
 

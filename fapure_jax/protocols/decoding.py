@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -15,10 +16,16 @@ from fapure_jax.solvers.backends import backend
 from fapure_jax.solvers.channel.best_channels import best_channels, solver_bytes
 from fapure_jax.solvers.envelope import optimum
 from fapure_sdp.arrays import Tensor, inner, trace_output
-from fapure_sdp.channel_sdp.program import ChannelPoints, ChannelProgram, certify
-from fapure_sdp.errors import InputError
+from fapure_sdp.channel_sdp.program import ChannelBounds, ChannelPoints, ChannelProgram, certify
+from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.families.assisted.block_recovery import BlockRecovery
+from fapure_sdp.families.assisted.links import transfer_matrix
+from fapure_sdp.families.assisted.network import Slopes, net_of_success
+from fapure_sdp.families.assisted.reach import MOST_LEVELS
+from fapure_sdp.families.assisted.syndromes import Encoded, Syndromes
 from fapure_sdp.families.decoding import on_inputs
 from fapure_sdp.families.decoding.after_encoder import AfterEncoder
+from fapure_sdp.families.decoding.after_long_code import AfterLongCode
 from fapure_sdp.families.decoding.other_inputs import OtherInputs
 from fapure_sdp.families.recovery.dual import expanded_dual
 from fapure_sdp.limits import require_memory
@@ -33,6 +40,36 @@ class _Solution(NamedTuple):
     points: dict[str, Tensor]
 
 
+class CodeData(NamedTuple):
+    """What the fidelity of an explicit encoder and decoder depends on. Any of it may be traced."""
+
+    ensemble: Tensor
+    channel: Tensor
+    encoder: Tensor
+    success: Tensor
+
+
+class Tangent(NamedTuple):
+    """A protocol's `Slopes`, the multiplier of its success, and where the slopes were taken."""
+
+    slopes: Slopes
+    multiplier: np.ndarray
+    channel: np.ndarray
+    encoder: np.ndarray | None = None
+
+
+def to_first_order(data: CodeData, tangent: Tangent | None) -> Tensor:
+    """The Lagrangian of a fixed decoder, to first order in the noise and in the encoder."""
+    assert tangent is not None
+    slopes = tangent.slopes
+    score = (net_of_success(data.ensemble, tangent.multiplier) * slopes.ensemble).sum()
+    if slopes.channel is not None:
+        score += ((data.channel - tangent.channel) * slopes.channel).sum()
+    if tangent.encoder is not None:
+        score += ((data.encoder - tangent.encoder) * slopes.encoder).sum()
+    return score.real if data.success is None else score.real / data.success
+
+
 def solve_on_inputs(statement: Statement) -> Evaluation:
     problem = dataclasses.replace(statement.problem, settings=on_inputs(statement.problem.settings))
     found = solve_recovery(Statement(problem, statement.program.equal, statement.concrete))
@@ -41,6 +78,8 @@ def solve_on_inputs(statement: Statement) -> Evaluation:
 
 def solve_after_encoder(statement: Statement) -> Evaluation:
     """The best channel on all that leaves the noise."""
+    if isinstance(statement.program, AfterLongCode):
+        return _solve_after_long_code(statement)
     problem, settings = statement.problem, statement.problem.settings
     program: AfterEncoder = statement.program
     if is_abstract(problem) and not backend(settings.solver).compiles:
@@ -56,6 +95,78 @@ def solve_after_encoder(statement: Statement) -> Evaluation:
     value, (upper, _, points) = optimum(solve, _lagrangian, stated)
     points |= {"encoder": problem.encoder}
     return Evaluation(value, upper, points, program, backend(settings.solver).name)
+
+
+def _solve_after_long_code(statement: Statement) -> Evaluation:
+    """The best channel for each syndrome of the code."""
+    problem, settings = statement.problem, statement.problem.settings
+    program: AfterLongCode = statement.program
+    if is_abstract(problem):
+        raise InputError(
+            f"The recovery after a code of more than {MOST_LEVELS} levels does not run under jit "
+            "or vmap. Use solve, or jax.grad alone."
+        )
+    instance, in_noise = statement.instance(), statement.concrete is None
+    found: list[tuple[ChannelBounds, dict[str, np.ndarray]]] = []
+    data = CodeData(program.ensemble(instance), instance.channel, problem.encoder, problem.success)
+
+    def solve(concrete: CodeData) -> tuple[Tensor, Tangent | None]:
+        ensemble, channel, kraus, success = jax.tree.map(np.asarray, concrete)
+        encoded = Encoded(ensemble, kraus, transfer_matrix(channel, instance.sent), program.copies)
+        recovery = BlockRecovery(encoded, Syndromes.of(encoded), success and float(success))
+        require_small_syndromes(recovery, settings.solver)
+        _, points = best_by_syndrome(recovery, settings.tol, settings.solver)
+        lower, _, chois = bounds = recovery.certified(points)
+        found.append((bounds, points))
+        if not is_traced(data):
+            return lower, None
+        net = encoded._replace(ensemble=net_of_success(ensemble, points["multiplier"]))
+        slopes = recovery.syndromes.slopes(net, chois, in_noise)
+        return lower, Tangent(slopes, points["multiplier"], channel, kraus)
+
+    value, _ = optimum(solve, to_first_order, data)
+    bounds, points = found[0]
+    return Evaluation(value, bounds.upper, points, program, backend(settings.solver).name)
+
+
+def require_small_syndromes(recovery: BlockRecovery, solver: str) -> None:
+    """Refuse a recovery whose blocks are too large to solve."""
+    sizes, probabilistic = recovery.syndromes.sizes, recovery.success is not None
+    if max(sizes) > MOST_LEVELS:
+        raise LimitError(
+            f"The recovery after this code has a block of {max(sizes):,} levels, and the limit is "
+            f"{MOST_LEVELS}. A longer code must have syndromes that the noise keeps apart: "
+            "stabilisers under Pauli noise, or parities or numbers of excitations under damping."
+        )
+    needed = solver_bytes(sizes, recovery.outputs, True, probabilistic, solver)
+    require_memory("The recovery after this code", recovery.encoded.uses, lambda _: needed)
+
+
+def best_by_syndrome(
+    recovery: BlockRecovery, tol: float, solver: str
+) -> tuple[ChannelBounds, dict[str, np.ndarray]]:
+    """The best decoder for each syndrome, and the points of its certificate. The bounds are those
+    of the blocks alone; `BlockRecovery.certified` gives those of all decoders."""
+    blocks, states, success = recovery.program
+    # Most syndromes have the same block as others, where an error fell on an equivalent qubit.
+    scale = [max(float(abs(block).max()), 1e-300) for block in blocks]
+    keys = [
+        (round(math.log(size), 12), ((block / size).round(13) + 0.0).tobytes())
+        for block, size in zip(blocks, scale, strict=True)
+    ]
+    firsts = {key: place for place, key in reversed([*enumerate(keys)])}
+    places, kinds, counts = np.unique(
+        [firsts[key] for key in keys], return_inverse=True, return_counts=True
+    )
+    merged = [
+        [count * matrices[place] for place, count in zip(places, counts, strict=True) if matrices]
+        for matrices in (blocks, states)
+    ]
+    program = ChannelProgram(merged[0], merged[1], success)
+    bounds, (factors, duals, multiplier) = best_channels(program, recovery.outputs, tol / 2, solver)
+    duals = [duals[kind] / counts[kind] for kind in kinds]
+    points = recovery.points(ChannelPoints([factors[kind] for kind in kinds], duals, multiplier))
+    return bounds._replace(chois=[bounds.chois[kind] for kind in kinds]), points
 
 
 def _solve(

@@ -8,11 +8,14 @@ import numpy as np
 from fapure_jax.search.seesaw.ascent import Climbs, Encoders, climb, gaussian, polar
 from fapure_jax.search.seesaw.candidates import Candidate, with_rank
 from fapure_jax.search.seesaw.local_unitaries import LocalUnitaries
-from fapure_jax.search.seesaw.race import Effort, begin
+from fapure_jax.search.seesaw.objectives import NetworkFidelity, PostSelected, polishing_calls
+from fapure_jax.search.seesaw.quasi_newton import Ascent
+from fapure_jax.search.seesaw.race import USUAL_STARTS, Effort, begin, seconds_of_a_round
 from fapure_sdp.families.assisted.links import Link
 from fapure_sdp.families.assisted.network import Network, ensemble_operator
 from fapure_sdp.families.assisted.reach import encoder_rank
 from fapure_sdp.families.assisted.spin_link import SpinLink
+from fapure_sdp.families.options import Settings
 from fapure_sdp.families.superchannel.performance import span_basis
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
@@ -20,6 +23,8 @@ from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
 # A start that has a symmetry, or too few Kraus operators, keeps that unless it is shaken.
 _SHAKE = 0.1
 _MOST_CONVEX_ROUNDS = 1000
+# The modelled seconds of a quasi-Newton climb, and the fewest and most calls that it makes.
+_FOLLOWING, _FOLLOWING_CALLS = 0.05, (20, 300)
 
 
 class Arena:
@@ -37,6 +42,7 @@ class Arena:
         self.basis = span_basis(instance.sources, read)
         kets = symmetric_power(instance.sources, read) @ self.basis.conj()
         ensemble = ensemble_operator(kets, instance.targets, instance.weights)
+        self.ensemble = ensemble
         # A multiple of the identity rewards all protocols alike, and only shortens each step.
         size = self.dim * self.basis.shape[1]
         spectrum = np.linalg.eigvalsh(ensemble.reshape(size, size)).clip(0)
@@ -62,18 +68,43 @@ class Arena:
             seeded.append(begin(self.space, self.space.nearest(points), steps=3))
         return self._candidate(self.effort.race(self.space, self._draw_starts, seeded))
 
-    def polished(self, found: Candidate) -> Candidate:
-        """The end of a climb from one protocol."""
+    def polished(self, found: Candidate, shaken: bool = False) -> Candidate:
+        """The end of a climb from one protocol, or from beside it."""
         start = found.start(found.encoder.shape[-1])
+        if shaken:
+            shake = _SHAKE / 10 * polar(gaussian(self.random, *start.points.shape))
+            start = Climbs.at_rest(self.space.nearest(start.points + shake), start.decoders)
         return self._candidate(self.effort.polished(self.space, start))
+
+    def followed(self, found: Candidate) -> Candidate:
+        """The end of a quasi-Newton climb from a protocol, which is never lower."""
+        objective = NetworkFidelity(self.network, seconds_of_a_round(self.network, 1))
+        encoder, decoder = found.rows()
+        ascent = Ascent(objective, encoder[0].T, decoder)
+        calls = np.clip(_FOLLOWING * self.effort.patience / objective.seconds, *_FOLLOWING_CALLS)
+        ascent.advance(int(calls), self.effort.enough)
+        return self._moved(found, ascent.value, ascent.code, ascent.decoder)
+
+    def post_selected(self, found: Candidate, success: float, settings: Settings) -> Candidate:
+        """An encoder with its best decoder at this success, after a climb if that is affordable."""
+        objective = PostSelected(Network(self.ensemble, self.network.link), success, settings)
+        code = found.rows()[0][0].T
+        if calls := polishing_calls(objective.seconds, settings.starts / USUAL_STARTS):
+            ascent = Ascent(objective, code)
+            ascent.advance(calls, settings.tol)
+            code = ascent.code
+        value, decoder, multiplier = objective.solved(code)
+        return self._moved(found, value, code, decoder)._replace(multiplier=multiplier)
+
+    def idle(self) -> Candidate:
+        """The encoder that does nothing, with some decoder. `read` must equal `used`."""
+        space = self._local_unitaries()
+        idle = begin(space, np.eye(self.dim, dtype=complex)[None, None])
+        return self._candidate(idle._replace(points=space.lift(idle.points)))
 
     def best_local(self) -> Candidate:
         """The best unitary found on each copy, with its decoder. `read` must equal `used`."""
-        if self.symmetric:
-            embedding = np.eye(self.levels.size, len(self.basis))
-        else:
-            embedding = dicke_states(self.dim, self.used)
-        space = LocalUnitaries(self.network, self.used, self.basis, embedding)
+        space = self._local_unitaries()
         idle = begin(space, np.eye(self.dim, dtype=complex)[None, None])
         best = self.effort.race(
             space, lambda count: polar(gaussian(self.random, count, 1, self.dim, self.dim)), [idle]
@@ -88,6 +119,20 @@ class Arena:
             self.space, start, _MOST_CONVEX_ROUNDS, self.effort.enough, moves_decoder=False
         )
         return self.polished(self._candidate(best))
+
+    def _local_unitaries(self) -> LocalUnitaries:
+        if self.symmetric:
+            embedding = np.eye(self.levels.size, len(self.basis))
+        else:
+            embedding = dicke_states(self.dim, self.used)
+        return LocalUnitaries(self.network, self.used, self.basis, embedding)
+
+    def _moved(
+        self, found: Candidate, value: float, code: np.ndarray, decoder: np.ndarray
+    ) -> Candidate:
+        encoder = code.T.reshape(found.encoder.shape)
+        decoder = decoder.reshape(*decoder.shape[:2], self.dim, -1)
+        return found._replace(value=value, encoder=encoder, decoder=decoder)
 
     def _draw(self, count: int) -> np.ndarray:
         shape = count, 1, self.rows, self.levels.size * self.rank

@@ -17,7 +17,9 @@ from fapure_sdp.watch import current_watch
 _ROUNDS_PER_CHECK = 10
 # Nesterov has 3 here. Half of it reaches the same values in fewer rounds.
 _INERTIA = 1.5
-_GESDD: Any = get_lapack_funcs("gesdd", dtype=complex)
+_GESDD: dict[str, Any] = {
+    kind.kind: get_lapack_funcs("gesdd", dtype=kind) for kind in map(np.dtype, (float, complex))
+}
 
 
 class Climbs(NamedTuple):
@@ -57,12 +59,12 @@ def gaussian(random: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 def polar(matrices: np.ndarray) -> np.ndarray:
-    """The nearest complex matrices with orthonormal rows."""
-    nearest = np.empty(matrices.shape, complex)
+    """The nearest matrices with orthonormal rows, or columns if those are fewer."""
+    nearest, gesdd = np.empty(matrices.shape, matrices.dtype), _GESDD[matrices.dtype.kind]
     flat = (-1, *matrices.shape[-2:])
     # Most are so small that NumPy's wrapper would take as long as LAPACK.
     for matrix, rows in zip(matrices.reshape(flat), nearest.reshape(flat), strict=True):
-        right, _, left, failed = _GESDD(matrix.T, full_matrices=False)
+        right, _, left, failed = gesdd(matrix.T, full_matrices=False)
         if failed:
             # Divide and conquer fails on rare matrices. The QR method is slower, and sure.
             right, _, left = svd(matrix.T, full_matrices=False, lapack_driver="gesvd")

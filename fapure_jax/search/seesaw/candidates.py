@@ -17,6 +17,8 @@ class Candidate(NamedTuple):
         encoder: Its amplitudes, with the axes (input, block, level, Kraus operator).
         decoder: The same, with the axes (block, level, output, Kraus operator).
         memory: The Choi matrix of the memory, where that was searched.
+        multiplier: That of the success probability, where the decoder may fail.
+        origin: The start that a code came from, in words.
     """
 
     value: float
@@ -27,6 +29,8 @@ class Candidate(NamedTuple):
     encoder: np.ndarray
     decoder: np.ndarray
     memory: np.ndarray | None = None
+    multiplier: float | None = None
+    origin: str | None = None
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The encoder and the decoder as a `Network` takes them."""

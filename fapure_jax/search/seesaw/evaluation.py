@@ -2,36 +2,32 @@
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import jax
 import numpy as np
 
-from fapure_jax.protocols.evaluate import evaluate
+from fapure_jax.protocols.decoding import CodeData, Tangent, to_first_order
+from fapure_jax.protocols.enclosing import UpperBound
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.runtime import is_abstract, is_traced
-from fapure_jax.search.seesaw.ascent import is_out_of_time
-from fapure_jax.search.seesaw.ladder import Ladder
+from fapure_jax.search.seesaw.codes.code import Code
+from fapure_jax.search.seesaw.ladder import Ladder, Protocol
 from fapure_jax.search.seesaw.memories import MemorySearch
+from fapure_jax.search.seesaw.unassisted import as_candidate, best_unassisted
 from fapure_jax.solvers.conic.maximise import memory_estimate
 from fapure_jax.solvers.envelope import optimum
 from fapure_jax.solvers.threads import blas_threads
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.families.assisted.bound import BOUND, next_bounding
-from fapure_sdp.families.assisted.links import as_choi
+from fapure_sdp.errors import InputError
 from fapure_sdp.families.assisted.network import ensemble_operator
-from fapure_sdp.families.assisted.program import Dense, EncoderAndDecoder, Symmetric
+from fapure_sdp.families.assisted.program import Dense, Symmetric
 from fapure_sdp.families.assisted.reach import require_reach
+from fapure_sdp.families.assisted.searched import Coded, Searched
+from fapure_sdp.families.interface import as_chance
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import require_memory
-
-
-class _Slopes(NamedTuple):
-    """The derivatives of a protocol's fidelity in the ensemble and in the noise's Choi matrix."""
-
-    ensemble: np.ndarray
-    channel: np.ndarray
 
 
 def solve_by_see_saw(statement: Statement) -> Evaluation:
@@ -46,53 +42,61 @@ def solve_by_see_saw(statement: Statement) -> Evaluation:
         return _searched(problem, statement.program)
     found: list[Evaluation] = []
 
-    def search(problem: Problem) -> tuple[Tensor, _Slopes]:
+    def search(problem: Problem) -> tuple[Tensor, Tangent]:
         problem = jax.tree.map(np.asarray, problem)
         found.append(_searched(problem, statement.program))
-        program: EncoderAndDecoder = found[0].program  # pyright: ignore[reportAssignmentType]
-        network, encoder, _, decoder = program.parts(
-            program.instance(problem.setup()), found[0].points
-        )
-        channel = as_choi(network.link.slope(*network.around_link(encoder, decoder)))
-        return found[0].value, _Slopes(network.end_to_end(encoder, decoder), channel)
+        program: Searched = found[0].program  # pyright: ignore[reportAssignmentType]
+        instance, points = program.instance(problem.setup()), found[0].points
+        slopes = program.slopes(instance, points, as_chance(problem.success_probability))
+        multiplier = points.get("multiplier", np.zeros(()))
+        return found[0].value, Tangent(slopes, multiplier, instance.channel)
 
-    def to_first_order(problem: Problem, slopes: _Slopes) -> Tensor:
-        program: EncoderAndDecoder = found[0].program  # pyright: ignore[reportAssignmentType]
+    def lagrangian(problem: Problem, tangent: Tangent) -> Tensor:
+        program: Searched = found[0].program  # pyright: ignore[reportAssignmentType]
         instance = program.instance(problem.setup())
         kets = program.kets(instance, found[0].points)
         ensemble = ensemble_operator(kets, instance.targets, instance.weights)
-        return ((ensemble * slopes.ensemble).sum() + (instance.channel * slopes.channel).sum()).real
+        return to_first_order(CodeData(ensemble, instance.channel, None, problem.success), tangent)
 
-    value, _ = optimum(search, to_first_order, problem)
+    value, _ = optimum(search, lagrangian, problem)
     return dataclasses.replace(found[0], value=value)
 
 
-def _searched(problem: Problem, program: EncoderAndDecoder) -> Evaluation:
-    settings, memory = problem.settings, program.memory
+def _searched(problem: Problem, program: Searched) -> Evaluation:
+    settings, memory, setup = problem.settings, program.memory, problem.setup()
     protocol, copies = settings.protocol, settings.copies
-    require_reach(problem.setup(), protocol, copies, settings.inputs, memory, settings.starts)
+    require_reach(setup, protocol, copies, settings.inputs, memory, settings.starts)
     if protocol == "fha":
         needed = memory_estimate(memory**4, [memory**2] * 2, settings.solver)
         require_memory("'fha'", copies, lambda _: needed)
-    ladder = _ladder(_Key(problem))
+    ladder, start = _ladder(_Key(problem)), None
+    if problem.encoder is not None:
+        start = np.asarray(problem.encoder), round(math.log(problem.encoder.shape[1], setup.sent))
     with blas_threads(0):
-        if protocol == "ua":
-            best = ladder.best(copies)
-        else:
-            best = MemorySearch(ladder, settings).best(protocol)
+        best = best_unassisted(ladder, copies, as_chance(problem.success_probability), start)
+        if protocol != "ua":
+            best = MemorySearch(ladder, settings, as_candidate(ladder, best)).best(protocol)
 
-    points = dict(zip(("encoder", "decoder"), best.rows(), strict=True)) | {"basis": best.basis}
-    if best.memory is not None:
-        points["memory"] = best.memory
+    kind, points = _stored(best)
     # The ladder keeps its own, whatever the caller does with these.
-    points = {name: point.copy() for name, point in points.items()}
+    points = {name: np.array(point) for name, point in points.items()}
+    bound = UpperBound(problem) if problem.rough else UpperBound(problem).tighten(best.value)
     fields: dict[str, Any] = vars(program) | {"used": best.used, "read": best.read}
-    upper = 1.0
-    if not problem.rough and (bound := _bound(problem, program.enclosing, best.value)):
-        points |= {BOUND + name: point for name, point in bound.points.items()}
-        fields["bound"], upper = bound.program, bound.upper
-    program = (Symmetric if best.symmetric else Dense)(**fields)
-    return Evaluation(np.float64(best.value), upper, points, program, "see-saw")
+    found = kind(**fields | {"bound": bound.enclosed, "origin": best.origin})
+    return Evaluation(
+        np.float64(best.value), bound.upper, {**points, **bound.points}, found, "see-saw"
+    )
+
+
+def _stored(best: Protocol) -> tuple[type[Searched], dict[str, Tensor]]:
+    """The kind of program that holds a protocol, and its points."""
+    if isinstance(best, Code):
+        assert best.points is not None
+        return Coded, best.points | {"basis": best.basis}
+    points = dict(zip(("encoder", "decoder"), best.rows(), strict=True))
+    others = {name: getattr(best, name) for name in ("basis", "memory", "multiplier")}
+    points |= {name: point for name, point in others.items() if point is not None}
+    return Symmetric if best.symmetric else Dense, points
 
 
 class _Key:
@@ -105,7 +109,8 @@ class _Key:
         )
         setup = problem.setup()
         arrays = map(np.asarray, (setup.states, setup.weights, *setup.noise, *(setup.pre or ())))
-        self.identity = tuple((a.shape, a.dtype, a.tobytes()) for a in arrays), self.settings
+        contents = tuple((a.shape, a.dtype, a.tobytes()) for a in arrays)
+        self.identity = contents, setup.dim, setup.sent, self.settings
 
     def __hash__(self) -> int:
         return hash(self.identity)
@@ -118,18 +123,3 @@ class _Key:
 def _ladder(key: _Key) -> Ladder:
     """Comparing classes, or numbers of copies, on one task then searches each only once."""
     return Ladder(key.problem.setup(), key.settings)
-
-
-def _bound(problem: Problem, enclosing: str, found: float) -> Evaluation | None:
-    question, bound, known = problem.question(), None, None
-    while not is_out_of_time() and (settings := next_bounding(question, enclosing, found, known)):
-        try:
-            solved = evaluate(Problem(problem.task, problem.pre, None, settings))
-        except LimitError:
-            break
-        if solved.upper < (np.inf if bound is None else bound.upper):
-            bound = solved
-        if not solved.upper - solved.value <= settings.tol:
-            break
-        known = solved.value, solved.upper
-    return bound

@@ -23,9 +23,14 @@ _VALUE = operator.attrgetter("value")
 
 
 class MemorySearch:
-    """The classes with a memory, for the copies and the memory of `settings`."""
+    """The classes with a memory, for the copies and the memory of `settings`.
 
-    def __init__(self, ladder: Ladder, settings: Settings) -> None:
+    Args:
+        unassisted: The best protocol of "ua".
+    """
+
+    def __init__(self, ladder: Ladder, settings: Settings, unassisted: Candidate) -> None:
+        self.unassisted = unassisted
         self.ladder, self.settings, self.dim = ladder, settings, settings.memory
         self.whole = settings.copies, settings.inputs or settings.copies
 
@@ -48,7 +53,7 @@ class MemorySearch:
         return Arena(self.ladder.setup, self.ladder.effort(thorough=True), link, used, read, shared)
 
     def _above_unassisted(self, memory: np.ndarray | None) -> Candidate:
-        idle = ignoring_memory(self.ladder.best(self.settings.copies), self.dim, memory is None)
+        idle = ignoring_memory(self.unassisted, self.dim, memory is None)
         arena = self._arena(memory, *self.whole)
         if (idle.used, idle.read) == self.whole:
             return arena.search([idle], [idle.encoder])

@@ -10,7 +10,7 @@ from fapure_sdp.families.assisted.links import DenseLink
 from fapure_sdp.families.assisted.network import Network
 from fapure_sdp.families.assisted.reach import BATCH
 
-_USUAL_STARTS = 8
+USUAL_STARTS = 8
 # For each stage of a race: the fewest rounds, and the seconds to spend if more fit in them.
 _HEATS, _SEMI_FINAL, _FINAL, _POLISH = (5, 0.015), (7, 0.015), (12, 0.02), (55, 0.08)
 _MOST_ROUNDS = 3000
@@ -43,9 +43,9 @@ class Effort:
         fewest, seconds = np.multiply(stage, _THOROUGH if self.thorough else 1)
         if isinstance(space.network.link, DenseLink) and stage is not _POLISH and not self.thorough:
             seconds *= _RUGGED
-        each = _seconds_of_a_round(space.network, len(climbs.values))
+        each = seconds_of_a_round(space.network, len(climbs.values))
         rounds = min(max(fewest, seconds / each) * self.patience, _MOST_ROUNDS)
-        rounds *= 1 if stage is _HEATS else max(self.starts / _USUAL_STARTS, 1)
+        rounds *= 1 if stage is _HEATS else max(self.starts / USUAL_STARTS, 1)
         return climb(space, climbs, int(rounds), self.enough, _SETTLED * (stage is not _POLISH))
 
     def polished(self, space: Encoders, climbs: Climbs) -> Climbs:
@@ -78,7 +78,7 @@ def begin(space: Encoders, points: np.ndarray, steps: int = 1) -> Climbs:
     return Climbs.at_rest(points, responding(space.network, space.lift(points), steps))
 
 
-def _seconds_of_a_round(network: Network, starts: int) -> float:
+def seconds_of_a_round(network: Network, starts: int) -> float:
     """Fitted to one core."""
     sizes = np.array(network.link.received, float)
     return 2e-4 + float((4e-5 + starts * (1e-5 + 1e-7 * network.outputs * sizes**2.35)).sum())

@@ -8,7 +8,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from fapure_sdp.errors import InputError
+from fapure_sdp.families.assisted.bound import enclosures
+from fapure_sdp.families.enclosing import restore_bound
 from fapure_sdp.families.interface import Family, Program, Question
 
 
@@ -22,16 +23,20 @@ class Assisted(Family):
 
     form = "assisted"
     definition = "encoder and decoder"
+    forms = frozenset({"logical"})
     convex = False
 
     def __init__(self, enclosing: str, memory: bool = True) -> None:
-        self.enclosing = enclosing
-        self.options = frozenset({"inputs", "memory"} if memory else {"inputs"})
+        self.enclosures = enclosures(enclosing)
+        self.options = frozenset(
+            {"inputs", "start", *(["memory"] if memory else ["success", "level"])}
+        )
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.assisted.program import Dense, OnTensorPowers, Symmetric
+        from fapure_sdp.families.assisted.searched import Coded
 
-        return [OnTensorPowers, Dense, *([] if "memory" in self.options else [Symmetric])]
+        return [OnTensorPowers, Dense, *([] if "memory" in self.options else [Symmetric, Coded])]
 
     def fixed(self, question: Question) -> dict[str, Any]:
         setup, settings, _ = question
@@ -41,8 +46,9 @@ class Assisted(Family):
             "inputs": settings.inputs or settings.copies,
             "protocol": settings.protocol,
             "memory": settings.memory if "memory" in self.options else 1,
-            "enclosing": self.enclosing,
+            "enclosures": self.enclosures,
             "bound": None,
+            "origin": None,
         }
 
     def choose(self, question: Question) -> Program:
@@ -53,15 +59,6 @@ class Assisted(Family):
         return Dense(**fixed, used=fixed["copies"], read=fixed["inputs"])
 
     def restore(self, question: Question, layout: Mapping[str, Any]) -> Program:
-        from fapure_sdp.families.assisted.bound import ENCLOSING_FAMILY, nested
-
         program = super().restore(question, layout)
-        if layout.get("form") is None:
-            return program
-        if layout["form"] != ENCLOSING_FAMILY.form or (
-            nested(layout).get("protocol") != self.enclosing
-        ):
-            raise InputError("The certificate's bound is not that of the enclosing class.")
-        settings = dataclasses.replace(question.settings, protocol=self.enclosing)
-        bound = ENCLOSING_FAMILY.restore(question._replace(settings=settings), nested(layout))
-        return dataclasses.replace(program, bound=bound)
+        bound = restore_bound(self.enclosures, question, layout)
+        return program if bound is None else dataclasses.replace(program, bound=bound)

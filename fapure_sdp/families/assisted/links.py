@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fapure_sdp.arrays import PAULIS
+
 
 class Link(abc.ABC):
     """What lies between an encoder and a decoder.
@@ -46,6 +48,22 @@ def as_choi(transfer: np.ndarray) -> np.ndarray:
     outputs, inputs = map(math.isqrt, transfer.shape)
     tensor = transfer.reshape(outputs, outputs, inputs, inputs)
     return tensor.transpose(2, 0, 3, 1).reshape(inputs * outputs, -1)
+
+
+def conjugation(unitary: np.ndarray) -> np.ndarray:
+    """The transfer matrix of ρ ↦ UρU†."""
+    return np.kron(unitary, unitary.conj())
+
+
+def pauli_transfer(noise: np.ndarray) -> np.ndarray:
+    """A qubit's transfer matrix in the basis 1, X, Y, Z."""
+    paulis = PAULIS.reshape(4, 4)
+    return np.real(paulis.conj() @ noise @ paulis.T) / 2
+
+
+def pointing(axis: np.ndarray) -> np.ndarray:
+    """A unitary that takes |0⟩ along an axis of the Bloch sphere."""
+    return np.linalg.eigh(-np.tensordot(axis, PAULIS[1:], 1))[1]
 
 
 class DenseLink(Link):
@@ -88,7 +106,7 @@ class DenseLink(Link):
 def _by_system(operators: np.ndarray, factors: Sequence[np.ndarray], side: int) -> np.ndarray:
     """The entries with one axis for the row and the column of each system, and then the batch."""
     sizes = tuple(factor.shape[side] for factor in factors)
-    paired = operators.reshape(-1, operators.shape[-1]).take(_pairing(sizes)[0], axis=0)
+    paired = operators.reshape(-1, operators.shape[-1]).take(pairing(sizes)[0], axis=0)
     return paired.reshape(*sizes, -1)
 
 
@@ -98,13 +116,13 @@ def _each_in_turn(factors: Sequence[np.ndarray], operators: np.ndarray) -> np.nd
     for factor in factors:
         # Each product also moves its system to the back.
         tensor = tensor.reshape(factor.shape[1], -1).T @ factor.T
-    order = _pairing(tuple(len(factor) for factor in factors))[1]
+    order = pairing(tuple(len(factor) for factor in factors))[1]
     size = math.isqrt(len(order))
     return tensor.reshape(-1, len(order)).take(order, axis=1).T.reshape(1, size, size, -1)
 
 
 @functools.lru_cache(maxsize=32)
-def _pairing(sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def pairing(sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The order of a matrix's entries in which each system's row and column are together, and its
     inverse. A transpose of so many short axes would be several times slower."""
     dims, count = [math.isqrt(size) for size in sizes], len(sizes)

@@ -38,6 +38,8 @@ class OnFirstCopies(Map):
             self.copies,
             lambda copies: 48 * 4 ** (math.log2(size) * copies / self.copies),
         )
+        if self.inputs[1] == self.outputs[1] == 1:
+            return self.core()
         core = self.core().reshape((*self.inputs[::2], *self.outputs[::2]) * 2)
         ground = np.arange(self.outputs[1]) == 0
         full = np.einsum(

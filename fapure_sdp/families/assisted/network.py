@@ -10,12 +10,26 @@ link's blocks first, and the decoder has one for each block.
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fapure_sdp.arrays import Tensor, dagger, projector
+from fapure_sdp.arrays import Tensor, dagger, namespace, projector
 from fapure_sdp.families.assisted.links import Link
+from fapure_sdp.families.maps import Maps, given_success
+
+
+class Slopes(NamedTuple):
+    """The derivatives of a score in the entries of an ensemble, a Choi matrix and an encoder.
+
+    The first is also the Choi tensor of the whole protocol.
+    """
+
+    ensemble: np.ndarray
+    channel: np.ndarray | None = None
+    encoder: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +139,41 @@ def ensemble_operator(inputs: Tensor, targets: Tensor, weights: Tensor) -> Tenso
     """`Network.ensemble`, on NumPy arrays or differentiably on JAX arrays."""
     ends = end_kets(inputs, targets)
     return ((ends.T * weights) @ ends.conj()).reshape((targets.shape[1], inputs.shape[1]) * 2)
+
+
+def acceptance(ensemble: Tensor) -> Tensor:
+    """The ensemble that rewards any output, whose score is the probability of success."""
+    average = namespace(ensemble).einsum("dadb->ab", ensemble)
+    return np.eye(len(ensemble))[:, None, :, None] * average[:, None]
+
+
+def net_of_success(ensemble: Tensor, multiplier: Tensor) -> Tensor:
+    """The ensemble of the Lagrangian: each success is charged the multiplier of its probability."""
+    return ensemble - multiplier * acceptance(ensemble)
+
+
+def with_failure(ensemble: np.ndarray, reward: float) -> np.ndarray:
+    """The ensemble with one more output, which means failure and earns `reward` on any state."""
+    larger = np.pad(ensemble, [(0, 1), (0, 0)] * 2)
+    larger[-1, :, -1] = reward * np.einsum("dadb->ab", ensemble)
+    return larger
+
+
+def maps_of(whole: Callable[[], np.ndarray], inputs: np.ndarray, targets: np.ndarray) -> Maps:
+    """`Maps` with each state's fidelity and success, from a protocol's `Network.end_to_end`."""
+
+    @functools.cache
+    def outputs() -> np.ndarray:
+        return np.einsum("sa,daeb,sb->sde", inputs, whole(), inputs.conj(), optimize=True)
+
+    def successes() -> np.ndarray:
+        return np.einsum("sdd->s", outputs()).real
+
+    def by_state() -> np.ndarray:
+        recovered = np.einsum("sd,sde,se->s", targets.conj(), outputs(), targets).real
+        return given_success(recovered, successes())
+
+    return Maps(by_state, successes=successes)
 
 
 def fixed_memory(dim: int, shared: bool) -> np.ndarray:

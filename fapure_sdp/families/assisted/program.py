@@ -1,9 +1,10 @@
-"""An explicit encoder, memory and decoder, with the certificate of the enclosing convex class."""
+"""An explicit encoder, memory and decoder, each kept whole or in the blocks of a symmetry."""
 
 import abc
+import dataclasses
 import functools
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,27 +12,24 @@ from fapure_sdp.arrays import Tensor, dagger, ket_power
 from fapure_sdp.channel_sdp.program import normalise
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.assisted import reach
-from fapure_sdp.families.assisted.bound import (
-    ENCLOSING_FAMILY,
-    bound_seconds,
-    enclosing_layout,
-    nested,
-    next_bounding,
-)
-from fapure_sdp.families.assisted.links import DenseLink, Link, transfer_matrix
+from fapure_sdp.families.assisted.links import DenseLink, Link, as_choi, transfer_matrix
 from fapure_sdp.families.assisted.maps import OnFirstCopies, encoder_choi
-from fapure_sdp.families.assisted.network import Network, end_kets, ensemble_operator, fixed_memory
+from fapure_sdp.families.assisted.network import (
+    Network,
+    Slopes,
+    acceptance,
+    fixed_memory,
+    maps_of,
+    net_of_success,
+)
 from fapure_sdp.families.assisted.points import checked_channel, checked_horodecki, checked_square
+from fapure_sdp.families.assisted.searched import Searched
 from fapure_sdp.families.assisted.spin_link import SpinLink, link_bytes
-from fapure_sdp.families.interface import Bounds, Points, Program, Question
-from fapure_sdp.families.layouts import Fixed
+from fapure_sdp.families.interface import Points, require_success
 from fapure_sdp.families.maps import DenseMap, Map, Maps
 from fapure_sdp.families.recovery.maps import SchurMap
-from fapure_sdp.families.superchannel.performance import checked_basis
 from fapure_sdp.limits import require_memory
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.physics.setup import Setup
-from fapure_sdp.symmetry.orbits import dicke_states, symmetric_power
 from fapure_sdp.symmetry.schur import schur_isometries
 
 
@@ -45,28 +43,10 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class EncoderAndDecoder(Program):
-    """Its points are the two channels in the form of `Network`, the "basis" of the span of the
-    encoder's inputs, and for "fha" the memory's Choi matrix.
-
-    Attributes:
-        inputs: The clean copies that the encoder gets.
-        memory: The dimension of the memory.
-        enclosing: The name of the superchannel class that bounds this one.
-        bound: The program of that class, or `None` if the bound is 1.
-        used: The uses of the noise that carry anything, which are the first.
-        read: The inputs that the encoder reads, which are the first.
-    """
-
-    inputs: Fixed[int]
-    protocol: str
-    memory: int
-    enclosing: Fixed[str]
-    bound: Fixed[Program | None]
-    used: int
-    read: int
-
-    method = "see-saw"
+class EncoderAndDecoder(Searched):
+    """Its points are the two channels in the form of `Network`, and for "fha" the memory's Choi
+    matrix. A decoder that may fail is kept as its branch that succeeds, with the "multiplier" of
+    that probability."""
 
     @property
     def shared(self) -> int:
@@ -80,90 +60,60 @@ class EncoderAndDecoder(Program):
     def _embeddings(self, link: Link) -> list[np.ndarray]: ...
 
     @abc.abstractmethod
-    def _decoder(self, instance: Instance, parts: Parts) -> Map: ...
+    def _decoder(self, instance: Instance, parts: Parts, may_fail: bool) -> Map: ...
 
-    def layout(self) -> dict[str, Any]:
-        return super().layout() | enclosing_layout(ENCLOSING_FAMILY.form, self.bound)
-
-    def instance(self, setup: Setup) -> Instance:
-        return setup.instance(self.inputs)
-
-    def holds(self, instance: Instance) -> bool:
-        return self.bound is None or self.bound.holds(instance)
-
-    def kets(self, instance: Instance, points: Points) -> Tensor:
-        """The coordinates of the encoder's input for each state."""
-        return symmetric_power(instance.sources, self.read) @ points["basis"].conj()
-
-    def parts(self, instance: Instance, points: Points) -> Parts:
+    def parts(self, instance: Instance, points: Points, success: float | None) -> Parts:
         """The protocol at these points, which must be channels."""
-        if not (1 <= self.used <= self.copies and 1 <= self.read <= self.inputs):
-            raise InputError("The certificate's protocol takes more copies than there are.")
+        ensemble = self._ensemble(instance, points)
         memory = fixed_memory(self.memory, self.protocol == "ea")
         if self.protocol == "fha":
             memory = checked_horodecki(
                 checked_square(points, "memory", self.memory**2), self.memory
             )
-        link = self.link(instance, memory)
-        kets = self.kets(instance, self._constants(instance, points))
-        ensemble = ensemble_operator(kets, instance.targets, instance.weights)
-        network = Network(ensemble, link, self.shared)
-        encoder, decoder = self._channels(network, points)
+        network = Network(ensemble, self.link(instance, memory), self.shared)
+        encoder, decoder = self._channels(network, points, success is not None)
         return Parts(network, encoder, memory, decoder)
 
-    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        network, encoder, _, decoder = self.parts(instance, points)
-        lower = (network.end_to_end(encoder, decoder) * network.ensemble).sum().real
-        if self.bound is None:
-            return lower, 1.0
-        return lower, self.bound.bounds(instance, nested(points), success)[1]
+    def attained(self, instance: Instance, points: Points, success: float | None) -> float:
+        network, encoder, _, decoder = self.parts(instance, points, success)
+        whole = network.end_to_end(encoder, decoder)
+        if success is None:
+            return (whole * network.ensemble).sum().real
+        accepted = (whole * acceptance(network.ensemble)).sum().real
+        require_success(accepted, success)
+        return (whole * network.ensemble).sum().real / accepted
+
+    def slopes(self, instance: Instance, points: Points, success: float | None) -> Slopes:
+        network, encoder, _, decoder = self.parts(instance, points, success)
+        net = net_of_success(network.ensemble, points.get("multiplier", 0.0))
+        around = dataclasses.replace(network, ensemble=net).around_link(encoder, decoder)
+        return Slopes(network.end_to_end(encoder, decoder), as_choi(network.link.slope(*around)))
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
-        network, encoder, memory, decoder = parts = self.parts(instance, points)
+        network, encoder, memory, decoder = parts = self.parts(instance, points, success)
         dim, sent = instance.sources.shape[-1], self.memory // self.shared
-
-        def by_state() -> np.ndarray:
-            ends = end_kets(self.kets(instance, points), instance.targets)
-            whole = network.end_to_end(encoder, decoder).reshape(ends.shape[1], -1)
-            return ((ends @ whole) * ends.conj()).real.sum(axis=1)
 
         def choi() -> np.ndarray:
             span = np.kron(self._span(dim, points), np.eye(self.shared))
             rows = encoder.reshape(span.shape[1], *network.levels.shape, -1)
             return encoder_choi(rows, span, self._embeddings(network.link))
 
-        inputs = dim**self.read, dim ** (self.inputs - self.read), self.shared
-        outputs = dim**self.used, dim ** (self.copies - self.used), sent
-        return Maps(
-            by_state,
-            encoder=OnFirstCopies(choi, inputs, outputs, self.copies),
+        whole = functools.partial(network.end_to_end, encoder, decoder)
+        return maps_of(whole, self.kets(instance, points), instance.targets)._replace(
+            encoder=OnFirstCopies(choi, *self._systems(instance, self.shared), self.copies),
             memory=memory if self.protocol == "ea" else DenseMap(memory, (sent, sent)),
-            post=self._decoder(instance, parts),
+            post=self._decoder(instance, parts, success is not None),
         )
 
-    def seconds(self, question: Question) -> float:
-        setup, settings, _ = question
-        levels = reach.dense_levels(setup, self.copies, self.memory)
-        symmetric = self.protocol == "ua" and reach.is_of_qubits(setup)
-        levels = min(levels, reach.LEVELS_BESIDE_SYMMETRIC) if symmetric else levels
-        searching = 0.5 * self.copies + 6e-6 * levels**3 + symmetric * 1e-4 * self.copies**4
-        bounding = next_bounding(question, self.enclosing, found=0.0)
-        searching *= max(settings.starts / 8, 1)
-        return searching + (0 if bounding is None else bound_seconds(question, bounding))
-
-    def _constants(self, instance: Instance, points: Points) -> Points:
-        return {"basis": checked_basis(instance, self.read, points)[0]}
-
-    def _span(self, dim: int, points: Points) -> np.ndarray:
-        """The isometry from the encoder's input levels into the copies that it reads."""
-        return dicke_states(dim, self.read) @ points["basis"]
-
-    def _channels(self, network: Network, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    def _channels(
+        self, network: Network, points: Points, may_fail: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         rows, levels = network.span * self.shared, network.levels
         encoder = checked_channel(points, "encoder", (rows,), levels.size)
         if encoder.reshape(rows, *levels.shape, -1)[:, ~levels].any():
             raise InputError("The certificate's encoder is not a channel: it fills the padding.")
-        return encoder, checked_channel(points, "decoder", network.link.received, network.outputs)
+        sizes = network.link.received
+        return encoder, checked_channel(points, "decoder", sizes, network.outputs, may_fail)
 
 
 @dataclass(frozen=True)
@@ -173,7 +123,7 @@ class Dense(EncoderAndDecoder):
     name = "dense"
 
     def link(self, instance: Instance, memory: np.ndarray) -> DenseLink:
-        dims = instance.sources.shape[-1], instance.noisy.shape[-1]
+        dims = instance.sent, len(instance.channel) // instance.sent
         if max(dims) ** min(self.used, 50) * self.memory > reach.MOST_LEVELS:
             raise InputError("The certificate's protocol is larger than any dense see-saw.")
         kept = np.eye(self.memory**2) if self.shared > 1 else transfer_matrix(memory, self.memory)
@@ -182,8 +132,8 @@ class Dense(EncoderAndDecoder):
     def _embeddings(self, link: Link) -> list[np.ndarray]:
         return [np.eye(link.sent[0] // self.shared)[None]]
 
-    def _decoder(self, instance: Instance, parts: Parts) -> Map:
-        dim, outputs = instance.noisy.shape[-1], parts.network.outputs
+    def _decoder(self, instance: Instance, parts: Parts, may_fail: bool) -> Map:
+        dim, outputs = len(instance.channel) // instance.sent, parts.network.outputs
         factor = parts.decoder.reshape(parts.decoder.shape[1] * outputs, -1)
         inputs = dim**self.used, dim ** (self.copies - self.used), self.memory
         return OnFirstCopies(lambda: factor @ dagger(factor), inputs, (outputs, 1, 1), self.copies)
@@ -196,7 +146,7 @@ class Symmetric(EncoderAndDecoder):
     name = "symmetric"
 
     def link(self, instance: Instance, memory: np.ndarray) -> SpinLink:
-        if instance.channel.shape != (4, 4):
+        if instance.channel.shape != (4, 4) or instance.sent != 2:
             raise InputError("The certificate is of a protocol on qubits, but this task is not.")
         noise = transfer_matrix(instance.channel, 2)
         require_memory(repr(self.protocol), self.used, functools.partial(link_bytes, noise))
@@ -205,12 +155,12 @@ class Symmetric(EncoderAndDecoder):
     def _embeddings(self, link: Link) -> list[np.ndarray]:
         return list(schur_isometries(2, self.used).values())
 
-    def _decoder(self, instance: Instance, parts: Parts) -> Map:
-        sizes = parts.network.link.received
-        factors = [
-            rows[:n].reshape(2 * n, -1) for rows, n in zip(parts.decoder, sizes, strict=True)
-        ]
-        return SchurMap(self.copies, (2, 2), tuple(f @ dagger(f) for f in factors), self.used, True)
+    def _decoder(self, instance: Instance, parts: Parts, may_fail: bool) -> Map:
+        sizes, outputs = parts.network.link.received, parts.network.outputs
+        blocks = zip(parts.decoder, sizes, strict=True)
+        factors = [rows[:size].reshape(outputs * size, -1) for rows, size in blocks]
+        chois = tuple(factor @ dagger(factor) for factor in factors)
+        return SchurMap(self.copies, (2, outputs), chois, self.used, not may_fail)
 
 
 @dataclass(frozen=True)
@@ -237,7 +187,9 @@ class OnTensorPowers(Dense):
     def _span(self, dim: int, points: Points) -> np.ndarray:
         return np.eye(dim**self.read)
 
-    def _channels(self, network: Network, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    def _channels(
+        self, network: Network, points: Points, may_fail: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         def rows(name: str, inputs: int, outputs: int) -> np.ndarray:
             factor = normalise(checked_square(points, name, inputs * outputs), outputs)
             return factor.reshape(1, inputs, -1)

@@ -13,18 +13,20 @@ from fapure_sdp.physics.setup import Setup
 
 # The most levels of the dense see-saw: beside the symmetric one, and where it is the only one.
 LEVELS_BESIDE_SYMMETRIC, MOST_LEVELS = 64, 512
+# The most levels of a code whose recovery splits into blocks of at most that many.
+MOST_CODE_LEVELS = 2048
 # The most random starts that climb as one batch.
 BATCH = 16
 
 
 def is_of_qubits(setup: Setup) -> bool:
     """Whether the symmetric see-saw applies."""
-    return setup.dim == setup.received == 2
+    return setup.sent == setup.received == 2
 
 
 def dense_levels(setup: Setup, copies: int, memory: int = 1) -> float:
     """The dimension of the link, at its wider end."""
-    return float(max(setup.dim, setup.received)) ** min(copies, 50) * memory
+    return float(max(setup.sent, setup.received)) ** min(copies, 50) * memory
 
 
 def encoder_rank(rows: int, levels: int, dim: int) -> int:
@@ -38,7 +40,7 @@ def require_reach(
 ) -> None:
     """Refuse a search that cannot fit. `inputs` is `None` if they are as many as the copies."""
     symmetric = protocol == "ua" and is_of_qubits(setup)
-    noise = transfer_matrix(np.asarray(setup.instance(1).channel), setup.dim)
+    noise = transfer_matrix(np.asarray(setup.instance(1).channel), setup.sent)
 
     def estimate(copies: int) -> float:
         count = inputs or copies

@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import PAULIS, dagger, equal
-from fapure_sdp.families.assisted.links import Link
+from fapure_sdp.arrays import dagger, equal
+from fapure_sdp.families.assisted.links import Link, conjugation, pauli_transfer, pointing
 from fapure_sdp.symmetry.schur import clebsch_gordan, irreducible_blocks
 from fapure_sdp.symmetry.young import multiplicity, parents, partitions
 
-_FLAT_PAULIS = PAULIS.reshape(4, 4)
 _CHARGES = np.array([0, -1, 1, 0])
 _KEEPS_CHARGE = _CHARGES[:, None] == _CHARGES
 _SMALL_BLOCK = 48
@@ -36,13 +35,13 @@ def covariant_frames(noise: np.ndarray) -> Frames | None:
     """That form of a transfer matrix, if it has one."""
     if equal(noise[~_KEEPS_CHARGE], 0):
         return Frames(None, noise * _KEEPS_CHARGE, None)
-    affine = np.real(_FLAT_PAULIS.conj() @ noise @ _FLAT_PAULIS.T) / 2
+    affine = pauli_transfer(noise)
     linear, shift = affine[1:, 1:], affine[1:, 0]
     left, _, right = np.linalg.svd(linear)
     for last, sign in itertools.product([shift, *left.T], (1, -1)):
         for first in [linear.T @ last, *right]:
-            before, after = dagger(_pointing(first)), _pointing(sign * last)
-            core = dagger(_turn(after)) @ noise @ dagger(_turn(before))
+            before, after = dagger(pointing(first)), pointing(sign * last)
+            core = dagger(conjugation(after)) @ noise @ dagger(conjugation(before))
             if equal(core[~_KEEPS_CHARGE], 0):
                 return Frames(before, core * _KEEPS_CHARGE, after)
     return None
@@ -173,15 +172,6 @@ def _entries(copies: int) -> tuple[np.ndarray, np.ndarray]:
     block, row, column = np.indices((copies // 2 + 1, copies + 1, copies + 1)).reshape(3, -1)
     places = np.flatnonzero(np.maximum(row, column) <= copies - 2 * block)
     return places, (row - column)[places]
-
-
-def _pointing(axis: np.ndarray) -> np.ndarray:
-    """A unitary that takes |0⟩ along an axis of the Bloch sphere."""
-    return np.linalg.eigh(-(axis @ _FLAT_PAULIS[1:]).reshape(2, 2))[1]
-
-
-def _turn(unitary: np.ndarray) -> np.ndarray:
-    return np.kron(unitary, unitary.conj())
 
 
 def _spin_blocks(unitary: np.ndarray | None, copies: int) -> np.ndarray | None:

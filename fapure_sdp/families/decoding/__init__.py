@@ -14,17 +14,18 @@ class Decoding(PostProcessing):
     """Any channel after the noise. It has `inputs` exactly when it follows a given encoder."""
 
     options = PostProcessing.options | {"outputs", "encoder"}
-    forms = frozenset({"any_of"})
+    forms = frozenset({"any_of", "logical"})
 
     def covers(self, question: Question) -> bool:
-        is_coded = question.settings.inputs is not None
-        return not question.setup.forms if is_coded else super().covers(question)
+        is_coded, forms = question.settings.inputs is not None, question.setup.forms
+        return forms <= {"logical"} if is_coded else "logical" not in forms and forms <= self.forms
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.decoding.after_encoder import AfterEncoder
+        from fapure_sdp.families.decoding.after_long_code import AfterLongCode
         from fapure_sdp.families.decoding.several_outputs import SeveralOutputs
 
-        return [*super().programs(), AfterEncoder, SeveralOutputs]
+        return [*super().programs(), AfterEncoder, AfterLongCode, SeveralOutputs]
 
     def fixed(self, question: Question) -> dict[str, Any]:
         setup, settings, _ = question
@@ -38,19 +39,19 @@ class Decoding(PostProcessing):
         settings = question.settings
         if _is_plain(settings):
             return super().choose(question)
-        from fapure_sdp.families.decoding.after_encoder import AfterEncoder
         from fapure_sdp.families.decoding.several_outputs import SeveralOutputs
 
         copies, outputs = self.fixed(question)["copies"], settings.outputs
         if settings.inputs is not None:
-            return AfterEncoder(copies, settings.inputs)
+            return _after_encoder(question, settings.inputs)
         return SeveralOutputs(copies, self.form, "full", copies, outputs)
 
     def restore(self, question: Question, layout: Mapping[str, Any]) -> Program:
         program, settings = super().restore(question, layout), question.settings
         stated = getattr(program, "inputs", None), getattr(program, "outputs", 1)
         if stated != (settings.inputs, settings.outputs) or (
-            program.name == "after-encoder" and settings.inputs is None
+            hasattr(program, "inputs")
+            and (settings.inputs is None or program != _after_encoder(question, settings.inputs))
         ):
             raise mismatch(settings)
         return program
@@ -83,6 +84,16 @@ class Encoding(PreProcessing):
 def on_inputs(settings: Settings) -> Settings:
     """The settings with as many uses of the noise as inputs."""
     return dataclasses.replace(settings, copies=settings.inputs or settings.copies, inputs=None)
+
+
+def _after_encoder(question: Question, inputs: int) -> Program:
+    from fapure_sdp.families.assisted.reach import MOST_LEVELS, dense_levels
+    from fapure_sdp.families.decoding.after_encoder import AfterEncoder
+    from fapure_sdp.families.decoding.after_long_code import AfterLongCode
+
+    copies = question.settings.copies
+    is_long = dense_levels(question.setup, copies) > MOST_LEVELS
+    return (AfterLongCode if is_long else AfterEncoder)(copies, inputs)
 
 
 def _on_inputs(question: Question) -> Question:
