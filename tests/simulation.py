@@ -8,6 +8,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import fapure_jax as fp
+from tests import arranged
 from tests.support import apply_kraus, assert_cptp, gaussian, tensor_power
 
 GATE = np.eye(4)[[0, 1, 3, 2]] @ np.kron([[1, 1], [1, -1]], np.eye(2)) / np.sqrt(2)
@@ -17,6 +18,8 @@ MOST_ROWS = 512
 
 def assert_attained(result):
     """The returned protocol is in its class, and has the fidelity and success that are claimed."""
+    if arranged.is_general(result):
+        return arranged.assert_attained(result)
     copies = max(result.copies, result.settings.inputs or 0)
     instance = result.task.instance(result.pre, copies + result.settings.outputs)
     if result.superchannel is not None:

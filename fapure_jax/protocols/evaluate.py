@@ -14,7 +14,7 @@ from fapure_jax.protocols.result import Result
 from fapure_jax.protocols.task import by_alternative
 from fapure_jax.quantum.preprocessing import unpacked
 from fapure_jax.runtime import concrete, is_abstract, is_traced
-from fapure_sdp.arrays import Tensor
+from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.errors import InfeasibleError, SolveError
 from fapure_sdp.families.catalogue import status
 from fapure_sdp.families.interface import Certificate
@@ -33,6 +33,10 @@ def _closed_form(statement: Statement) -> Evaluation:
     bounds = value, value
     if not is_traced(value):
         bounds = program.around(instance, value, asked if success is None else success)
+    if statement.problem.rough and shortfalls is not None:
+        # A search is led back to the floors, as by the margin of a convex class.
+        missed = shortfalls.max()
+        bounds = namespace(missed).where(missed > FLOOR_TOLERANCE, -missed, value), bounds[1]
     return Evaluation(*bounds, points, program, "exact", success, harm=Harm.of_one(shortfalls))
 
 
@@ -179,10 +183,12 @@ def _infeasible(
     problem: Problem, found: Evaluation, shortfall: float, weights: np.ndarray
 ) -> InfeasibleError:
     settings, weights = problem.settings, by_alternative(weights, problem.task)
+    shown = np.array2string(weights.round(6), threshold=20)
+    after = "" if problem.pre is None else f" after {problem.pre!r:.200}"
     return InfeasibleError(
         f"No protocol of {settings.protocol!r} with {count_copies(settings.copies)} leaves every "
-        f"state unharmed. With the weights {np.array2string(weights.round(6), threshold=20)} on "
-        f"the states, each is on average at least {shortfall:.3g} below the floors.",
+        f"state unharmed{after}. With the weights {shown} on the states, each is on average at "
+        f"least {shortfall:.3g} below the floors.",
         weights=weights,
         shortfall=shortfall,
         points=None if is_traced(found.points) else as_certificate(problem, found).points,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from fapure_sdp.arrays import apply_choi, ket_power, kron, projector
 from fapure_sdp.families.catalogue import Protocol
@@ -146,7 +147,7 @@ def _class_constraints(
     systems = _systems(definition, question)
     a, b, c, d = map(math.prod, systems)
     constraints: list[cp.Constraint] = [choi >> 0]
-    marginal = cp.partial_trace(choi, (a * b * c, d), 1) if definition.after else choi
+    marginal = _traced(choi, (a * b * c, d), 1) if definition.after else choi
     if setup.distributed and not settings.as_written:
         constraints.append(_bob_transposed(choi, [n for system in systems for n in system]) >> 0)
     if not definition.before:
@@ -154,15 +155,15 @@ def _class_constraints(
         if probabilistic and settings.ppt_failure:
             constraints.append(_bob_transposed(failure, systems[2]) >> 0)
         return [*constraints, failure >> 0 if probabilistic else failure == 0]
-    encoder = cp.partial_trace(marginal, (a * b, c), 1) / c if definition.after else choi
-    constraints.append(cp.partial_trace(encoder, (a, b), 1) == np.eye(a))
+    encoder = _traced(marginal, (a * b, c), 1) / c if definition.after else choi
+    constraints.append(_traced(encoder, (a, b), 1) == np.eye(a))
     if definition.after:
         constraints.append(marginal == cp.kron(encoder, np.eye(c)))
     if "ppt" in definition.link:
         constraints.append(cp.partial_transpose(choi, (a * b, c * d), 1) >> 0)
     if "ns" in definition.link and a > 1:
-        silent = cp.kron(np.eye(a) / a, cp.partial_trace(choi, (a * b, c * d), 0))
-        constraints.append(cp.partial_trace(choi, (a, b, c * d), 1) == silent)
+        silent = cp.kron(np.eye(a) / a, _traced(choi, (a * b, c * d), 0))
+        constraints.append(_traced(choi, (a, b, c * d), 1) == silent)
     return constraints
 
 
@@ -173,3 +174,13 @@ def _bob_transposed(matrix: cp.Expression, dims: list[int]) -> cp.Expression:
     for system in range(1, count, 2):
         places = places.swapaxes(system, count + system)
     return cp.reshape(cp.vec(matrix, order="C")[places.ravel()], (size, size), order="C")
+
+
+def _traced(matrix: cp.Expression, dims: tuple[int, ...], system: int) -> cp.Expression:
+    """The trace over one system, as one sparse map. That of cvxpy has a term for each level."""
+    size = math.prod(dims)
+    places = np.arange(size * size).reshape(*dims, *dims)
+    terms = places.diagonal(axis1=system, axis2=len(dims) + system).reshape(-1, dims[system])
+    rows = np.repeat(np.arange(len(terms)), dims[system])
+    summing = sparse.csr_array((np.ones(terms.size), (rows, terms.ravel())), (len(terms), size**2))
+    return cp.reshape(summing @ cp.vec(matrix, order="C"), (size // dims[system],) * 2, order="C")

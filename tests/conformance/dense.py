@@ -3,9 +3,12 @@
 Each function takes the result, of which it reads the task and the settings, and the accuracy.
 """
 
+import cvxpy as cp
 import numpy as np
 
+import fapure_jax as fp
 from experiments.baselines import distributed, postp, superchannel
+from tests import arranged
 from tests.families.local import simulation as local_simulation
 from tests.simulation import noise_kraus, noisy_gate, on_every_copy
 from tests.support import apply_kraus, tensor_power
@@ -103,3 +106,46 @@ def best_gate_superchannel(result, accuracy):
     gate = noisy_gate(result.task, result.pre).reshape(16, 16)
     options = {"as_written": result.settings.as_written, "accuracy": accuracy}
     return distributed.gate_superchannel_fidelity(gate, result.protocol, **options)
+
+
+def best_copy(result, accuracy):
+    """The best of the copies' marginals, each simulated from the Kraus operators."""
+    task, copies, scores = result.task, result.copies, []
+    kets, weights = task.setup(None).ensemble(1)
+    chances, chosen = arranged.alternatives(task)
+    clean = [tensor_power(np.outer(ket, ket.conj()), copies) for ket in kets]
+    states = [[arranged.noisy(task, result.pre, each, c, copies) for c in clean] for each in chosen]
+    for place in range(copies):
+        shape = task.dim**place, task.dim, task.dim ** (copies - place - 1)
+        tensor = np.reshape(states, (len(chosen), len(kets), *shape, *shape))
+        kept = np.einsum("si,ksaibajb,sj->ks", kets.conj(), tensor, kets).real
+        scores.append(
+            kept.min() if result.settings.objective == "worst" else chances @ kept @ weights
+        )
+    return max(scores)
+
+
+def unreduced(result, accuracy):
+    """The program that `to_cvxpy` gives, which has tests of its own against those above."""
+    arguments = result.settings.asked() | {"copies": result.copies, "success": result.success}
+    if result.protocol == "postp" and result.encoder is not None:
+        arguments["encoder"] = result.encoder.kraus()
+    program = fp.to_cvxpy(result.task, result.protocol, pre=result.pre, **arguments)
+    problem = cp.Problem(program.objective, program.constraints)
+    return problem.solve(solver="SCS", eps=accuracy * result.success, max_iters=20_000)
+
+
+def best_turned_decoder(result, accuracy):
+    """The best decoder after any of a few rotations of every copy. It beats no rotation."""
+    values = []
+    for angle in np.linspace(0, 2 * np.pi, 6, endpoint=False):
+        turn = fp.RotationY(angle)
+        pre = turn if result.pre is None else fp.compose(turn, result.pre)
+        values.append(fp.solve(result.task, "postp", copies=result.copies, pre=pre).fidelity)
+    assert max(values) > values[0] + 1e-4, "Choose a task on which an encoder helps."
+    return max(values)
+
+
+def best_local_unitary(result, accuracy):
+    """For two BB84 copies at survival 0.5: the paper's unitary protocol, by a separate program."""
+    return 0.902804

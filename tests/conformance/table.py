@@ -44,7 +44,7 @@ recovery = rows("postp", dense.best_recovery, independent=BOTH)
 prep = rows("prep", dense.best_encoder, independent=BOTH)
 ppt_ns, ppt, ns = (rows(name, dense.best_superchannel) for name in ("ppt-ns", "ppt", "ns"))
 ua, ea, fca, fha = (
-    rows(name, dense.best_superchannel, floor=dense.best_decoder, traces=False, starts=2)
+    rows(name, dense.best_superchannel, floor=dense.best_turned_decoder, traces=False, starts=2)
     for name in ("ua", "ea", "fca", "fha")
 )
 
@@ -100,7 +100,7 @@ GLOBAL = [
     ppt(tasks.haar, inputs=2, accuracy=1e-7, quick=""),
     ns(tasks.bb84, copies=2, inputs=1, accuracy=1e-6, quick=""),
     ua(tasks.generic, layout={"program": "symmetric"}, quick=EVERY),
-    ua(tasks.bb84, copies=2, accuracy=1e-6, layout=DENSE, quick=""),
+    ua(tasks.bb84, copies=2, accuracy=1e-6, layout=DENSE, floor=dense.best_local_unitary, quick=""),
     ua(tasks.haar, inputs=2, accuracy=1e-7, floor=dense.best_encoder),
     ua(tasks.bb84, copies=2, inputs=1, accuracy=1e-6, floor=dense.one_copy, quick=""),
     ea(tasks.generic, layout=DENSE),
@@ -177,5 +177,3 @@ DISTRIBUTED = [
     gate_ns(tasks.unequally_damped_pair),
     gate_ns(tasks.unequally_damped_pair, as_written=True, flat=True),
 ]
-
-CASES = GLOBAL + DISTRIBUTED

@@ -8,7 +8,7 @@ import pytest
 
 import fapure_jax as fp
 from fapure_sdp.families.catalogue import PROTOCOLS
-from tests.conformance.table import CASES, DISTRIBUTED, GLOBAL
+from tests.conformance.collected import CASES, DISTRIBUTED, GLOBAL
 from tests.simulation import assert_attained
 
 STEP = 2e-3
@@ -35,7 +35,9 @@ def test_every_entry_of_the_catalogue_has_rows_for_its_programs_and_options(entr
     rows = [case for case in table if case.protocol == entry.name]
     assert any("value" in case.quick for case in rows), "Add a row that is not slow."
     # A row names its program in `layout`, which is compared with that of its result.
-    named = {kind.name for kind in entry.family.programs()} - {None}
+    named = {kind.name for family in entry.families for kind in family.programs()}
+    # The programs for many copies have no dense program, and are tested with their families.
+    named -= {None, "truncated"}
     assert named <= {case.layout.get("program") for case in rows}
     names = {other.name for other in PROTOCOLS if type(other.family) is type(entry.family)}
     used = {option for case in table if case.protocol in names for option in case.options}

@@ -1,6 +1,7 @@
 """Meet an instance's demands with whichever method suits its class, and judge the outcome."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +21,18 @@ from fapure_sdp.conic.case_scores import ConicScores
 from fapure_sdp.families.demands import Judged, Scores, dual_value, judge
 from fapure_sdp.physics.dual import Prices
 from fapure_sdp.physics.instance import Instance
-from fapure_sdp.tolerances import FLOOR_TOLERANCE
+from fapure_sdp.tolerances import BOUND_EXCESS, FLOOR_TOLERANCE
 from fapure_sdp.watch import current_watch
 
 # The penalties on missing the floors, which are tried in turn.
-_PENALTIES = (10.0, 1e3, 1e5)
+_PENALTIES = (10.0, 1e2, 1e3, 1e4, 1e5)
 # A protocol that misses them by more than this is worth a higher penalty.
 _BARELY_MISSED = 1e-11
 # Past this input dimension of a block, solves of the average are quicker than Newton steps.
 _LARGEST_QUICK_NEWTON = 16
-LARGEST_NEWTON = 64
+_LARGEST_NEWTON = 64
+# Up to this many entries in all blocks, the general conic solver follows one that fell short.
+_MOST_GENERAL_ENTRIES = 2500
 
 
 class Met(NamedTuple):
@@ -67,28 +70,44 @@ def meet(instance: Instance, scores: Scores, success: float | None, tol: float, 
             points["prices"] = np.array(prices)
             return Met(Judged(margin, margin, -margin, 0.0), points, prices, margin, margin_weights)
 
-    outcomes: list[Met] = []
-    for penalty in _PENALTIES:
+    def attempt(penalty: float, is_general: bool) -> Met:
         side = best_fidelity(instance, success, penalty)
-        points, rows, successes = _solve(scores, side, tol, solver)
+        points, rows, successes = _solve(scores, side, tol, solver, is_general)
         weights = rows[: len(zeros)] if instance.worst else instance.weights
-        prices = Prices(
-            weights, zeros if instance.floors is None else rows[-len(zeros) :], successes
-        )
-        points["prices"] = np.array(prices)
-        judged = judge(instance, scores, points, success)
-        outcomes.append(Met(judged, points, prices, margin, margin_weights))
-        if judged.missed <= _BARELY_MISSED or not current_watch().seconds_left():
-            break
+        floors = zeros if instance.floors is None else rows[-len(zeros) :]
+        points["prices"] = np.array(prices := Prices(weights, floors, successes))
+        return Met(judge(instance, scores, points, success), points, prices, margin, margin_weights)
 
     def faults(met: Met) -> tuple[bool, bool, float]:
-        lower, upper, missed, _ = met.judged
-        return not missed <= FLOOR_TOLERANCE, not upper - lower <= tol, missed
+        lower, upper, missed, drift = met.judged
+        is_open = not -BOUND_EXCESS <= upper - lower <= tol
+        return not (missed <= FLOOR_TOLERANCE and drift <= FLOOR_TOLERANCE), is_open, missed
 
+    outcomes: list[Met] = []
+    for is_general in (False, True) if _has_second_method(instance, scores, solver) else (False,):
+        for penalty in _PENALTIES[: 1 if instance.floors is None else None]:
+            outcomes.append(met := attempt(penalty, is_general))
+            # Where the penalty binds, a higher one misses the floors by less.
+            is_final = (
+                met.judged.missed <= _BARELY_MISSED or met.prices.floors.sum() < 0.9 * penalty
+            )
+            if (is_final and not any(faults(met)[:2])) or not current_watch().seconds_left():
+                return min(outcomes, key=faults)
+        if not any(faults(min(outcomes, key=faults))[:2]):
+            break
     return min(outcomes, key=faults)
 
 
-def _solve(scores: Scores, side: SideProgram, tol: float, solver: str) -> SideSolution:
+def _has_second_method(instance: Instance, scores: Scores, solver: str) -> bool:
+    """Whether the general conic solver may follow the method for blocks."""
+    if not (isinstance(scores, BlockScores) and instance.has_demands and backend(solver).compiles):
+        return False
+    return sum(math.prod(shape) for shape, _ in scores.shapes()) <= _MOST_GENERAL_ENTRIES
+
+
+def _solve(
+    scores: Scores, side: SideProgram, tol: float, solver: str, is_general: bool = False
+) -> SideSolution:
     from fapure_jax.solvers.demands.on_feasible_set import solve_blocks_on_set, solve_on_set
 
     if isinstance(scores, ConicScores):
@@ -96,7 +115,7 @@ def _solve(scores: Scores, side: SideProgram, tol: float, solver: str) -> SideSo
     assert isinstance(scores, BlockScores)
     if not len(side.offsets):
         return _average(scores, side, tol, solver)
-    if not backend(solver).compiles:
+    if is_general or not backend(solver).compiles:
         return solve_blocks_on_set(scores, side, tol / 10, solver)
     largest = max(block.shape[-1] for block in scores.states)
     with np.errstate(all="ignore"):
@@ -105,7 +124,7 @@ def _solve(scores: Scores, side: SideProgram, tol: float, solver: str) -> SideSo
             from fapure_jax.solvers.demands.reweighting import solve_by_reweighting
 
             found = solve_by_reweighting(scores, tol / 2, solver)
-            if largest > LARGEST_NEWTON or _worst_gap(scores, found) <= 0.75 * tol:
+            if largest > _LARGEST_NEWTON or _worst_gap(scores, found) <= 0.75 * tol:
                 return found
         from fapure_jax.solvers.demands.on_blocks import solve_on_blocks
 

@@ -24,6 +24,8 @@ Matrices = list[np.ndarray]
 
 _MOST_STEPS = 100
 _PATIENCE = 6
+# Below this gap the Newton system has lost digits, so each direction takes several solves.
+_REFINED_BELOW, _REFINEMENTS = 1e-4, 4
 # Cases whose chances of success are this close to being linearly dependent are taken to be.
 _DEPENDENT = 1e-11
 
@@ -149,15 +151,24 @@ class _Program:
         ]
         inverses = [dagger(whitener[1]) @ whitener[1] for whitener in whiteners]
         solve = self._newton_solver(point, inverses, point.scalars / costs)
+
+        def direction(aims: Matrices, scalar_aims: np.ndarray) -> _Point:
+            """The step towards these aims, refined for what the last solve left of the drift."""
+            ends = _Point(aims, scalar_aims, [0 * y for y in point.duals], 0 * point.prices)
+            for _ in range(
+                1 if gap > _REFINED_BELOW * (self.side.success or 1.0) else _REFINEMENTS
+            ):
+                duals, prices = solve(ends.chois, ends.scalars)
+                parts = zip(point.chois, self._linear_slacks(duals, prices), inverses, strict=True)
+                chois = [-hermitian_part(j @ step @ inverse) for j, step, inverse in parts]
+                scalars = point.scalars / costs * (prices @ self.links)
+                ends = ends.moved(_Point(chois, scalars, duals, prices), 1, 1)
+            return ends.moved(point, -1, 0)
+
         aims, scalar_aims, moved = [0 * choi for choi in point.chois], 0 * costs, point
         for _ in range(2):
-            duals, prices = solve(aims, scalar_aims)
+            chois, scalars, duals, prices = direction(aims, scalar_aims)
             slack_steps, cost_steps = self._linear_slacks(duals, prices), -prices @ self.links
-            parts = zip(aims, point.chois, slack_steps, inverses, strict=True)
-            chois = [
-                aim - j - hermitian_part(j @ step @ inverse) for aim, j, step, inverse in parts
-            ]
-            scalars = scalar_aims - point.scalars * (1 + cost_steps / costs)
             lowest = [
                 NUMPY.eigvalsh(whitener @ np.stack(steps) @ dagger(whitener))[:, 0]
                 for whitener, *steps in zip(whiteners, chois, slack_steps, strict=True)
