@@ -13,6 +13,7 @@ from fapure_jax.protocols.enclosing import UpperBound
 from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.runtime import is_abstract, is_traced
 from fapure_jax.search.seesaw.codes.code import Code
+from fapure_jax.search.seesaw.joint_noise import JointSearch
 from fapure_jax.search.seesaw.ladder import Ladder, Protocol
 from fapure_jax.search.seesaw.memories import MemorySearch
 from fapure_jax.search.seesaw.unassisted import as_candidate, best_unassisted
@@ -28,6 +29,7 @@ from fapure_sdp.families.assisted.searched import Coded, Searched
 from fapure_sdp.families.interface import as_chance
 from fapure_sdp.families.options import Settings
 from fapure_sdp.limits import require_memory
+from fapure_sdp.physics.setup import Setup
 
 
 def solve_by_see_saw(statement: Statement) -> Evaluation:
@@ -49,14 +51,15 @@ def solve_by_see_saw(statement: Statement) -> Evaluation:
         instance, points = program.instance(problem.setup()), found[0].points
         slopes = program.slopes(instance, points, as_chance(problem.success_probability))
         multiplier = points.get("multiplier", np.zeros(()))
-        return found[0].value, Tangent(slopes, multiplier, instance.channel)
+        return found[0].value, Tangent(slopes, multiplier, program.channel(instance))
 
     def lagrangian(problem: Problem, tangent: Tangent) -> Tensor:
         program: Searched = found[0].program  # pyright: ignore[reportAssignmentType]
         instance = program.instance(problem.setup())
         kets = program.kets(instance, found[0].points)
         ensemble = ensemble_operator(kets, instance.targets, instance.weights)
-        return to_first_order(CodeData(ensemble, instance.channel, None, problem.success), tangent)
+        data = CodeData(ensemble, program.channel(instance), None, problem.success)
+        return to_first_order(data, tangent)
 
     value, _ = optimum(search, lagrangian, problem)
     return dataclasses.replace(found[0], value=value)
@@ -69,14 +72,8 @@ def _searched(problem: Problem, program: Searched) -> Evaluation:
     if protocol == "fha":
         needed = memory_estimate(memory**4, [memory**2] * 2, settings.solver)
         require_memory("'fha'", copies, lambda _: needed)
-    ladder, start = _ladder(_Key(problem)), None
-    if problem.encoder is not None:
-        start = np.asarray(problem.encoder), round(math.log(problem.encoder.shape[1], setup.sent))
     with blas_threads(0):
-        best = best_unassisted(ladder, copies, as_chance(problem.success_probability), start)
-        if protocol != "ua":
-            best = MemorySearch(ladder, settings, as_candidate(ladder, best)).best(protocol)
-
+        best = _best(problem, setup)
     kind, points = _stored(best)
     # The ladder keeps its own, whatever the caller does with these.
     points = {name: np.array(point) for name, point in points.items()}
@@ -86,6 +83,24 @@ def _searched(problem: Problem, program: Searched) -> Evaluation:
     return Evaluation(
         np.float64(best.value), bound.upper, {**points, **bound.points}, found, "see-saw"
     )
+
+
+def _best(problem: Problem, setup: Setup) -> Protocol:
+    settings, success, start = problem.settings, as_chance(problem.success_probability), None
+    has_memory = problem.protocol.takes("memory")
+    if setup.forms - {"logical"}:
+        if problem.encoder is not None:
+            raise InputError("start needs the same known noise on every use.")
+        joint = JointSearch(setup, settings)
+        best = joint.best(success)
+        return MemorySearch(joint, settings, best).best(settings.protocol) if has_memory else best
+    if problem.encoder is not None:
+        start = np.asarray(problem.encoder), round(math.log(problem.encoder.shape[1], setup.sent))
+    ladder = _ladder(_Key(problem))
+    best = best_unassisted(ladder, settings.copies, success, start)
+    if not has_memory:
+        return best
+    return MemorySearch(ladder, settings, as_candidate(ladder, best)).best(settings.protocol)
 
 
 def _stored(best: Protocol) -> tuple[type[Searched], dict[str, Tensor]]:

@@ -83,7 +83,10 @@ class Ladder:
         return Effort(settings.starts, settings.seed, settings.tol / 100, patience, thorough)
 
     def link(self, used: int, symmetric: bool) -> Link:
-        return SpinLink(self.noise, used) if symmetric else DenseLink(self.noise, used, _NO_MEMORY)
+        return SpinLink(self.noise, used) if symmetric else self.dense_link(used, _NO_MEMORY)
+
+    def dense_link(self, used: int, memory: np.ndarray) -> DenseLink:
+        return DenseLink(self.noise, used, memory)
 
     def _climbed(self, copies: int) -> Protocol:
         for used in range(1, copies + 1):

@@ -4,13 +4,12 @@ Each class starts from the best of the class below it, and from seeded random pr
 values found respect the hierarchy: ua ≤ ea, and ua ≤ fca ≤ fha.
 """
 
-import operator
-
 import numpy as np
 
 from fapure_jax.search.seesaw.arena import Arena
 from fapure_jax.search.seesaw.candidates import Candidate, ignoring_memory
-from fapure_jax.search.seesaw.ladder import Ladder
+from fapure_jax.search.seesaw.joint_noise import JointSearch
+from fapure_jax.search.seesaw.ladder import VALUE, Ladder
 from fapure_jax.solvers.conic.maximise import maximise
 from fapure_sdp.arrays import projector
 from fapure_sdp.families.assisted.links import DenseLink, as_choi, transfer_matrix
@@ -19,7 +18,6 @@ from fapure_sdp.families.assisted.ppt_memory import ppt_memories
 from fapure_sdp.families.options import Settings
 
 _MEMORY_ROUNDS = 8
-_VALUE = operator.attrgetter("value")
 
 
 class MemorySearch:
@@ -29,7 +27,9 @@ class MemorySearch:
         unassisted: The best protocol of "ua".
     """
 
-    def __init__(self, ladder: Ladder, settings: Settings, unassisted: Candidate) -> None:
+    def __init__(
+        self, ladder: Ladder | JointSearch, settings: Settings, unassisted: Candidate
+    ) -> None:
         self.unassisted = unassisted
         self.ladder, self.settings, self.dim = ladder, settings, settings.memory
         self.whole = settings.copies, settings.inputs or settings.copies
@@ -44,12 +44,12 @@ class MemorySearch:
             self.best("fca")._replace(memory=letters),
             self._arena(noisy, *self.whole).search([])._replace(memory=noisy),
         ]
-        return max(map(self._with_best_memory, starts), key=_VALUE)
+        return max(map(self._with_best_memory, starts), key=VALUE)
 
     def _arena(self, memory: np.ndarray | None, used: int, read: int) -> Arena:
         """With the memory of this Choi matrix, or else with shared entanglement."""
         kept = np.eye(self.dim**2) if memory is None else transfer_matrix(memory, self.dim)
-        link, shared = DenseLink(self.ladder.noise, used, kept), self.dim if memory is None else 1
+        link, shared = self.ladder.dense_link(used, kept), self.dim if memory is None else 1
         return Arena(self.ladder.setup, self.ladder.effort(thorough=True), link, used, read, shared)
 
     def _above_unassisted(self, memory: np.ndarray | None) -> Candidate:
@@ -58,7 +58,7 @@ class MemorySearch:
         if (idle.used, idle.read) == self.whole:
             return arena.search([idle], [idle.encoder])
         smaller = self._arena(memory, idle.used, idle.read).search([idle], [idle.encoder])
-        return max(smaller, arena.search([]), key=_VALUE)
+        return max(smaller, arena.search([]), key=VALUE)
 
     def _with_best_memory(self, found: Candidate) -> Candidate:
         """Alternate the best PPT channel for the encoder and the decoder with a climb of those."""

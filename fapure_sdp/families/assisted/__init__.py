@@ -10,7 +10,7 @@ from typing import Any
 
 from fapure_sdp.families.assisted.bound import enclosures
 from fapure_sdp.families.enclosing import restore_bound
-from fapure_sdp.families.interface import Family, Program, Question
+from fapure_sdp.families.interface import Family, Program, Question, mismatch
 
 
 class Assisted(Family):
@@ -23,7 +23,7 @@ class Assisted(Family):
 
     form = "assisted"
     definition = "encoder and decoder"
-    forms = frozenset({"logical"})
+    forms = frozenset({"logical", "per_copy", "jointly", "any_of"})
     convex = False
 
     def __init__(self, enclosing: str, memory: bool = True) -> None:
@@ -31,6 +31,10 @@ class Assisted(Family):
         self.options = frozenset(
             {"inputs", "start", *(["memory"] if memory else ["success", "level"])}
         )
+
+    def covers(self, question: Question) -> bool:
+        forms = question.setup.forms
+        return forms <= self.forms and ("logical" not in forms or len(forms) == 1)
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.assisted.program import Dense, OnTensorPowers, Symmetric
@@ -41,6 +45,10 @@ class Assisted(Family):
     def fixed(self, question: Question) -> dict[str, Any]:
         setup, settings, _ = question
         setup.require_channel()
+        if setup.forms - {"logical"}:
+            from fapure_sdp.families.assisted.reach import require_joint_reach
+
+            require_joint_reach(setup, settings.protocol, settings.copies)
         return {
             "copies": settings.copies,
             "inputs": settings.inputs or settings.copies,
@@ -59,6 +67,11 @@ class Assisted(Family):
         return Dense(**fixed, used=fixed["copies"], read=fixed["inputs"])
 
     def restore(self, question: Question, layout: Mapping[str, Any]) -> Program:
+        is_whole = (
+            layout.get("program") == "dense" and layout.get("used") == question.settings.copies
+        )
+        if question.setup.forms - {"logical"} and not is_whole:
+            raise mismatch(question.settings)
         program = super().restore(question, layout)
         bound = restore_bound(self.enclosures, question, layout)
         return program if bound is None else dataclasses.replace(program, bound=bound)

@@ -160,11 +160,16 @@ def with_failure(ensemble: np.ndarray, reward: float) -> np.ndarray:
 
 
 def maps_of(whole: Callable[[], np.ndarray], inputs: np.ndarray, targets: np.ndarray) -> Maps:
-    """`Maps` with each state's fidelity and success, from a protocol's `Network.end_to_end`."""
+    """`Maps` with each case's fidelity and success, from a protocol's `Network.end_to_end`, or
+    from a stack with one for each alternative of the noise."""
 
     @functools.cache
     def outputs() -> np.ndarray:
-        return np.einsum("sa,daeb,sb->sde", inputs, whole(), inputs.conj(), optimize=True)
+        tensors = whole()
+        tensors = tensors.reshape(-1, *tensors.shape[-4:])
+        kets = inputs.reshape(len(tensors), -1, inputs.shape[-1])
+        states = np.einsum("ksa,kdaeb,ksb->ksde", kets, tensors, kets.conj(), optimize=True)
+        return np.concatenate(states)
 
     def successes() -> np.ndarray:
         return np.einsum("sdd->s", outputs()).real

@@ -12,6 +12,7 @@ from fapure_sdp.arrays import Tensor, dagger, ket_power
 from fapure_sdp.channel_sdp.program import normalise
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.assisted import reach
+from fapure_sdp.families.assisted.joint_noise import is_arranged
 from fapure_sdp.families.assisted.links import DenseLink, Link, as_choi, transfer_matrix
 from fapure_sdp.families.assisted.maps import OnFirstCopies, encoder_choi
 from fapure_sdp.families.assisted.network import (
@@ -98,7 +99,16 @@ class EncoderAndDecoder(Searched):
             rows = encoder.reshape(span.shape[1], *network.levels.shape, -1)
             return encoder_choi(rows, span, self._embeddings(network.link))
 
-        whole = functools.partial(network.end_to_end, encoder, decoder)
+        def whole() -> np.ndarray:
+            """One for each alternative of the noise."""
+            if not is_arranged(instance):
+                return network.end_to_end(encoder, decoder)
+            assert isinstance(network.link, DenseLink)
+            sent, kept = instance.sent**self.used, network.link.factors[-1]
+            links = (DenseLink(transfer_matrix(c, sent), 1, kept) for c in instance.uses(self.used))
+            networks = (dataclasses.replace(network, link=link) for link in links)
+            return np.array([each.end_to_end(encoder, decoder) for each in networks])
+
         return maps_of(whole, self.kets(instance, points), instance.targets)._replace(
             encoder=OnFirstCopies(choi, *self._systems(instance, self.shared), self.copies),
             memory=memory if self.protocol == "ea" else DenseMap(memory, (sent, sent)),
@@ -123,17 +133,19 @@ class Dense(EncoderAndDecoder):
     name = "dense"
 
     def link(self, instance: Instance, memory: np.ndarray) -> DenseLink:
-        dims = instance.sent, len(instance.channel) // instance.sent
+        dims = instance.sent, _received(instance)
         if max(dims) ** min(self.used, 50) * self.memory > reach.MOST_LEVELS:
             raise InputError("The certificate's protocol is larger than any dense see-saw.")
         kept = np.eye(self.memory**2) if self.shared > 1 else transfer_matrix(memory, self.memory)
+        if is_arranged(instance):
+            return DenseLink(transfer_matrix(self.channel(instance), dims[0] ** self.used), 1, kept)
         return DenseLink(transfer_matrix(instance.channel, dims[0]), self.used, kept)
 
     def _embeddings(self, link: Link) -> list[np.ndarray]:
         return [np.eye(link.sent[0] // self.shared)[None]]
 
     def _decoder(self, instance: Instance, parts: Parts, may_fail: bool) -> Map:
-        dim, outputs = len(instance.channel) // instance.sent, parts.network.outputs
+        dim, outputs = _received(instance), parts.network.outputs
         factor = parts.decoder.reshape(parts.decoder.shape[1] * outputs, -1)
         inputs = dim**self.used, dim ** (self.copies - self.used), self.memory
         return OnFirstCopies(lambda: factor @ dagger(factor), inputs, (outputs, 1, 1), self.copies)
@@ -196,3 +208,9 @@ class OnTensorPowers(Dense):
 
         encoder = rows("encoder", network.span * self.shared, network.levels.size)
         return encoder, rows("decoder", network.link.received[0], network.outputs)
+
+
+def _received(instance: Instance) -> int:
+    """The dimension that leaves one use of the noise."""
+    assert instance.parties is not None
+    return instance.parties.received[0]

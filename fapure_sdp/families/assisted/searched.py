@@ -10,6 +10,7 @@ from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.assisted import reach
 from fapure_sdp.families.assisted.block_recovery import BlockRecovery
+from fapure_sdp.families.assisted.joint_noise import average_uses, is_arranged
 from fapure_sdp.families.assisted.maps import OnFirstCopies, encoder_choi
 from fapure_sdp.families.assisted.network import (
     Slopes,
@@ -76,6 +77,10 @@ class Searched(Program):
     def kets(self, instance: Instance, points: Points) -> Tensor:
         """The coordinates of the encoder's input for each state."""
         return symmetric_power(instance.sources, self.read) @ points["basis"].conj()
+
+    def channel(self, instance: Instance) -> Tensor:
+        """The Choi matrix that `slopes` refers to: that of one use, or else of all."""
+        return average_uses(instance, self.copies) if is_arranged(instance) else instance.channel
 
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
         lower = self.attained(instance, points, success)
