@@ -30,7 +30,7 @@ _KINDS = [
     *((False, "werner", 5), (False, "bell-diagonal", 2), (False, "dephased", 3)),
     *((True, "werner", 4), (True, "bell-diagonal", 3), (False, "damped", 3)),
 ]
-# One task in this many has two pairs with no symmetry, which take the longest.
+# One task in this many has two pairs with no symmetry, which take the longest. Most are real.
 _GENERAL_EVERY = 20
 
 
@@ -83,7 +83,7 @@ def trial(seed: int) -> Trial:
     """Search one random task, and solve its level 2 whether or not level 1 settles it."""
     rng = np.random.default_rng(seed)
     turn, place = divmod(seed, _GENERAL_EVERY)
-    of_pairs, symmetry, copies = [*_KINDS, (True, "general", 2)][place]
+    of_pairs, symmetry, copies = [*_KINDS, (True, "real" if turn % 3 else "general", 2)][place]
     error = 10 ** rng.uniform(-2.5, -0.3)
     before, after, last = unitary_group.rvs(2, size=3, random_state=rng)
     options: dict[str, Any] = {"copies": copies}
@@ -112,9 +112,10 @@ def _random_weights(rng: np.random.Generator, symmetry: str, error: float) -> np
 
 def _random_pair(rng: np.random.Generator, symmetry: str, error: float) -> np.ndarray:
     charges = {"damped": [0, 1, 1, 2], "x-shaped": [0, 1, 1, 0], "general": [0] * 4}
+    charges["real"] = charges["general"]
     if symmetry not in charges:
         return bell_diagonal(*_random_weights(rng, symmetry, error))
-    root = rng.normal(size=(4, 4)) + 1j * rng.normal(size=(4, 4))
+    root = rng.normal(size=(4, 4)) + (0 if symmetry == "real" else 1j) * rng.normal(size=(4, 4))
     mixed = root @ root.conj().T * np.equal.outer(charges[symmetry], charges[symmetry])
     return (1 - error) * werner(1) + error * mixed / mixed.trace()
 

@@ -27,6 +27,9 @@ class Enclosure(abc.ABC):
 
     level: int = 1
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(level={self.level})"
+
     @abc.abstractmethod
     def question(self, asked: Question) -> Question | None:
         """The enclosing class's question, at the same `tol`; `None` where it does not apply."""

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 # the second it is out of reach. Level 1 is not asked for by name, so it gets less.
 _SLOW, _MOST, _MOST_AT_LEVEL_1 = 60.0, 240.0, 2.0
 _LOOSE = 1e-6
-# Past this, the interior-point method does not close the gap of level 2 on any state.
-_MOST_COPIES_AT_LEVEL_2 = 12
+# The most copies at level 2, which only Werner states reach; and the most correlated pairs.
+_MOST_COPIES_AT_LEVEL_2 = 10
 _MOST_CORRELATED = 4
 # Neither the worst case nor a floor can raise the best fidelity above the best average.
 _FORMS = frozenset({"per_copy", "worst", "no_harm"})
