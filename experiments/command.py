@@ -16,6 +16,7 @@ EXPERIMENTS = (
     "global_copies",
     "global_gaps",
     "global_crossovers",
+    "worst_states",
     "global_extrapolations",
     "joint_encoders",
     "distributed_protocols",

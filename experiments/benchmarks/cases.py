@@ -8,6 +8,7 @@ from typing import Any
 from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
+from experiments.benchmarks.own_problems import own_problem_cases
 from experiments.benchmarks.proofs import proof_cases
 from experiments.benchmarks.scale import scale_cases
 from experiments.benchmarks.second_level import second_level_cases
@@ -33,6 +34,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         *scale_cases(smoke),
         *local_cases(smoke),
         *proof_cases(smoke),
+        *own_problem_cases(smoke, _against_dense),
         *second_level_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
@@ -93,6 +95,13 @@ def _against(
     if name in TINY:
         ours = dataclasses.replace(case.contenders[0], name=REPEATED, function="fapure:repeated")
         rivals.append(ours)
+    return _with_rivals(case, "single", rivals)
+
+
+def _against_dense(case: Case) -> Case:
+    """A case of unlike copies, whose joint state the rivals get as one large copy."""
+    rivals = _solvers("dense", "brute_force", {"copies": 1}, case.tol, _OWN_SOLVERS)
+    rivals = [dataclasses.replace(rival, margin=10) for rival in rivals]
     return _with_rivals(case, "single", rivals)
 
 

@@ -5,6 +5,7 @@ from experiments.benchmarks.joint_encoders import ENCODER_TARGETS
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
 from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
+from experiments.benchmarks.own_problems import OWN_PROBLEM_TARGETS
 from experiments.benchmarks.proofs import PROOF_TARGETS
 from experiments.benchmarks.scale import SCALE_TARGETS
 from experiments.benchmarks.second_level import LEVEL_TARGETS
@@ -97,6 +98,7 @@ TARGETS = [
     *PROOF_TARGETS,
     *LEVEL_TARGETS,
     *SCALE_TARGETS,
+    *OWN_PROBLEM_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
     growth("Ten times the points, time ratio", "grid", "grid-tenfold", "warm", 12),
     growth("Ten times the points, memory ratio", "grid", "grid-tenfold", "memory", 1.2),

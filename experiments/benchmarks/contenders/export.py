@@ -125,7 +125,7 @@ def _intervals(results: list[Any]) -> dict[str, Any]:
 
 def _states(task: Any, pres: list[Any]) -> dict[str, Any]:
     instances = [task.instance(pre, 1) for pre in pres]
-    noisy = [instance.noisy for instance in instances]
+    noisy = [instance.received(task.copies_for() or 1) for instance in instances]
     return {"targets": instances[0].targets, "weights": instances[0].weights, "noisy": noisy}
 
 

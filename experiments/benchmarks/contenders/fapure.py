@@ -9,11 +9,13 @@ from experiments.benchmarks.contenders import Call
 from experiments.benchmarks.contenders.tasks import angles, four_states, grid_axes, named_task
 
 
-def single(task: str, protocol: str, copies: int, success: float = 1.0) -> Call:
+def single(task: str, protocol: str, copies: int, success: float = 1.0, **options: Any) -> Call:
     physics, pre = named_task(task)
 
     def call(tol: float) -> dict[str, Any]:
-        result = fp.solve(physics, protocol, copies=copies, pre=pre, success=success, tol=tol)
+        result = fp.solve(
+            physics, protocol, copies=copies, pre=pre, success=success, tol=tol, **options
+        )
         return {"values": result.fidelity, "upper": result.upper}
 
     return call

@@ -29,6 +29,11 @@ def named_task(name: str) -> tuple[Any, Any]:
         case _ if name.startswith("haar-depolarizing-"):
             dim = int(name.rpartition("-")[2])
             return fp.GlobalTask("haar", fp.depolarizing(error=0.3, dim=dim)), None
+        case _ if name.startswith(("unlike-", "two-groups-")):
+            count = int(name.rpartition("-")[2])
+            survivals = np.linspace(0.4, 0.9, count) if "unlike" in name else [0.5, 0.3] * count
+            ages = fp.per_copy([fp.amplitude_damping(survival=p) for p in survivals])
+            return fp.GlobalTask(fp.bb84(), ages), None
         case "random-qutrits":
             return _random_qutrits(), None
         case "qutrits":
