@@ -10,9 +10,12 @@ import functools
 import math
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+import types
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
 from threadpoolctl import LibController, ThreadpoolController
 
@@ -26,6 +29,7 @@ _Done = TypeVar("_Done")
 
 # From this order on, a factorisation is long enough for its threads to repay the waits.
 _THREADED_ORDER = 4000
+_QUICK_SECONDS = 0.1
 
 _lock = threading.Lock()
 # For a library whose setting belongs to the process: the limits of the solves that are under way,
@@ -39,6 +43,9 @@ def interruptible(function: Callable[_Arguments, _Done]) -> Callable[_Arguments,
 
     Solvers stop by themselves at the deadline, with the bounds that they have. What is still
     running when the watch's grace is over too raises a `SolveError` with the bounds 0 and 1.
+
+    A thread costs most of a millisecond. So if the first argument is a problem, and the last one of
+    its settings and shapes was quick, it gets none unless there is a deadline.
     """
 
     @functools.wraps(function)
@@ -48,20 +55,44 @@ def interruptible(function: Callable[_Arguments, _Done]) -> Callable[_Arguments,
         # Only the main thread gets signals. Profilers and debuggers follow one thread.
         is_followed = sys.getprofile() is not None or sys.gettrace() is not None
         gets_signals = threading.current_thread() is threading.main_thread() and not is_followed
-        if not (gets_signals or end < outer.ended_at):
-            return function(*args, **kwargs)
-        # These settings belong to a thread.
-        is_double, device = jax.config.read("jax_enable_x64"), jax.config.jax_default_device
-
-        def work() -> _Done:
-            with jax.enable_x64(is_double), jax.default_device(device), blas_threads(math.inf):
-                return function(*args, **kwargs)
-
-        with watching() as watch:
-            watch.ended_at, watch.is_interruptible = end, True
-            return run_jobs([work], end)[0]
+        work = functools.partial(function, *args, **kwargs)
+        if end < outer.ended_at:
+            return _on_own_thread(work, end)
+        if not gets_signals:
+            return work()
+        if not (args and isinstance(args[0], eqx.Module)):
+            return _on_own_thread(work, end)
+        last, began = _last_call(function, _shape(args[0])), time.perf_counter()
+        # A call that fails or is interrupted shows nothing of its length.
+        was_quick, last.seconds = last.seconds < _QUICK_SECONDS, math.inf
+        found = work() if was_quick else _on_own_thread(work, end)
+        last.seconds = time.perf_counter() - began
+        return found
 
     return call
+
+
+def _on_own_thread(work: Callable[[], _Done], end: float) -> _Done:
+    # These settings belong to a thread.
+    is_double, device = jax.config.read("jax_enable_x64"), jax.config.jax_default_device
+
+    def job() -> _Done:
+        with jax.enable_x64(is_double), jax.default_device(device), blas_threads(math.inf):
+            return work()
+
+    with watching() as watch:
+        watch.ended_at, watch.is_interruptible = end, True
+        return run_jobs([job], end)[0]
+
+
+def _shape(problem: eqx.Module) -> Hashable:
+    shapes = tuple(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(problem))
+    return getattr(problem, "settings", None), shapes
+
+
+@functools.lru_cache(maxsize=256)
+def _last_call(_function: Callable[..., object], _shape: Hashable) -> types.SimpleNamespace:
+    return types.SimpleNamespace(seconds=math.inf)
 
 
 def in_parallel(work: Callable[[_Item], _Done], items: Sequence[_Item]) -> list[_Done]:

@@ -16,7 +16,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fapure_jax as fp
-from fapure_jax.solvers import jobs, triangular
+from fapure_jax.solvers import jobs, threads, triangular
 from fapure_jax.solvers.backends import ThroughCvxpy
 from fapure_jax.solvers.channel import blockwise
 from fapure_jax.solvers.conic.maximise import maximise
@@ -62,6 +62,7 @@ def stuck(monkeypatch):
         state.went_on = True
 
     monkeypatch.setattr(blockwise, "solve", solve)
+    threads._last_call.cache_clear()
     yield state
     assert jobs.has_abandoned_work()
     release.release()
@@ -85,6 +86,15 @@ def test_the_time_limit_does_not_wait_for_a_native_call(stuck, monkeypatch):
     with ThreadPoolExecutor(1) as pool, pytest.raises(fp.SolveError, match="time limit") as caught:
         pool.submit(fp.solve, random_task(0), "postp", copies=2, time_limit=4).result()
     assert (caught.value.lower, caught.value.upper) == (0, 1)
+
+
+def test_only_a_problem_like_one_that_was_quick_gets_no_thread(monkeypatch):
+    monkeypatch.setattr(threads, "_QUICK_SECONDS", 1e9)
+    where = interruptible(lambda _: threading.current_thread() is threading.main_thread())
+    tasks = random_task(0), random_task(1), random_task(0, states=4)
+    assert list(map(where, tasks)) == [False, True, False]
+    with watch.watching(1e9):
+        assert not where(tasks[0])
 
 
 def test_no_step_starts_that_would_outlast_the_grace(monkeypatch):
