@@ -1,5 +1,8 @@
 """The power iteration of `ascent` for large concrete blocks, graded or not, in NumPy.
 
+Its branches depend on values, so it does not compile, and on small blocks its calls cost more than
+its fewer steps save; `experiments.benchmarks.methods` measures both iterations.
+
 An extreme channel has no more Kraus operators than inputs, so the factor is only a little wider
 than that. Anderson's mixing halves the steps while it works; along a nearly flat face it does
 not, and momentum takes over. Where rounding allows, the polar factor comes from a Gram matrix,
@@ -80,7 +83,7 @@ def ascend_apart(
 
 def gap(point: BlockPoint) -> float:
     """How far the point's bounds lie apart."""
-    return float(point.upper - point.lower)
+    return float(point.gap)
 
 
 def _ascend(

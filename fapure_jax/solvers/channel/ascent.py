@@ -33,6 +33,10 @@ class BlockPoint(NamedTuple):
     lower: Float[Tensor, ""]
     upper: Float[Tensor, ""]
 
+    @property
+    def gap(self) -> Float[Tensor, ""]:
+        return self.upper - self.lower
+
 
 class _Motion(NamedTuple):
     factor: Tensor
@@ -70,27 +74,25 @@ def ascend(
         inputs = block.shape[-1] // outputs
         factor = xp.eye(block.shape[-1], dtype=block.dtype) / outputs**0.5
         dual = xp.zeros((inputs, inputs), block.dtype)
-        start = BlockPoint(factor, dual, xp.zeros(()), xp.full((), xp.inf, float))
+        parts = factor, dual, xp.zeros(()), xp.full((), xp.inf, float)
+        start = BlockPoint(*(xp.broadcast_to(x, block.shape[:-2] + x.shape) for x in parts))
     step = functools.partial(_step, block, lambda factor: normalise(factor, outputs), xp.matmul)
-
-    def gaps(point: BlockPoint) -> Tensor:
-        return point.upper - point.lower
 
     def is_unfinished(state: _State) -> Tensor:
         is_improving = state.taken <= 2 * state.improved + _PATIENCE
-        return (gaps(state.point).max() > tol) & (state.taken < steps) & is_improving
+        return (state.point.gap.max() > tol) & (state.taken < steps) & is_improving
 
     def advance(state: _State) -> _State:
         motion = run.fori_loop(_STEPS_PER_CHECK, lambda _, m: step(m), state.motion)
         dual = _implied_dual(block, motion.factor, outputs, xp.matmul)
         point = BlockPoint(motion.factor, dual, trace(dual), dual_bound(block, dual))
-        taken, reached = state.taken + _STEPS_PER_CHECK, gaps(point).max()
+        taken, reached = state.taken + _STEPS_PER_CHECK, point.gap.max()
         record = run.either(reached < state.least, (reached, taken), (state.least, state.improved))
         return _State(motion, point, taken, *record)
 
     still, none = _Motion(start.factor, start.factor, np.zeros((1, 1))), np.int64(0)
     first = _State(still, start, none, np.float64(np.inf), none)
-    return run.converge(is_unfinished, advance, first, lambda state: gaps(state.point).sum()).point
+    return run.converge(is_unfinished, advance, first, lambda state: state.point.gap.sum()).point
 
 
 def ascend_qubit(block: Array, tol: Array, outputs: int, steps: int = 24) -> BlockPoint:

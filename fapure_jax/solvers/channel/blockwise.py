@@ -99,20 +99,15 @@ def _first_steps(
     blocks: Sequence[np.ndarray], small: list[int], tol: float, outputs: int
 ) -> dict[int, BlockPoint]:
     """A few steps, which finish most small blocks, taken on stacks to share the cost of calls."""
-    found, sizes = {}, {k: _padded(len(blocks[k]) // outputs) for k in small}
-    groups = [[k for k in small if sizes[k] == size] for size in set(sizes.values())]
-    parts = [*groups, [k for k in range(len(blocks)) if k not in sizes]]
+    found, inputs = {}, {k: len(blocks[k]) // outputs for k in small}
+    groups = _alike(inputs)
+    parts = [*groups, [k for k in range(len(blocks)) if k not in inputs]]
     display = summed_displays(sum(trace(blocks[k]) for k in part) for part in parts)
     for index, group in enumerate(groups):
-        size = max(len(blocks[k]) for k in group)
-        stack = np.array([_pad(blocks[k], size) for k in group])
         with watching(display=display(index)):
-            points = ascend(stack, tol, _STACKED_STEPS, outputs)
-        if points.factor.ndim == 2:  # Out of time before the first step.
-            points = [[part] * len(group) for part in points]
+            points = ascend(_stack(blocks, group), tol, _STACKED_STEPS, outputs)
         for k, factor, dual, lower, upper in zip(group, *points, strict=True):
-            rows, inputs = len(blocks[k]), len(blocks[k]) // outputs
-            found[k] = BlockPoint(factor[:rows], dual[:inputs, :inputs], lower, upper)
+            found[k] = BlockPoint(*_cropped(factor, dual, inputs[k]), lower, upper)
     return found
 
 
@@ -129,7 +124,7 @@ def _solve_block(
     block: Tensor, tol: Tensor, start: BlockPoint | None, outputs: int, rough: bool = False
 ) -> BlockPoint:
     point = ascend(block, tol, _patience(block, outputs), outputs, start)
-    is_solved = point.upper - point.lower <= tol
+    is_solved = point.gap <= tol
     if rough or is_solved is np.True_ or not _affords_newton(block, outputs):
         return point
     return engine(block).cond(is_solved, lambda: point, lambda: _newton(block, point, tol, outputs))
@@ -138,17 +133,12 @@ def _solve_block(
 def _solve_coupled(program: ChannelProgram, outputs: int, tol: float) -> ChannelPoints:
     coupled, levels = couple(program, outputs), outputs + 1
     inputs = [len(block) // outputs for block in program.blocks]
-    sizes = [min(_padded(size), max(inputs)) for size in inputs]
-    groups = [[k for k in range(len(sizes)) if sizes[k] == size] for size in sorted(set(sizes))]
-    objectives, acceptances = (
-        [np.stack([_pad(blocks[k], sizes[k] * levels) for k in group]) for group in groups]
-        for blocks in coupled
-    )
+    groups = _alike(dict(enumerate(inputs)))
+    objectives, acceptances = ([_stack(blocks, group) for group in groups] for blocks in coupled)
     success = program.success[()]
     found = interior_point(objectives, tol * success / 4, levels, acceptances, success)
-    # A channel restricted to some inputs is a channel.
     cropped = {
-        k: (factor[: inputs[k] * levels], dual[: inputs[k], : inputs[k]])
+        k: _cropped(factor, dual, inputs[k])
         for group, factors, duals in zip(groups, found.factors, found.duals, strict=True)
         for k, factor, dual in zip(group, factors, duals, strict=True)
     }
@@ -224,7 +214,21 @@ def _padded(inputs: int) -> int:
     return -(-inputs // 4) * 4 if inputs < 16 else inputs
 
 
-def _pad(block: np.ndarray, size: int) -> np.ndarray:
-    padded = np.zeros((size, size), block.dtype)
-    padded[: len(block), : len(block)] = block
-    return padded
+def _alike(inputs: dict[int, int]) -> list[list[int]]:
+    """The numbers of some blocks in groups of about one size, from their input dimensions."""
+    sizes = sorted(set(map(_padded, inputs.values())))
+    return [[k for k in inputs if _padded(inputs[k]) == size] for size in sizes]
+
+
+def _stack(blocks: Sequence[np.ndarray], group: list[int]) -> np.ndarray:
+    """These blocks, padded with inputs of no weight to the size of the largest."""
+    size, dtype = max(len(blocks[k]) for k in group), np.result_type(*(blocks[k] for k in group))
+    stack = np.zeros((len(group), size, size), dtype)
+    for padded, k in zip(stack, group, strict=True):
+        padded[: len(blocks[k]), : len(blocks[k])] = blocks[k]
+    return stack
+
+
+def _cropped(factor: np.ndarray, dual: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points of a padded block on its own inputs. A channel restricted to them is a channel."""
+    return factor[: len(factor) // len(dual) * inputs], dual[:inputs, :inputs]

@@ -3,6 +3,7 @@
 With the cones scaled by G, a change dy of those variables changes them by A dy = G† dS G, packed.
 The Newton matrix is H = AᵀA. A small program holds A itself. A larger one only applies A, and sums
 H from its sparse cones: by `local_blocks` on NumPy, and by `slots` in a compiled program.
+Each is the faster on some programs, as `experiments.benchmarks.methods` shows.
 """
 
 from collections.abc import Callable
