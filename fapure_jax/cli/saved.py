@@ -89,7 +89,9 @@ def _verify(args: argparse.Namespace) -> None:
         headline = "Verified: the certificates give these bounds, which are wider than those saved."
     for name in widened:
         found[name]["widened"] = True
-    note = "independent: the bounds that were also checked on full matrices, with no reduction."
+    note = "independent: what was also confirmed to 1e-9 without the solver's reductions."
+    if any(not {"fidelity", "upper"} <= set(r.independent) for r in results.values()):
+        note += "\nA bound that is not listed there was not so checked: it rests on them."
     summary: dict[str, object] = {"verified": True, "results": found}
     if "assisted" in results and (count := results["assisted"].copies_range):
         summary["copies_range"] = list(count)

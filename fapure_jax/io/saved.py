@@ -21,6 +21,7 @@ from fapure_jax.search.bracket import Crossover
 from fapure_jax.search.compare import Comparison
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.records.crossover import SIDES, is_crossover
+from fapure_sdp.records.effort import QUICK
 from fapure_sdp.records.family_proof import proof_of, proof_record
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
 from fapure_sdp.records.task import arranged, arrangement_record, choi_of
@@ -52,9 +53,10 @@ def save_result(result: Any, path: Any) -> None:
 
 
 def load_result(path: Any, name: str | None = None) -> Result:
-    """A saved result, once it has passed `verify`. `name` chooses among several in one file.
+    """A saved result, once its certificate is rechecked. `name` chooses among several in one file.
 
-    Bounds that `verify` widens are returned widened, with its warning.
+    It leaves out the slower independent checks of `verify`. Bounds that `verify` widens are
+    returned widened, with its warning.
 
     Raises:
         VerificationError: The result is not what its certificate proves.
@@ -75,7 +77,7 @@ def load_result(path: Any, name: str | None = None) -> Result:
         if name not in records:
             raise unknown_name("result", name, records)
     needed = records if is_crossover(records) else {name: records[name]}
-    verified = verify_records(path, needed, intact)[name]
+    verified = verify_records(path, needed, intact, QUICK)[name]
     with reading(path):
         result = _result(records[name])
     return _widened(result, verified) if verified.widened else result

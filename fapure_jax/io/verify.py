@@ -8,19 +8,25 @@ from typing import Any
 import numpy as np
 
 from fapure_jax.io.document import read_document
+from fapure_jax.progress import progress_bar
 from fapure_jax.readers.decode import reading
 from fapure_sdp.errors import InputError, LimitError, VerificationError
 from fapure_sdp.records.crossover import Interval, is_crossover, verify_crossover
+from fapure_sdp.records.effort import Effort
 from fapure_sdp.records.fields import Record
 from fapure_sdp.records.verify import Verified, verify_record
 
 
-def verify(path: Any) -> dict[str, Verified]:
+def verify(path: Any, *, progress: bool = True) -> dict[str, Verified]:
     """Recompute the bounds of each result in a file, by name, and compare them with the saved ones.
 
     The arithmetic is in floating point, and each check charges its own rounding. Where an earlier
     release saved bounds without those charges, they are widened, with a warning. Results that are
     named "assisted", "below" and "above" are also checked as a crossover.
+
+    Args:
+        path: A file of saved results.
+        progress: Whether a check that takes more than two seconds shows how far it is.
 
     Raises:
         VerificationError: A result is not what its certificate proves, or the file was altered.
@@ -28,8 +34,8 @@ def verify(path: Any) -> dict[str, Verified]:
 
     Returns:
         For each result's name, its `protocol`, `copies`, `fidelity`, `upper`, `success` and
-        `status` as recomputed. `independent` lists the bounds that were also checked on the full
-        matrices, without the reductions. `family_upper` is the bound of a saved proof, or `None`.
+        `status` as recomputed. `independent` lists the bounds that were also confirmed to 1e-9
+        without the solver's reductions. `family_upper` is the bound of a saved proof, or `None`.
         `widened` says whether the saved bounds claimed more. The "assisted" result of a crossover
         has the `copies_range` that the file proves.
 
@@ -42,16 +48,19 @@ def verify(path: Any) -> dict[str, Verified]:
     """
     with reading(path):
         records, intact = read_document(path)
-    return verify_records(path, records, intact)
+    with progress_bar("verify", None, progress, unit="block") as bar:
+        return verify_records(path, records, intact, Effort(True, bar.update))
 
 
-def verify_records(path: Any, records: dict[str, Record], intact: bool) -> dict[str, Verified]:
+def verify_records(
+    path: Any, records: dict[str, Record], intact: bool, effort: Effort
+) -> dict[str, Verified]:
     """`verify`, for a file that has been read."""
     verified: dict[str, Verified] = {}
     places = {name: f"{path} ({name:.60})" if len(records) > 1 else path for name in records}
     for name, record in records.items():
         with _refusing(places[name], intact):
-            verified[name] = verify_record(record)
+            verified[name] = verify_record(record, effort)
     if is_crossover(records):
         bounds = {
             name: Interval(v.fidelity, v.upper, v.family_upper) for name, v in verified.items()

@@ -18,6 +18,7 @@ from fapure_sdp.proofs.corner import Corner, corner_of
 from fapure_sdp.proofs.proof import Cover, FamilyProof, as_gap
 from fapure_sdp.proofs.response import Response, Symmetry
 from fapure_sdp.proofs.scope import ANGLES, enclosure, require_covered, traits_of
+from fapure_sdp.records.effort import Effort
 from fapure_sdp.records.fields import Record, certificate_of, field
 from fapure_sdp.records.widening import Charges
 from fapure_sdp.rounding import exact_unitaries, uncharged
@@ -135,6 +136,18 @@ def recheck_proof(
         for place in needed
     }
     return float(domain.bounds(cover.boxes, known).upper.max())
+
+
+def independent_corners(
+    proof: FamilyProof,
+    setup: Setup,
+    settings: Settings,
+    success: float,
+    restore: Restore,
+    effort: Effort,
+) -> bool:
+    """Whether the bound at every corner was confirmed without the solver's reductions."""
+    return False
 
 
 def _checked(proof: FamilyProof) -> Cover:

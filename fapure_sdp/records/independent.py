@@ -12,6 +12,7 @@ from fapure_sdp.families.maps import Map, Maps
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.records.claims import claim_of
+from fapure_sdp.records.effort import Effort
 from fapure_sdp.records.unreduced.bound import BOUNDED, dual_bound
 from fapure_sdp.records.unreduced.claim import Claim, Expanded
 from fapure_sdp.records.unreduced.classes import CLASSES, Run
@@ -34,6 +35,7 @@ def independent_bounds(
     points: Points,
     success: float,
     bounds: Bounds,
+    effort: Effort,
 ) -> tuple[str, ...]:
     """Which of "fidelity" and "upper" the full matrices confirm; none if they are too large.
 

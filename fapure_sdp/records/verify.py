@@ -18,6 +18,7 @@ from fapure_sdp.families.interface import (
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.records.crossover import Count
+from fapure_sdp.records.effort import THOROUGH, Effort
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
 from fapure_sdp.records.independent import independent_bounds
 from fapure_sdp.records.task import setup_of
@@ -39,7 +40,8 @@ class Verified(_Recomputed):
     """A saved result's bounds, as they were recomputed. It unpacks as its six fields.
 
     Attributes:
-        independent: Which of "fidelity" and "upper" were also checked on the full matrices.
+        independent: Which of "fidelity", "upper" and a proof's "corners" were also confirmed to
+            1e-9 by code that shares no reduction with the solver.
         family_upper: The bound on the family of its pre-processing, if it has a proof of one.
         widened: Whether the saved bounds claim more than these, by what an earlier release or
             another machine left uncharged.
@@ -53,7 +55,7 @@ class Verified(_Recomputed):
     copies_range: Count | None = None
 
 
-def verify_record(record: Record) -> Verified:
+def verify_record(record: Record, effort: Effort = THOROUGH) -> Verified:
     """The recomputed bounds, or an `InputError` that says how the record disagrees with them."""
     settings, certificate, setup = settings_of(record), certificate_of(record), setup_of(record)
     fidelity, upper, success = (field(record, k, float) for k in ("fidelity", "upper", "success"))
@@ -69,11 +71,13 @@ def verify_record(record: Record) -> Verified:
     (lower, bound), widened = _proven(setup, settings, certificate, success, (fidelity, upper))
     if widened and bound - lower > settings.tol:
         expected = "best found"
-    family_upper = None
+    family_upper, corners = None, ()
     if "proof" in record:
-        from fapure_sdp.records.family_proof import verify_proof
+        from fapure_sdp.records.family_proof import independent_corners, verify_proof
 
         proof = verify_proof(record, setup, settings, program_of)
+        if independent_corners(proof, setup, settings, success, program_of, effort):
+            corners = ("corners",)
         widened |= proof.upper > record["proof"]["family_upper"]
         family_upper = max(proof.upper, bound) if widened else proof.upper
         proof = dataclasses.replace(proof, upper=family_upper)
@@ -83,9 +87,10 @@ def verify_record(record: Record) -> Verified:
     program = program_of(setup, settings, certificate, success)
     if widened:
         settings = with_gap(settings, setup.distributed, bound - lower)
-    verified.independent = independent_bounds(
-        setup, settings, program, certificate.points, success, (lower, bound)
+    confirmed = independent_bounds(
+        setup, settings, program, certificate.points, success, (lower, bound), effort
     )
+    verified.independent = *confirmed, *corners
     return verified
 
 
