@@ -138,6 +138,14 @@ def test_post_selection_asks_for_what_a_coin_would_choose():
     assert_outputs(twirled, run_exactly(twirled, post_select=True, plan=0, seed=3))
 
 
+@pytest.mark.slow
+def test_an_ensemble_of_damped_pairs_gets_its_circuits():
+    damping = fp.amplitude_damping(error=0.1)
+    task = fp.DistributedTask(damping, damping, targets="bell-pauli")
+    result = fp.solve(task, "locc", copies=2, success=0.5)
+    assert_outputs(result, run_exactly(result))
+
+
 def test_a_channel_gets_a_circuit_where_qiskit_gives_none(monkeypatch):
     monkeypatch.setattr(synthesis, "_ATTEMPTS", 0)
     isometry = unitary_group.rvs(8, random_state=0)[:, :2]

@@ -92,7 +92,16 @@ def test_two_pairs_meet_the_bound_where_that_is_known(p):
     result = fp.solve(with_product(p, PHI, 0), "locc", copies=2, success=p**2 - p**3 / 2)
     assert result.fidelity == pytest.approx((1 + np.sqrt(2 * p - p**2)) / 2, abs=1e-7)
     assert result.gap <= 1e-6
-    assert result.alice.two_qubit_gates <= 3
+    assert perfect.alice.two_qubit_gates == 1
+    assert result.alice.two_qubit_gates == result.bob.two_qubit_gates == 2
+
+
+def test_the_shortest_circuit_within_tol_is_taken():
+    task, options = werner(0.999), {"copies": 4, "success": 0.99}
+    best, short = (fp.solve(task, "locc", tol=tol, **options) for tol in (1e-8, 5e-4))
+    assert best.fidelity - 5e-4 <= short.fidelity < best.fidelity
+    assert 0 < short.alice.two_qubit_gates < best.alice.two_qubit_gates
+    assert fp.solve(task, "locc", tol=2e-3, **options).alice.two_qubit_gates == 0
 
 
 @pytest.mark.parametrize(

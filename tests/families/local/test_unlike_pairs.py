@@ -154,9 +154,9 @@ def test_gradients_over_cases(name, options):
     def value(x):
         return fp.fidelity(three_flips(x), name, copies=2, **options)
 
-    slope = (value(1e-4) - value(-1e-4)) / 2e-4
+    slope = float(value(1e-4) - value(-1e-4)) / 2e-4
     assert abs(slope) > 0.1
-    assert jax.grad(value)(0.0) == pytest.approx(slope, rel=1e-5)
+    assert float(jax.grad(value)(0.0)) == pytest.approx(slope, rel=1e-5)
 
 
 @slow
