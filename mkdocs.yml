@@ -53,6 +53,7 @@ nav:
   - Manual:
       - classes.md
       - protocols.md
+      - own-problems.md
       - codes.md
       - proofs.md
       - distributed.md

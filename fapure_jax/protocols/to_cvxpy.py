@@ -37,7 +37,7 @@ def to_cvxpy(task: Task, protocol: str, **arguments: Any) -> "CvxpyProgram":
         >>> one_is_safe = program.fidelities[1] >= 0.9
         >>> problem = cp.Problem(program.objective, [*program.constraints, one_is_safe])
         >>> round(float(problem.solve(solver="CLARABEL")), 3)
-        0.737
+        0.71
     """
     from fapure_sdp.families.cvxpy_program import CONVEX, cvxpy_program
 

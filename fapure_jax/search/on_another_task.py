@@ -53,7 +53,7 @@ def evaluate(result: Any, task: Task | None = None) -> Attainment:
         >>> stored = fp.GlobalTask(fp.bb84(), fp.amplitude_damping(survival=0.5))
         >>> designed = fp.solve(fresh, "postp", copies=2)
         >>> round(designed.fidelity, 4), round(fp.evaluate(designed, stored).fidelity, 4)
-        (0.978, 0.8677)
+        (0.978, 0.8589)
     """
     if not isinstance(result, Result):
         raise InputError(f"evaluate takes a Result, got {type(result).__name__}.")

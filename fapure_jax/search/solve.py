@@ -64,25 +64,34 @@ def solve(
     Args:
         task: The states and the noise.
         protocol: The class, such as "none" or "postp".
-        copies: How many noisy copies the protocol turns into one.
+        copies: How many noisy copies the protocol turns into one. `per_copy` and `jointly` set it.
         pre: A channel that acts on each copy before the noise; a pair in a distributed task.
-        success: The average success probability. The fidelity is conditional on success.
+        success: The average success probability. The fidelity is conditional on success. For a
+            local protocol it is a floor.
         tol: The largest gap between the attained fidelity and the upper bound.
         solver: "auto", "jax", or an SDP solver of cvxpy such as "clarabel" or "scs".
         time_limit: Seconds after which the solver stops. It may take 2 s or 8% more to certify. It
             is not stored with the result. Without it, no result depends on the clock.
         progress: Whether a long solve shows its gap on standard error.
-        **options: `memory` (its dimension, 2), `starts` (8) and `seed` (0) for the see-saw
-            classes. In a distributed task, `ppt_failure=True` makes the failure branch PPT too,
-            and `as_written=True` drops PPT between Alice and Bob from the superchannel classes.
-            `inputs=k` gives an encoder k clean copies for the `copies` uses of the noise, so that
-            `inputs=1` is a code. With "postp", `outputs=m` returns m copies, which are judged
-            jointly, and `encoder` finds the best recovery after given codewords, an isometry,
-            Kraus operators or a channel. "locc" takes `starts` and `seed` too, and with
-            `clifford_only=True` keeps to Clifford circuits; its `success` is a least value.
-            `level=2` takes the `upper` of "locc", and of "ua" with `inputs=1`, from the second
-            level of the extension hierarchy.
-            `start` is a code, in the forms of `encoder`, that a see-saw class never falls below.
+        **options: Each applies to some classes, and the others refuse it.
+
+            - `objective`: "average", or "worst" for the least fidelity over the states and over
+              `any_of`. `success` is then that of every state.
+            - `no_harm`: Whether no state may end below its own unpurified copy without `pre`.
+            - `outputs`: For "postp" and "locc", the copies that are returned and judged jointly.
+            - `inputs`: The clean copies that an encoder gets for the `copies` uses of the noise.
+              With `inputs=1` the protocol is a code.
+            - `encoder`: For "postp", a given code whose best recovery is wanted: codewords, an
+              isometry, Kraus operators or a channel.
+            - `start`: A code, in the forms of `encoder`, that a see-saw class never falls below.
+            - `memory`: The dimension of the link in "ea", "fca" and "fha"; by default 2.
+            - `starts`: The starting points of a search; by default 8.
+            - `seed`: Fixes the random starts.
+            - `level`: With 2, the `upper` of "locc", and of "ua" with `inputs=1`, comes from the
+              second level of the extension hierarchy.
+            - `ppt_failure`: In a distributed task, whether the branch that fails is PPT too.
+            - `as_written`: Whether distributed superchannels need not be PPT between the parties.
+            - `clifford_only`: Whether "locc" keeps to Clifford circuits.
 
     Returns:
         The protocol, the fidelity that it attains, and a bound on its whole class.
@@ -91,6 +100,7 @@ def solve(
         InputError: An argument is invalid, or the program cannot fit in memory.
         SolveError: The gap could not be brought within `tol`, or not in time. The error's `lower`
             and `upper` are the bounds that were reached.
+        InfeasibleError: No protocol meets the floors of `no_harm`. The error holds the proof.
 
     Examples:
         >>> import fapure_jax as fp

@@ -33,6 +33,8 @@ _LARGEST_QUICK_NEWTON = 16
 _LARGEST_NEWTON = 64
 # Up to this many entries in all blocks, the general conic solver follows one that fell short.
 _MOST_GENERAL_ENTRIES = 2500
+# More cases than this fill their blocks, so finding their heavy levels does not repay.
+_MOST_DIAGONALISED = 16
 
 
 class Met(NamedTuple):
@@ -140,6 +142,13 @@ def _worst_gap(scores: BlockScores, found: SideSolution) -> float:
 def _average(scores: BlockScores, side: SideProgram, tol: float, solver: str) -> SideSolution:
     """A program with no rows, which the solvers of channel programs take as it is."""
     weights, outputs = side.weights, scores.outputs
+    is_large = max(block.shape[-1] for block in scores.states) > _LARGEST_NEWTON
+    if side.success is None and is_large and len(weights) <= _MOST_DIAGONALISED:
+        from fapure_jax.solvers.demands.heavy_levels import solve_on_heavy_levels
+
+        with blas_threads(0):
+            points = solve_on_heavy_levels(scores, weights, tol, solver)
+        return SideSolution(points, np.zeros(0), 0 * weights)
     program = ChannelProgram(scores.operators(weights, 0 * weights))
     if side.success is not None:
         blocks = [without_last_level(block, outputs) for block in program.blocks]
