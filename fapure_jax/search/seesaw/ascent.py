@@ -161,16 +161,17 @@ def _round(space: Encoders, climbs: Climbs, moves_decoder: bool) -> Climbs:
     weighted = network.weighted(kraus)
     if moves_decoder:
         operators = network.decoding(network.sent(kraus, weighted))
-        factors = (decoders + momentum * (decoders - last_decoders)).reshape(
-            *operators.shape[:3], -1
-        )
-        answers = nearest_decoders(network, operators @ factors)
+        # In place, since the decoders are the largest arrays of a round.
+        factors = np.subtract(decoders, last_decoders, order="C")
+        factors.view(float)[...] *= momentum
+        factors += decoders
+        answers = nearest_decoders(network, operators @ factors.reshape(*operators.shape[:3], -1))
     rewards = network.rewards(answers)
     moved = space.step(ahead, encoders, network.encoder_slope(weighted, rewards))
     encoders = space.lift(moved)
     reached = network.fidelities(network.kraus(encoders), rewards)
     lost = ~(reached > values)
     if lost.any():
-        answers = answers.copy()
+        answers = answers if moves_decoder else answers.copy()
         moved[lost], answers[lost], reached[lost] = points[lost], decoders[lost], values[lost]
     return Climbs(moved, answers, reached, points, decoders, np.where(lost, 0, streaks + 1))

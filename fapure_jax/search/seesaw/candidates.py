@@ -1,5 +1,6 @@
 """A protocol that a see-saw found, and the starts that it gives to a larger search."""
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ from fapure_jax.search.seesaw.ascent import Climbs
 from fapure_jax.search.seesaw.local_unitaries import last_copy
 from fapure_sdp.symmetry.schur import clebsch_gordan, schur_isometries
 from fapure_sdp.symmetry.young import parents, partitions
+
+# The key by which protocols and climbs are compared.
+VALUE = operator.attrgetter("value")
 
 
 class Candidate(NamedTuple):

@@ -14,7 +14,7 @@ from fapure_jax.protocols.problem import Evaluation, Problem, Statement
 from fapure_jax.runtime import is_abstract, is_traced
 from fapure_jax.search.seesaw.codes.code import Code
 from fapure_jax.search.seesaw.joint_noise import JointSearch
-from fapure_jax.search.seesaw.ladder import Ladder, Protocol
+from fapure_jax.search.seesaw.ladder import FoundProtocol, Ladder
 from fapure_jax.search.seesaw.memories import MemorySearch
 from fapure_jax.search.seesaw.unassisted import as_candidate, best_unassisted
 from fapure_jax.solvers.conic.maximise import memory_estimate
@@ -85,7 +85,7 @@ def _searched(problem: Problem, program: Searched) -> Evaluation:
     )
 
 
-def _best(problem: Problem, setup: Setup) -> Protocol:
+def _best(problem: Problem, setup: Setup) -> FoundProtocol:
     settings, success, start = problem.settings, as_chance(problem.success_probability), None
     has_memory = problem.protocol.takes("memory")
     if setup.forms - {"logical"}:
@@ -103,7 +103,7 @@ def _best(problem: Problem, setup: Setup) -> Protocol:
     return MemorySearch(ladder, settings, as_candidate(ladder, best)).best(settings.protocol)
 
 
-def _stored(best: Protocol) -> tuple[type[Searched], dict[str, Tensor]]:
+def _stored(best: FoundProtocol) -> tuple[type[Searched], dict[str, Tensor]]:
     """The kind of program that holds a protocol, and its points."""
     if isinstance(best, Code):
         assert best.points is not None

@@ -8,8 +8,7 @@ import functools
 import numpy as np
 
 from fapure_jax.search.seesaw.arena import Arena
-from fapure_jax.search.seesaw.candidates import Candidate
-from fapure_jax.search.seesaw.ladder import VALUE
+from fapure_jax.search.seesaw.candidates import VALUE, Candidate
 from fapure_jax.search.seesaw.race import Effort
 from fapure_sdp.families.assisted.joint_noise import average_uses
 from fapure_sdp.families.assisted.links import DenseLink, transfer_matrix
@@ -29,7 +28,7 @@ class JointSearch:
         settings = self.settings
         return Effort(settings.starts, settings.seed, settings.tol / 100, 1.0, thorough)
 
-    def dense_link(self, used: int, memory: np.ndarray) -> DenseLink:
+    def dense_link(self, used: int, memory: np.ndarray | None = None) -> DenseLink:
         return DenseLink(self.noise, 1, memory)
 
     def best(self, success: float | None) -> Candidate:
@@ -45,5 +44,5 @@ class JointSearch:
 
     @functools.cached_property
     def _arena(self) -> Arena:
-        copies, link = self.settings.copies, self.dense_link(1, np.ones((1, 1)))
+        copies, link = self.settings.copies, self.dense_link(self.settings.copies)
         return Arena(self.setup, self.effort(), link, copies, self.settings.inputs or copies)

@@ -6,16 +6,15 @@ and each number starts from the protocols found for the one before.
 
 import dataclasses
 import functools
-import operator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fapure_jax.search.seesaw.arena import Arena
 from fapure_jax.search.seesaw.ascent import is_out_of_time
-from fapure_jax.search.seesaw.candidates import Candidate, as_dense, with_one_more
+from fapure_jax.search.seesaw.candidates import VALUE, Candidate, as_dense, with_one_more
 from fapure_jax.search.seesaw.codes.code import Code, CodeTask
-from fapure_jax.search.seesaw.codes.code_search import CodeSearch, Found
+from fapure_jax.search.seesaw.codes.code_search import CodeSearch, CodesFound
 from fapure_jax.search.seesaw.race import Effort, patience_for
 from fapure_sdp.families.assisted import reach
 from fapure_sdp.families.assisted.links import DenseLink, Link, transfer_matrix
@@ -23,10 +22,8 @@ from fapure_sdp.families.assisted.spin_link import SpinLink
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
 
-Protocol: TypeAlias = Candidate | Code
+FoundProtocol: TypeAlias = Candidate | Code
 
-VALUE = operator.attrgetter("value")
-_NO_MEMORY = np.ones((1, 1))
 _FEW_LEVELS, _FEW_USES = 4, 11
 # In up to this many uses, an encoder may do better than any isometry.
 _MIXED_USES = 3
@@ -38,23 +35,23 @@ _HOPE, _WAITS_AFTER, _WAITS_UNTIL = 0.75, 5, 12
 class Rung(NamedTuple):
     """The best protocol with at most this many copies, and what some searches found with all."""
 
-    best: Protocol
+    best: FoundProtocol
     dense: Candidate | None
-    codes: Found
+    codes: CodesFound
 
 
 class Ladder:
     """The unassisted searches on one task. Each is done once, when it is first needed.
 
     Attributes:
-        symmetric: What the symmetric see-saw found in one use, in two, and so on.
+        symmetric: What the symmetric see-saw found in each number of uses, from one on.
     """
 
     def __init__(self, setup: Setup, settings: Settings) -> None:
         self.setup, self.settings = setup, settings
         self.noise = transfer_matrix(setup.instance(1).channel, setup.sent)
         self.rungs: dict[int, Rung] = {}
-        self.symmetric: list[Candidate] = []
+        self.symmetric: dict[int, Candidate] = {}
         self._link: SpinLink | None = None
         self._recovered: dict[Code, Code] = {}
 
@@ -62,7 +59,7 @@ class Ladder:
     def codes(self) -> CodeSearch:
         return CodeSearch(CodeTask(self.setup, self.settings, 1))
 
-    def best(self, copies: int) -> Protocol:
+    def best(self, copies: int) -> FoundProtocol:
         """The best protocol found. A code has its recovery."""
         try:
             best = self._climbed(copies)
@@ -83,12 +80,12 @@ class Ladder:
         return Effort(settings.starts, settings.seed, settings.tol / 100, patience, thorough)
 
     def link(self, used: int, symmetric: bool) -> Link:
-        return SpinLink(self.noise, used) if symmetric else self.dense_link(used, _NO_MEMORY)
+        return SpinLink(self.noise, used) if symmetric else self.dense_link(used)
 
-    def dense_link(self, used: int, memory: np.ndarray) -> DenseLink:
+    def dense_link(self, used: int, memory: np.ndarray | None = None) -> DenseLink:
         return DenseLink(self.noise, used, memory)
 
-    def _climbed(self, copies: int) -> Protocol:
+    def _climbed(self, copies: int) -> FoundProtocol:
         for used in range(1, copies + 1):
             if used not in self.rungs:
                 rung = self._search(used, self.rungs.get(used - 1))
@@ -111,11 +108,11 @@ class Ladder:
 
     def _search(self, used: int, below: Rung | None) -> Rung:
         setup, read = self.setup, self.settings.inputs or used
-        found: list[Protocol] = [] if below is None else [below.best]
-        codes, dense, symmetric = Found(), below and below.dense, None
+        found: list[FoundProtocol] = [] if below is None else [below.best]
+        codes, dense, symmetric = CodesFound(), below and below.dense, None
         if self.settings.inputs == 1:
             to_beat = below.best.value if below else 0.0
-            codes = self.codes.search(used, below.codes if below else Found(), to_beat)
+            codes = self.codes.search(used, below.codes if below else CodesFound(), to_beat)
             found += [codes.best] if codes.best else []
 
         def waits(last: Candidate | None) -> bool:
@@ -125,7 +122,7 @@ class Ladder:
             hoped = (1 - last.value) * _HOPE ** (used - last.used)
             return isinstance(best, Code) and self.codes.form.exact and 1 - best.value < hoped
 
-        if reach.is_of_qubits(setup) and not waits(self.symmetric[-1] if self.symmetric else None):
+        if reach.is_of_qubits(setup) and not waits(self.symmetric.get(len(self.symmetric))):
             found += (climbed := self._symmetric_up_to(used))
             symmetric = climbed[-1] if climbed and climbed[-1].used == used else None
         if (not reach.is_of_qubits(setup) or self._has_both(used)) and not waits(dense):
@@ -141,13 +138,14 @@ class Ladder:
         """What the symmetric see-saw finds in each number of uses that it has not had yet."""
         climbed: list[Candidate] = []
         for used in range(len(self.symmetric) + 1, copies + 1):
-            self._link = SpinLink(self.noise, used, self._link)
-            fewer = self.symmetric[-1] if self.symmetric else None
-            climbed.append(self._on(self._link, used, self.settings.inputs or used, fewer, None))
+            last, read = self._link, self.settings.inputs or used
+            is_next = last is not None and last.copies == used - 1
+            self._link = link = SpinLink(self.noise, used, last if is_next else None)
+            climbed.append(self._on(link, used, read, self.symmetric.get(used - 1), None))
             if is_out_of_time():
                 return climbed
-            self.symmetric.append(climbed[-1])
-        return climbed or [self.symmetric[copies - 1]]
+            self.symmetric[used] = climbed[-1]
+        return climbed or [self.symmetric[copies]]
 
     def _on(
         self,

@@ -7,9 +7,9 @@ values found respect the hierarchy: ua ≤ ea, and ua ≤ fca ≤ fha.
 import numpy as np
 
 from fapure_jax.search.seesaw.arena import Arena
-from fapure_jax.search.seesaw.candidates import Candidate, ignoring_memory
+from fapure_jax.search.seesaw.candidates import VALUE, Candidate, ignoring_memory
 from fapure_jax.search.seesaw.joint_noise import JointSearch
-from fapure_jax.search.seesaw.ladder import VALUE, Ladder
+from fapure_jax.search.seesaw.ladder import Ladder
 from fapure_jax.solvers.conic.maximise import maximise
 from fapure_sdp.arrays import projector
 from fapure_sdp.families.assisted.links import DenseLink, as_choi, transfer_matrix

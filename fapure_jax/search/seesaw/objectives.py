@@ -29,10 +29,11 @@ class NetworkFidelity:
     ) -> tuple[float, np.ndarray, np.ndarray]:
         operators = self._operators(code)
         assert decoder is not None
+        moved = decoder
         for _ in range(steps):
-            factors = decoder.reshape(*operators.shape[:3], -1)
-            decoder = nearest_decoders(self.network, operators @ factors)[0]
-        return *_value_and_slope(self.network, code, decoder), decoder
+            factors = moved.reshape(*operators.shape[:3], -1)
+            moved = nearest_decoders(self.network, operators @ factors)[0]
+        return *_value_and_slope(self.network, code, moved), moved
 
     def _operators(self, code: np.ndarray) -> np.ndarray:
         kraus = self.network.kraus(code.T[None, None])

@@ -8,10 +8,10 @@ import numpy as np
 
 from fapure_jax.search.seesaw.arena import Arena
 from fapure_jax.search.seesaw.ascent import is_out_of_time
-from fapure_jax.search.seesaw.candidates import Candidate
+from fapure_jax.search.seesaw.candidates import VALUE, Candidate
 from fapure_jax.search.seesaw.codes.code import Code, CodeTask
-from fapure_jax.search.seesaw.codes.code_search import CodeSearch, Found
-from fapure_jax.search.seesaw.ladder import VALUE, Ladder, Protocol
+from fapure_jax.search.seesaw.codes.code_search import CodeSearch, CodesFound
+from fapure_jax.search.seesaw.ladder import FoundProtocol, Ladder
 from fapure_jax.search.seesaw.objectives import MOST_POST_SELECTED
 from fapure_sdp.families.assisted.reach import LEVELS_BESIDE_SYMMETRIC, dense_levels
 from fapure_sdp.symmetry.orbits import dicke_states
@@ -22,7 +22,7 @@ _GIVEN = "the given start"
 
 def best_unassisted(
     ladder: Ladder, copies: int, success: float | None, start: tuple[np.ndarray, int] | None
-) -> Protocol:
+) -> FoundProtocol:
     """The best protocol found.
 
     Args:
@@ -34,7 +34,9 @@ def best_unassisted(
     return max([*given, best], key=VALUE)
 
 
-def _from_start(ladder: Ladder, kraus: np.ndarray, used: int, success: float | None) -> Protocol:
+def _from_start(
+    ladder: Ladder, kraus: np.ndarray, used: int, success: float | None
+) -> FoundProtocol:
     setup, read = ladder.setup, ladder.settings.inputs or used
     task = CodeTask(setup, ladder.settings, read, success)
     start = task.code(_GIVEN, used, kraus @ dicke_states(setup.dim, read) @ task.basis)
@@ -53,7 +55,7 @@ def _from_start(ladder: Ladder, kraus: np.ndarray, used: int, success: float | N
     return max(best, climbed, key=VALUE)
 
 
-def _post_selected(ladder: Ladder, copies: int, success: float) -> Protocol:
+def _post_selected(ladder: Ladder, copies: int, success: float) -> FoundProtocol:
     """Each use gives the encoders of the see-saws their best decoders, and searches codes."""
     setup, settings = ladder.setup, ladder.settings
 
@@ -64,20 +66,20 @@ def _post_selected(ladder: Ladder, copies: int, success: float) -> Protocol:
     def arena(used: int, read: int, symmetric: bool) -> Arena:
         return Arena(setup, ladder.effort(), ladder.link(used, symmetric), used, read)
 
-    def discarding(found: Protocol) -> Protocol:
+    def discarding(found: FoundProtocol) -> FoundProtocol:
         if isinstance(found, Code):
             return task(found.read).discarding(found)
         return found._replace(decoder=found.decoder * success**0.5, multiplier=found.value)
 
     certain = ladder.best(copies)
-    best, codes = discarding(certain), Found()
-    fallible: Protocol | None = None
+    best, codes = discarding(certain), CodesFound()
+    fallible: FoundProtocol | None = None
     for used in range(1, copies + 1):
         rung, read = ladder.rungs.get(used), settings.inputs or used
         if rung is None or is_out_of_time() or (fallible and 1 - fallible.value <= settings.tol):
             break
-        found: list[Protocol] = [] if fallible is None else [fallible]
-        see_saws = [rung.dense, *ladder.symmetric[used - 1 : used]]
+        found: list[FoundProtocol] = [] if fallible is None else [fallible]
+        see_saws = [rung.dense, ladder.symmetric.get(used)]
         for candidate in filter(None, see_saws):
             if candidate.used == used and candidate.decoder.shape[1] <= MOST_POST_SELECTED:
                 own = arena(used, read, candidate.symmetric)
@@ -86,7 +88,10 @@ def _post_selected(ladder: Ladder, copies: int, success: float) -> Protocol:
                     found.append(own.post_selected(own.idle(), success, settings))
         to_beat = max(map(VALUE, found), default=0.0)
         codes = CodeSearch(task(read)).search(
-            used, codes if settings.inputs else Found(), to_beat, _without_recovery(rung.codes.best)
+            used,
+            codes if settings.inputs else CodesFound(),
+            to_beat,
+            _without_recovery(rung.codes.best),
         )
         fallible = max([*found, *filter(None, [codes.best])], key=VALUE, default=None)
     return best if fallible is None else max(fallible, best, key=VALUE)
@@ -96,7 +101,7 @@ def _without_recovery(code: Code | None) -> list[Code]:
     return [] if code is None else [dataclasses.replace(code, points=None)]
 
 
-def as_candidate(ladder: Ladder, found: Protocol) -> Candidate:
+def as_candidate(ladder: Ladder, found: FoundProtocol) -> Candidate:
     """A protocol that never fails, as a see-saw holds it."""
     if isinstance(found, Candidate):
         return found

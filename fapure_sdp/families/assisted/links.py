@@ -71,11 +71,12 @@ class DenseLink(Link):
 
     Args:
         noise: The transfer matrix of the noise.
-        memory: That of the memory, of size 1 if there is none.
+        memory: That of the memory, if there is one.
     """
 
-    def __init__(self, noise: np.ndarray, copies: int, memory: np.ndarray) -> None:
-        self.factors = [*[noise + 0j] * copies, memory + 0j]
+    def __init__(self, noise: np.ndarray, copies: int, memory: np.ndarray | None = None) -> None:
+        kept = np.ones((1, 1)) if memory is None else memory
+        self.factors = [*[noise + 0j] * copies, kept + 0j]
         self.sent, self.received = (
             (math.prod(math.isqrt(factor.shape[side]) for factor in self.factors),)
             for side in (1, 0)

@@ -45,7 +45,7 @@ def pauli_form(noise: np.ndarray) -> NoiseForm:
         left = (left * np.where(triangle.diagonal() < 0, -1, 1))[:, np.argsort(order)]
         before, after = dagger(_with_axes(right)), _with_axes(left)
     core = _between(before, noise, after)
-    twirled = sum(conjugation(p) @ core @ conjugation(p) for p in PAULIS) / 4
+    twirled = np.mean([conjugation(p) @ core @ conjugation(p) for p in PAULIS], axis=0)
     return NoiseForm(before, np.real(twirled), after, equal(core, twirled))
 
 

@@ -110,7 +110,7 @@ class EncoderAndDecoder(Searched):
             return np.array([each.end_to_end(encoder, decoder) for each in networks])
 
         return maps_of(whole, self.kets(instance, points), instance.targets)._replace(
-            encoder=OnFirstCopies(choi, *self._systems(instance, self.shared), self.copies),
+            encoder=self._encoder(choi, instance, self.shared),
             memory=memory if self.protocol == "ea" else DenseMap(memory, (sent, sent)),
             post=self._decoder(instance, parts, success is not None),
         )

@@ -1,6 +1,7 @@
 """What every protocol that a see-saw class returns has: its inputs, its uses and its bound."""
 
 import abc
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,11 +114,14 @@ class Searched(Program):
         """The isometry from the encoder's input levels into the copies that it reads."""
         return dicke_states(dim, self.read) @ points["basis"]
 
-    def _systems(self, instance: Instance, shared: int) -> tuple[tuple[int, int, int], ...]:
-        """The inputs and the outputs of the encoder, as `OnFirstCopies` takes them."""
+    def _encoder(
+        self, choi: Callable[[], np.ndarray], instance: Instance, shared: int
+    ) -> OnFirstCopies:
+        """The encoder on all copies, from its Choi matrix on those that it reads and fills."""
         dim, sent = instance.sources.shape[-1], instance.sent
         inputs = dim**self.read, dim ** (self.inputs - self.read), shared
-        return inputs, (sent**self.used, sent ** (self.copies - self.used), self.memory // shared)
+        outputs = sent**self.used, sent ** (self.copies - self.used), self.memory // shared
+        return OnFirstCopies(choi, inputs, outputs, self.copies)
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,7 @@ class Coded(Searched):
             self.kets(instance, points),
             instance.targets,
         )._replace(
-            encoder=OnFirstCopies(choi, *self._systems(instance, 1), self.copies),
+            encoder=self._encoder(choi, instance, 1),
             memory=DenseMap(np.ones((1, 1)), (1, 1)),
             post=recovery.decoder(chois, self.copies),
         )

@@ -106,8 +106,10 @@ class SpinLink(Link):
         entries = np.ascontiguousarray(entries.take(self.by_charge, axis=0), complex)
         # A real matrix acts on the real and the imaginary parts as on further columns.
         source, target = entries.view(self.matrix.dtype), images.view(self.matrix.dtype)
-        products = [(part.T if transposed else part) @ source[k] for k, part in self.parts]
-        target[self.by_charge] = np.concatenate(products)
+        products = np.empty_like(source)
+        for k, part in self.parts:
+            np.matmul(part.T if transposed else part, source[k], out=products[k])
+        target[self.by_charge] = products
         return _turned(images.reshape(operators.shape), turns[1])
 
 

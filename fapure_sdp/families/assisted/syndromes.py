@@ -30,8 +30,6 @@ from fapure_sdp.families.assisted.stabilisers import diagonalisers, stabilisers_
 from fapure_sdp.families.interface import Points
 from fapure_sdp.tolerances import ROUNDING
 
-_NO_MEMORY = np.ones((1, 1))
-
 
 class Encoded(NamedTuple):
     """An ensemble on its way through an encoder and the noise.
@@ -126,8 +124,8 @@ class Syndromes:
                 found = received.tocoo()
                 rest = found.data[self.labels[found.row] != self.labels[found.col]]
             outside += (1 if d == e else 2) * np.vdot(rest, rest).real
-        if not entries.imag.any():
-            entries = entries.real
+        if not np.imag(entries).any():
+            entries = np.real(entries)
         parts = np.split(entries, np.cumsum(np.square(self.sizes))[:-1])
         blocks = [
             part.reshape(n, n, outputs, outputs).transpose(1, 3, 0, 2).reshape(n * outputs, -1)
@@ -139,7 +137,7 @@ class Syndromes:
         """Those of the score of these channels. That in the noise is slow, and so optional."""
         ensemble, kraus, noise, uses = encoded
         turn = conjugation(self.turn)
-        link = DenseLink(turn @ noise, uses, _NO_MEMORY)
+        link = DenseLink(turn @ noise, uses)
         whole, encoder = np.zeros(ensemble.shape, complex), np.zeros(kraus.shape, complex)
         channel = np.zeros(noise.shape, complex)
         for d, e, effect in self._effects(chois, uses):
@@ -154,7 +152,7 @@ class Syndromes:
     def choi(self, chois: Sequence[np.ndarray], uses: int) -> np.ndarray:
         """The Choi matrix of the whole decoder."""
         levels, outputs = len(self.labels), len(chois[0]) // self.sizes[0]
-        link = DenseLink(conjugation(self.turn), uses, _NO_MEMORY)
+        link = DenseLink(conjugation(self.turn), uses)
         whole = np.zeros((levels, outputs) * 2, complex)
         for d, e, effect in self._effects(chois, uses):
             whole[:, d, :, e] = link.backward(effect[None, :, :, None])[0, :, :, 0]
@@ -175,7 +173,7 @@ class Syndromes:
         if len(filled) ** 2 * spread < levels**2 / 8:
             image = _through_sparsely(noise, uses, filled, _sent(kraus[:, filled], operator))
         else:
-            link = DenseLink(noise, uses, _NO_MEMORY)
+            link = DenseLink(noise, uses)
             image = link.forward(_sent(kraus, operator)[None, :, :, None])[0, :, :, 0]
         return _conjugated(diagonalisers(self.checks, uses), image)
 
@@ -226,7 +224,9 @@ def _through_sparsely(
         pairing((sent**2,) * half)[1][(part[:, None] * sent**half + part).ravel()]
         for part, half in zip((high, low), halves, strict=True)
     ]
-    entries = sparse.csr_array((operator.ravel(), tuple(places)), (left.shape[1], right.shape[1]))
+    entries = sparse.csr_array(
+        (operator.ravel(), tuple(places)), tuple(sent ** (2 * half) for half in halves)
+    )
     image = sparse.coo_array(sparse.csr_array(left) @ entries @ sparse.csr_array(right.T))
     (top, front), (bottom, back) = (
         np.divmod(pairing((received**2,) * half)[0][place], received**half)

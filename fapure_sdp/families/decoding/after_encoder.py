@@ -79,7 +79,7 @@ class AfterEncoder(Program):
         kets = ket_power(instance.sources, self.inputs)
         ensemble = ensemble_operator(kets, instance.targets, instance.weights)
         noise = transfer_matrix(instance.channel, instance.sent)
-        return Network(ensemble, DenseLink(noise, self.copies, np.ones((1, 1))))
+        return Network(ensemble, DenseLink(noise, self.copies))
 
     def _stated(
         self, instance: Instance, points: Points, success: float | None

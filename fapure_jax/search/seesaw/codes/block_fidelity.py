@@ -63,7 +63,7 @@ class BlockFidelity:
 
     def nearest(self, matrix: np.ndarray) -> np.ndarray:
         """The code of this space that is nearest to a matrix."""
-        matrix = matrix.real if self.dtype is float else matrix
+        matrix = np.real(matrix) if self.dtype is float else matrix
         return polar(self._spread(self._summed(matrix) / self.orbits))
 
     def __call__(

@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 import math
-import operator
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fapure_jax.search.seesaw.ascent import is_out_of_time
+from fapure_jax.search.seesaw.candidates import VALUE
 from fapure_jax.search.seesaw.codes import published
 from fapure_jax.search.seesaw.codes.code import Code, CodeTask, PostSelectedFidelity
 from fapure_jax.search.seesaw.codes.space_search import SpaceRace
@@ -41,10 +41,9 @@ _MOST_SHIFT = 1.8
 _PROMISING = 1.15
 # A longer code must cut the infidelity to this share, which is beyond the error of its figure.
 _CLEARLY_BETTER = 0.9999
-_VALUE = operator.attrgetter("value")
 
 
-class Found(NamedTuple):
+class CodesFound(NamedTuple):
     """The code in some number of uses that beats those in fewer, and the starts for one more."""
 
     best: Code | None = None
@@ -70,10 +69,12 @@ class CodeSearch:
         is_small = levels <= MOST_CODE_LEVELS and levels * self.span <= 4 * MOST_CODE_LEVELS
         return is_small and self.dim**used >= self.span > 1
 
-    def search(self, used: int, below: Found, to_beat: float, others: Sequence[Code] = ()) -> Found:
+    def search(
+        self, used: int, below: CodesFound, to_beat: float, others: Sequence[Code] = ()
+    ) -> CodesFound:
         """The best of its own codes and `others`, if that clearly beats the fidelity `to_beat`."""
         if not self.reaches(used):
-            return Found()
+            return CodesFound()
         random = np.random.default_rng([self.settings.seed, used])
         stabiliser, codes, seeds = self._stabiliser(used, below.stabiliser, random), [*others], []
         if stabiliser is not None:
@@ -83,17 +84,17 @@ class CodeSearch:
             longer = [(name, self._longer(code, used)) for name, code in below.seeds]
             heats = math.ceil(min(2 * USUAL_STARTS, self.dim**used / 4) * self.effort)
             field = race.run(longer, heats, random)
-            best = max([to_beat, *map(_VALUE, field)]) if self.task.success is None else 1.0
+            best = max([to_beat, *map(VALUE, field)]) if self.task.success is None else 1.0
             given = published.published_codes(self.dim, used, self.span)
             climbs = [race.given(name, code, best, _GIVEN_EFFORT) for name, code in given]
-            if winner := max([*filter(None, climbs), *field], key=_VALUE, default=None):
+            if winner := max([*filter(None, climbs), *field], key=VALUE, default=None):
                 race.finish(winner)
                 seeds.append((winner.space.name, winner.code))
-                codes.append(self._in_form(*seeds[-1], used, winner.value))
+                codes.append(self._in_form(winner.space.name, winner.code, used, winner.value))
         if self.task.success is not None:
             given = published.published_codes(self.dim, used, self.span)
             codes += [self._in_form(name, code, used, 0.0) for name, code in given]
-        return Found(self._winner(codes, to_beat), tuple(seeds), stabiliser)
+        return CodesFound(self._winner(codes, to_beat), tuple(seeds), stabiliser)
 
     def from_start(self, start: Code) -> Code:
         """A code with its best recovery, or the end of a climb from it if that is higher."""
@@ -103,7 +104,7 @@ class CodeSearch:
         turned = on_each(self.form.before, start.kraus, start.used)[0]
         if self.task.success is not None:
             climbed = self._polished(self._in_form(start.origin, turned, start.used, best.value))
-            return max(best, climbed, key=_VALUE)
+            return max(best, climbed, key=VALUE)
         race = self._race(self.task.ensemble, start.used)
         climb = race.given(start.origin, turned, 0.0, _GIVEN_EFFORT)
         if climb is None:
@@ -114,7 +115,7 @@ class CodeSearch:
 
     def _winner(self, codes: Sequence[Code], to_beat: float) -> Code | None:
         best = None
-        for code in sorted(codes, key=_VALUE, reverse=True):
+        for code in sorted(codes, key=VALUE, reverse=True):
             if self.task.success is not None:
                 recovery = self.task.recovery(code)
                 if max(recovery.syndromes.sizes) > MOST_POST_SELECTED or is_out_of_time():
@@ -128,7 +129,7 @@ class CodeSearch:
                 best, to_beat = code, code.value
         if best is None or self.task.success is None or best.checks:
             return best
-        return max(best, self._polished(best), key=_VALUE)
+        return max(best, self._polished(best), key=VALUE)
 
     def _is_exact(self, code: Code) -> bool:
         """Whether the search's figure for a code is its fidelity."""

@@ -1,13 +1,13 @@
 """A race of climbs in many spaces of codes, on a budget of modelled time."""
 
 import itertools
-import operator
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fapure_jax.search.seesaw.ascent import gaussian, is_out_of_time
+from fapure_jax.search.seesaw.candidates import VALUE
 from fapure_jax.search.seesaw.codes.block_fidelity import BlockFidelity
 from fapure_jax.search.seesaw.codes.spaces import CodeSpace, around, structured_spaces
 from fapure_jax.search.seesaw.codes.terms import Factors
@@ -137,4 +137,4 @@ def _seconds(contender: Contender) -> float:
 
 
 def _ranked(field: list[Contender]) -> list[Contender]:
-    return sorted(field, key=operator.attrgetter("value"), reverse=True)
+    return sorted(field, key=VALUE, reverse=True)

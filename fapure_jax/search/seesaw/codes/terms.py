@@ -114,7 +114,7 @@ def _without_twins(terms: Terms, is_real: bool) -> Terms:
     code = real if is_real else real + 1j * imaginary
     columns = levels * (outputs.max() + 1) + outputs
     matrix = sparse.csr_array((amplitudes * code[parameters], (rows, columns)))
-    once = matrix @ (1.0 + np.arange(matrix.shape[1]) % (outputs.max() + 1))
+    once = matrix @ (1.0 + np.arange(columns.max() + 1) % (outputs.max() + 1))
     twice = matrix @ (matrix.conj().T @ once)
     marks = np.log([np.bincount(part, abs(image) ** 2) + 1e-300 for image in (once, twice)])
     _, firsts, counts = np.unique(marks.round(9).T @ [1, 1j], return_index=True, return_counts=True)
@@ -135,11 +135,11 @@ def _columns(stack: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def _sparse_factor(matrix: np.ndarray) -> np.ndarray:
     """Rows f with Σ f f† = matrix, by a pivoted Cholesky factorisation, which keeps its zeros."""
-    if abs(matrix.imag).max() <= ROUNDING:
-        matrix = matrix.real
+    if abs(np.imag(matrix)).max() <= ROUNDING:
+        matrix = np.real(matrix)
     rest, rows = matrix * (abs(matrix) > ROUNDING), []
-    while rest.diagonal().real.max() > ROUNDING or not rows:
-        pivot = int(rest.diagonal().real.argmax())
+    while np.real(rest.diagonal()).max() > ROUNDING or not rows:
+        pivot = int(np.real(rest.diagonal()).argmax())
         rows.append(rest[:, pivot] / np.sqrt(max(rest[pivot, pivot].real, ROUNDING)))
         rest = rest - np.outer(rows[-1], rows[-1].conj())
     return np.array(rows) * (abs(np.array(rows)) > ROUNDING)
