@@ -92,3 +92,11 @@ def scatter(stack: np.ndarray, labels: np.ndarray, outputs: int) -> np.ndarray:
     block = np.zeros((size + outputs,) * 2, stack.dtype)
     block[places[:, :, None], places[:, None, :]] = stack
     return block[:size, :size]
+
+
+def scatter_factors(factors: np.ndarray, labels: np.ndarray, outputs: int) -> np.ndarray:
+    """One factor of the whole Choi matrix, from a factor of each matrix of its stack."""
+    (order, _, width), size = factors.shape, len(labels) * outputs
+    whole = np.zeros((size + outputs, order, width), factors.dtype)
+    whole[_places(labels, order, outputs), np.arange(order)[:, None]] = factors
+    return whole[:size].reshape(size, -1)

@@ -76,6 +76,17 @@ def test_equal_copies_are_found_and_grouped():
     assert next(ends) < mixed.fidelity < next(ends)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("states", [fp.bb84(), KETS], ids=["by parity", "by heavy levels"])
+def test_large_blocks_give_the_optimum_of_one_group(states):
+    """A survival that differs in its last digits makes two groups, with a block of 81 inputs."""
+    apart = fp.per_copy([damping(0.3), damping(0.3 + 1e-13)] * 8)
+    result = fp.solve(fp.GlobalTask(states, apart), "postp")
+    alike = fp.solve(fp.GlobalTask(states, damping(0.3)), "postp", copies=16)
+    assert len(result.certificate.layout["groups"]) == 2
+    assert result.fidelity == pytest.approx(alike.fidelity, abs=1e-8)
+
+
 def test_none_keeps_the_best_copy():
     result = fp.solve(bb84(fp.per_copy([damping(p) for p in (0.3, 0.9, 0.6)])), "none")
     assert result.fidelity == pytest.approx(fp.solve(bb84(damping(0.9)), "none").fidelity)

@@ -143,11 +143,12 @@ def _average(scores: BlockScores, side: SideProgram, tol: float, solver: str) ->
     """A program with no rows, which the solvers of channel programs take as it is."""
     weights, outputs = side.weights, scores.outputs
     is_large = max(block.shape[-1] for block in scores.states) > _LARGEST_NEWTON
-    if side.success is None and is_large and len(weights) <= _MOST_DIAGONALISED:
+    is_few = len(weights) <= _MOST_DIAGONALISED
+    if side.success is None and is_large and is_few and backend(solver).compiles:
         from fapure_jax.solvers.demands.heavy_levels import solve_on_heavy_levels
 
-        with blas_threads(0):
-            points = solve_on_heavy_levels(scores, weights, tol, solver)
+        with np.errstate(all="ignore"), blas_threads(0):
+            points = solve_on_heavy_levels(scores, weights, tol)
         return SideSolution(points, np.zeros(0), 0 * weights)
     program = ChannelProgram(scores.operators(weights, 0 * weights))
     if side.success is not None:
