@@ -92,11 +92,12 @@ def _true_or_error(has_failed: jax.Array, message: str) -> jax.Array:
     @custom_vmap
     def check(has_failed: jax.Array) -> jax.Array:
         mesh, whole = jax.typeof(has_failed).sharding.mesh, PartitionSpec()
-        specs = {"in_specs": whole, "out_specs": whole}
         # It is refused if no axis is left: then this is one device's code, or a `vmap` follows.
         with contextlib.suppress(ValueError):
             if not mesh.are_all_axes_manual:
-                return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)(has_failed)
+                return jax.shard_map(
+                    on_device, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False
+                )(has_failed)
         return on_device(has_failed)
 
     check.def_vmap(lambda _, __, batch: (check(batch.any()), False))
@@ -131,7 +132,7 @@ def as_numbers(value: Any, name: str) -> Tensor:
 def _is_number(value: Any) -> bool:
     """Whether this is a number of any type, such as a fraction or a SymPy expression."""
     if isinstance(value, numbers.Rational):
-        return int(abs(value.numerator) // value.denominator).bit_length() < 1000
+        return (int(value.numerator) // int(value.denominator)).bit_length() < 1000
     return isinstance(value, numbers.Number) or getattr(value, "is_number", False) is True
 
 

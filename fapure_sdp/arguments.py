@@ -46,20 +46,20 @@ def as_time_limit(value: Any) -> float | None:
     """`value` as a number of seconds, or `None` for no limit."""
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not value > 0:
+    if not (_is_real(value) and value > 0):
         raise InputError(f"time_limit must be a positive number of seconds, got {shown(value)}.")
     return float(value) if value < sys.float_info.max else None
 
 
 def as_tolerance(value: Any) -> float:
     """`value` as a gap between bounds."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not (0 < value < 1 and float(value))
-    ):
+    if not (_is_real(value) and 0 < value < 1 and float(value)):
         raise InputError(f"tol must be a number between 0 and 1, got {shown(value)}.")
     return float(value)
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def as_flag(value: Any, name: str) -> bool:

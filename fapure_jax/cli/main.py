@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -76,6 +77,7 @@ def _run(words: list[str]) -> int:
     else:
         raise unknown_name("command", words[0], commands.choices)
     args = parser.parse_args(words)
+    args.began = time.monotonic()
     enable_compilation_cache()
     with files_read() as args.read:
         return args.run(args) or 0

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import re
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -39,7 +40,7 @@ _MOST_STATES_PRINTED = 20
 def run_solve(args: argparse.Namespace) -> None:
     task, labels = task_from(args)
     arguments, successes = _arguments(args, task), _successes(args, several=True)
-    arguments["progress"], limit = not args.quiet, watching(as_time_limit(args.time_limit))
+    arguments["progress"], limit = not args.quiet, watching(_seconds_left(args))
     if len(successes) == 1:
         with limit:
             result = solve(task, args.protocol, success=successes[0], **arguments)
@@ -115,6 +116,12 @@ def _arguments(args: argparse.Namespace, task: Task) -> dict[str, Any]:
         if vars(args).get(name) is not None:
             given[name] = parse_encoder(vars(args)[name], options=file_options(args))
     return given | settings_from(args) | {"pre": pre}
+
+
+def _seconds_left(args: argparse.Namespace) -> float | None:
+    """Of `--time-limit`. Importing JAX and reading the task count, for up to a quarter of it."""
+    limit = as_time_limit(args.time_limit)
+    return limit and max(limit - (time.monotonic() - args.began), 0.75 * limit)
 
 
 def _is_joint(args: argparse.Namespace) -> bool:

@@ -56,7 +56,7 @@ class Skeleton:
         found = {}
         for slot, leaf in zip(self.leaves, jax.tree.leaves(module), strict=True):
             if isinstance(slot, _Parameter):
-                array = leaf if is_traced(leaf) else np.asarray(leaf)
+                array: Tensor = leaf if is_traced(leaf) else np.asarray(leaf)
                 if slot.is_complex:
                     found[f"{slot.name}_real"] = array.real.astype(float)
                     found[f"{slot.name}_imag"] = array.imag.astype(float)

@@ -183,7 +183,7 @@ def compare(
     )
 
 
-def _named(protocols: Iterable[str] | str | None, known: list[str]) -> Iterable[str]:
+def _named(protocols: Any, known: list[str]) -> Iterable[str]:
     """The names to try. They are read one at a time, so that a wrong one ends a long list."""
     if protocols is None or (isinstance(protocols, str) and protocols == "all"):
         return known

@@ -74,7 +74,7 @@ def interruptible(function: Callable[_Arguments, _Done]) -> Callable[_Arguments,
 
 def _on_own_thread(work: Callable[[], _Done], end: float) -> _Done:
     # These settings belong to a thread.
-    is_double, device = jax.config.read("jax_enable_x64"), jax.config.jax_default_device
+    is_double, device = jax.config.read("jax_enable_x64"), jax.default_device.value
 
     def job() -> _Done:
         with jax.enable_x64(is_double), jax.default_device(device), blas_threads(math.inf):
@@ -115,11 +115,11 @@ def blas_threads(order: float) -> Iterator[None]:
     """The threads that suit matrices of up to this order: one, or the user's within the quota."""
     limit = 1 if order < _THREADED_ORDER else usable_cores()
     shared, own = _libraries("scipy.linalg" in sys.modules)
-    before = [library.num_threads for library in own]
+    before = [_count(library) for library in own]
     with _lock:
         for library in shared:
-            if library.filepath not in _found:
-                _found[library.filepath] = library, library.num_threads
+            if str(library.filepath) not in _found:
+                _found[str(library.filepath)] = library, _count(library)
         _limits.append(limit)
     try:
         _apply_limits()
@@ -132,6 +132,11 @@ def blas_threads(order: float) -> Iterator[None]:
             library.set_num_threads(count)
 
 
+def _count(library: LibController) -> int:
+    """Its threads. One that cannot tell is left as it is."""
+    return library.num_threads or 1
+
+
 def _apply_limits(without: int | None = None) -> None:
     with _lock:
         if without is not None:
@@ -140,7 +145,7 @@ def _apply_limits(without: int | None = None) -> None:
             # threadpoolctl 3.8 ignores every thread but the first that set OpenBLAS, so the last
             # solve to end could not restore it.
             put = getattr(library, "_real_set_num_threads", library.set_num_threads)
-            if library.num_threads != (allowed := min([count, *_limits])):
+            if _count(library) != (allowed := min([count, *_limits])):
                 put(allowed)
         if not _limits:
             _found.clear()

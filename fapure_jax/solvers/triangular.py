@@ -7,10 +7,10 @@ are real, and one that is stored by columns is overwritten with the result.
 
 import ctypes
 import functools
+import importlib
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
 
 
 def cholesky(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -65,7 +65,8 @@ def _call(name: str, *arguments: bytes | float | np.ndarray) -> None:
 
 @functools.cache
 def _routine(name: str) -> Callable[..., None]:
-    capsule = (vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"])[name]
+    blas, lapack = (importlib.import_module(f"scipy.linalg.cython_{n}") for n in ("blas", "lapack"))
+    capsule = (blas.__pyx_capi__ | lapack.__pyx_capi__)[name]
     python, text, pointer = ctypes.pythonapi, ctypes.c_char_p, ctypes.c_void_p
     signature = ctypes.PYFUNCTYPE(text, ctypes.py_object)(("PyCapsule_GetName", python))
     address = ctypes.PYFUNCTYPE(pointer, ctypes.py_object, text)(("PyCapsule_GetPointer", python))

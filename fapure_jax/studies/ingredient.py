@@ -146,7 +146,7 @@ def _describe(value: Any) -> Any:
 def _plain(leaf: Any) -> Any:
     """A leaf of a user's module as an array, or a function as its name."""
     if isinstance(leaf, jax.Array):
-        is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+        is_key = jax.numpy.issubdtype(leaf.dtype, jax.dtypes.prng_key)
         return np.asarray(jax.random.key_data(leaf) if is_key else leaf)
     return getattr(leaf, "__name__", leaf)
 
