@@ -78,12 +78,14 @@ def distributed_instance(
         placement: One of `PLACEMENTS`.
         dims: Alice's and Bob's dimensions before the noise.
 
-    With a single target, `channel` is the whole circuit from the input of the gate.
+    With a single target of two qubits, `channel` is the whole circuit from the input of the gate.
     """
     if placement not in PLACEMENTS:
         raise unknown_name("placement", placement, PLACEMENTS)
     kets, dim = target_kets(targets, dims), dims[0] * dims[1]
-    inputs, gates = preparation(targets) if dims == QUBITS else _qudit_preparation(kets, dims)
+    if dims != QUBITS:
+        return Instance(kets, weights, _noisy_qudits(kets, noise, pre, placement, dims))
+    inputs, gates = preparation(targets)
     before, after = _side_by_side((None, None), dims), _side_by_side(noise, dims)
     if pre is not None and placement == "before-gate":
         before = _side_by_side(pre, dims)
@@ -103,6 +105,26 @@ def _side_by_side(sides: Sequence[Tensor], dims: Dims) -> Tensor:
         for side, dim in zip(sides, dims, strict=True)
     ]
     return parallel_chois(chois, dims)
+
+
+def _noisy_qudits(
+    kets: Tensor, noise: Sequence[Tensor], pre: Sequence[Tensor] | None, placement: str, dims: Dims
+) -> Tensor:
+    """The noisy states. Each channel acts by itself, as a Choi matrix of both has d⁸ entries."""
+    inputs, gates = _qudit_preparation(kets, dims)
+    before, after = (pre, None) if placement == "before-gate" else (None, pre)
+    prepared = gates @ _on_each_side(before, projector(inputs), dims) @ dagger(gates)
+    return _on_each_side(noise, _on_each_side(after, prepared, dims), dims)
+
+
+def _on_each_side(sides: Sequence[Tensor] | None, states: Tensor, dims: Dims) -> Tensor:
+    """States of a pair after Alice's and Bob's channels; `None` is the identity."""
+    # The axes become Bob's row and column, and then Alice's.
+    tensor = states.reshape(-1, *dims, *dims).transpose(0, 2, 4, 1, 3)
+    for choi in sides or (None, None):
+        tensor = (tensor if choi is None else apply_choi(choi, tensor)).transpose(0, 3, 4, 1, 2)
+    size = tensor.shape[1] * tensor.shape[3]
+    return tensor.transpose(0, 3, 1, 4, 2).reshape(-1, size, size)
 
 
 def _qudit_preparation(kets: Tensor, dims: Dims) -> tuple[np.ndarray, Tensor]:

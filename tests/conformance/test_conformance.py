@@ -36,8 +36,8 @@ def test_every_entry_of_the_catalogue_has_rows_for_its_programs_and_options(entr
     assert any("value" in case.quick for case in rows), "Add a row that is not slow."
     # A row names its program in `layout`, which is compared with that of its result.
     named = {kind.name for family in entry.families for kind in family.programs()}
-    # The programs for many copies have no dense program, and are tested with their families.
-    named -= {None, "truncated"}
+    # Where these are chosen, a dense program is too large. They are tested with their families.
+    named -= {None, "truncated", "bell-strings", "unlike gates"}
     assert named <= {case.layout.get("program") for case in rows}
     names = {other.name for other in PROTOCOLS if type(other.family) is type(entry.family)}
     used = {option for case in table if case.protocol in names for option in case.options}
