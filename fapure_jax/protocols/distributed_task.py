@@ -19,6 +19,7 @@ from fapure_jax.quantum.states import as_kets, as_weights
 from fapure_jax.runtime import is_traced
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.limits import MAX_JOINT_DIMENSION
 from fapure_sdp.physics.arrangement import (
     AnyOf,
     PerCopy,
@@ -76,7 +77,9 @@ class DistributedTask(Task):
         placement: str = "before-gate",
     ) -> None:
         self.ensemble = targets if isinstance(targets, str) else None
-        self.kets = None if isinstance(targets, str) else as_kets(targets, "targets")
+        self.kets = (
+            None if isinstance(targets, str) else as_kets(targets, "targets", MAX_JOINT_DIMENSION)
+        )
         share = _share(noise_a, noise_b, self.kets)
         self.noise_a, (alice, _) = as_noise(noise_a, "noise_a", share)
         self.noise_b, (bob, _) = as_noise(noise_b, "noise_b", share)
@@ -107,8 +110,8 @@ class DistributedTask(Task):
         and warns of the distance.
         """
         named = isinstance(targets, str)
-        kets = target_kets(targets) if named else as_kets(targets, "targets")
-        measured, size = as_measured(noisy, len(kets), kets.shape[-1], project)
+        kets = target_kets(targets) if named else as_kets(targets, "targets", MAX_JOINT_DIMENSION)
+        measured, size = as_measured(noisy, len(kets), kets.shape[-1], project, MAX_JOINT_DIMENSION)
         for what, dim in (("The noisy states", size), ("targets", kets.shape[-1])):
             if math.isqrt(dim) ** 2 != dim:
                 raise InputError(

@@ -12,8 +12,10 @@ from fapure_jax.quantum.arrangement import require_filled, settled
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights
 from fapure_jax.runtime import Pytree, is_traced
+from fapure_sdp.arguments import as_count
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, unknown_name
+from fapure_sdp.limits import MAX_DIMENSION, MAX_JOINT_DIMENSION
 from fapure_sdp.physics.arrangement import (
     AnyOf,
     Arrangement,
@@ -267,18 +269,23 @@ def as_side(value: Any, name: str, dim: int, acted_on: str) -> Side:
     return map_parts(checked, value)
 
 
-def as_measured(noisy: Any, count: int, dim: int | None, project: bool) -> tuple[Tensor, int]:
+def as_measured(
+    noisy: Any, count: int, dim: int | None, project: bool, most: int = MAX_DIMENSION
+) -> tuple[Tensor, int]:
     """The density matrices measured for `count` targets, and the dimension of one copy.
 
     `dim` is that of a target, if it is known, by which the copies in a `jointly` are counted.
+    `most` is the largest dimension that one copy may have.
     """
 
     def checked(part: Any) -> Tensor:
-        measured = as_density_matrices(part, "noisy states", project=project)
+        measured = as_density_matrices(
+            part, "noisy states", project=project, most=MAX_JOINT_DIMENSION
+        )
         if len(measured) != count:
             raise InputError(f"There are {count} targets but {len(measured)} noisy states.")
         return measured
 
     require_filled(noisy, "noisy")
     measured, (size,) = settled(map_parts(checked, noisy), lambda m: m.shape[-1:], dim, "noisy")
-    return measured, size
+    return measured, as_count(size, "The dimension of noisy states", least=2, most=most)

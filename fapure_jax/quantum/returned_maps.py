@@ -9,6 +9,7 @@ from fapure_jax.quantum.channel import ChoiMap, Operation
 from fapure_jax.quantum.states import as_density_matrices
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.maps import DenseMap, Map, MapOnCopies
+from fapure_sdp.limits import MAX_JOINT_DIMENSION
 
 
 class ReducedMap(Operation):
@@ -43,7 +44,7 @@ class ManyCopyMap(ReducedMap):
 
     def on_copies(self, state: Any) -> np.ndarray:
         """The output for `copies` copies of one density matrix, without their tensor power."""
-        states = as_density_matrices(state, "state")
+        states = as_density_matrices(state, "state", most=MAX_JOINT_DIMENSION)
         inputs = self.copy_dims[0]
         if states.shape != (1, inputs, inputs):
             raise InputError(

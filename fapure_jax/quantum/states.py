@@ -54,7 +54,9 @@ def bb84() -> Float[np.ndarray, "4 2"]:
     return np.array([[1, 0], [0, 1], [half, half], [half, -half]])
 
 
-def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
+def as_kets(
+    states: Any, name: str = "states", most: int = MAX_DIMENSION
+) -> Inexact[Tensor, "states d"]:
     """`states` as normalised kets. A ket far from normalised gets a warning.
 
     Kets may be columns, and a pure density matrix stands for its ket.
@@ -75,7 +77,7 @@ def as_kets(states: Any, name: str = "states") -> Inexact[Tensor, "states d"]:
     if kets.ndim != 2 or kets.size == 0:
         raise InputError(f"{name} must be kets of shape (states, dimension), got {kets.shape}.")
     as_count(len(kets), f"The number of {name}", most=MAX_STATES)
-    as_count(kets.shape[1], f"The dimension of {name}", least=2, most=MAX_DIMENSION)
+    as_count(kets.shape[1], f"The dimension of {name}", least=2, most=most)
     squares = namespace(kets).real(kets.conj() * kets).sum(axis=1)
     if is_traced(kets):
         squares = require(squares, squares > 0, f"{name} holds a zero ket.")
@@ -144,13 +146,19 @@ def as_weights(weights: Any, count: int, of: str = "state") -> Float[Tensor, " s
 
 
 def as_density_matrices(
-    states: Any, name: str, *, project: bool = False, tolerance: float | None = None
+    states: Any,
+    name: str,
+    *,
+    project: bool = False,
+    tolerance: float | None = None,
+    most: int = MAX_DIMENSION,
 ) -> Inexact[Tensor, "states d d"]:
     """`states` as density matrices: Hermitian, positive and of trace 1.
 
     Args:
         project: Take the nearest states to slightly unphysical ones, and warn of the distance.
         tolerance: The violation that is rounding; by default, as their precision suggests.
+        most: The largest dimension that is allowed.
     """
     matrices = as_tensor(_each_foreign(states, name, _density_matrix), name)
     if matrices.ndim == 2:
@@ -158,7 +166,7 @@ def as_density_matrices(
     if matrices.ndim != 3 or matrices.shape[1] != matrices.shape[2] or matrices.size == 0:
         raise InputError(f"{name} must have shape (states, d, d), got {matrices.shape}.")
     as_count(len(matrices), f"The number of {name}", most=MAX_STATES)
-    as_count(matrices.shape[1], f"The dimension of {name}", least=2, most=MAX_DIMENSION)
+    as_count(matrices.shape[1], f"The dimension of {name}", least=2, most=most)
     traced = is_traced(matrices)
     if project and traced:
         raise InputError("project takes concrete values, outside jit, vmap and grad.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError
-from fapure_sdp.limits import MAX_DIMENSION, MAX_PARTS, MAX_STATES
+from fapure_sdp.limits import MAX_DIMENSION, MAX_JOINT_DIMENSION, MAX_PARTS, MAX_STATES
 from fapure_sdp.physics.arrangement import (
     AnyOf,
     Arrangement,
@@ -159,7 +159,7 @@ def _density_matrices(measured: Any) -> np.ndarray | None:
         return None
     if not isinstance(measured, np.ndarray) or measured.ndim != 3:
         raise InputError("The measured states are not one density matrix for each target.")
-    size = as_count(measured.shape[-1], "The states' dimension", most=MAX_DIMENSION)
+    size = as_count(measured.shape[-1], "The states' dimension", most=MAX_JOINT_DIMENSION)
     if measured.shape[1] != size or any(unphysical(m, (1, size)) for m in measured):
         raise InputError("The measured states are not one density matrix for each target.")
     return measured
@@ -169,7 +169,7 @@ def _kets(kets: Any) -> np.ndarray:
     if isinstance(kets, str) or kets.ndim != 2:
         raise InputError("The task's states are not kets.")
     as_count(len(kets), "The number of states", most=MAX_STATES)
-    as_count(kets.shape[1], "The states' dimension", least=2, most=MAX_DIMENSION)
+    as_count(kets.shape[1], "The states' dimension", least=2, most=MAX_JOINT_DIMENSION)
     if not (abs(np.linalg.norm(kets, axis=1) - 1) <= NORMALISATION).all():
         raise InputError("The task's states are not normalised.")
     return kets

@@ -11,7 +11,7 @@ from fapure_sdp.families import catalogue
 from tests import arranged
 from tests.conformance import dense
 from tests.conformance.tasks import ENCODER, KETS, NOISE, damping
-from tests.support import random_kraus
+from tests.support import random_kraus, tensor_power
 
 TASK = fp.GlobalTask(KETS[2], damping(0.8), weights=[1, 2, 3])
 UNLIKE = fp.per_copy([NOISE[2], damping(0.5)])
@@ -100,6 +100,18 @@ def test_a_user_states_the_worst_case_for_themselves():
     program = fp.to_cvxpy(fp.GlobalTask(fp.bb84(), damping(0.5)), "postp", copies=2)
     problem = cp.Problem(cp.Maximize(cp.min(program.fidelities)), program.constraints)
     assert problem.solve(solver="SCS", eps=1e-8) == pytest.approx(0.8, abs=1e-6)
+
+
+@pytest.mark.parametrize(("dim", "copies"), [(2, 3), (6, 1)])
+def test_measured_states_of_several_pairs_or_of_large_ones_are_saved(dim, copies, tmp_path):
+    ket = np.eye(dim).ravel() / dim**0.5
+    pair = 0.8 * np.outer(ket, ket) + 0.2 * np.eye(dim**2) / dim**2
+    state = pair if copies == 1 else fp.jointly(tensor_power(pair, copies))
+    fp.save_result(
+        fp.solve(fp.DistributedTask.from_measured("phi+", state), "none"), tmp_path / "r"
+    )
+    loaded = fp.load_result(tmp_path / "r")
+    assert (loaded.copies, loaded.fidelity) == (copies, pytest.approx(0.8 + 0.2 / dim**2))
 
 
 def test_compare_takes_the_copies_and_the_objective_of_the_task():
