@@ -11,9 +11,11 @@ from experiments.benchmarks.peers import ROOT, add_peers_option
 from experiments.benchmarks.report import write_report
 from experiments.benchmarks.run import Runner
 from experiments.benchmarks.spread import over_runs
+from fapure_jax.text import write_any_text
 
 
 def main(arguments: list[str] | None = None) -> int:
+    write_any_text()
     parser = _parser()
     options = parser.parse_args(arguments)
     if options.time_limit is not None and not 0 < options.time_limit < math.inf:

@@ -1,5 +1,10 @@
 """What the paper leaves open: its crossovers, and its Bell no-go, when every state counts."""
 
+import functools
+import itertools
+
+import numpy as np
+
 import fapure_jax as fp
 from experiments.intervals import crossover_row, interval
 from experiments.run import Row, Run
@@ -8,7 +13,6 @@ from experiments.tasks import (
     BELL_SURVIVALS,
     ENSEMBLES,
     REGIMES,
-    ROTATIONS,
     bell_states,
     damped,
 )
@@ -28,7 +32,7 @@ def main(run: Run) -> None:
     run.table(
         "bell",
         [
-            _bell_row(targets, survival, success, run.choose(quick=2, full=4))
+            _bell_row(targets, survival, success, run.choose(quick=2, full=3))
             for targets in run.choose(quick=["bell-basis"], full=list(BELL_CONSTRUCTIONS))
             for success in run.choose(quick=[1.0], full=list(REGIMES.values()))
             for survival in survivals
@@ -36,23 +40,18 @@ def main(run: Run) -> None:
     )
 
 
-def _bell_row(targets: str, survival: float, success: float, starts: int) -> Row:
-    """The best average that harms no state, without rotations, and the best worst state with them.
+def _bell_row(targets: str, survival: float, success: float, steps: int) -> Row:
+    """The best average that harms no state, and the best worst state after a grid of rotations.
 
-    If the first is the unpurified fidelity, then no state can gain unless another loses.
+    If the first is the unpurified fidelity, then no state can gain unless another loses. The
+    angles in [0, π/2] stand for all, as in `bell_maps`.
     """
-    task = bell_states(targets, survival)
-    harmless = fp.solve(task, "postp", copies=2, success=success, no_harm=True)
-    rotated = fp.optimize(
-        task,
-        "postp",
-        copies=2,
-        success=success,
-        pre=ROTATIONS,
-        objective="worst",
-        starts=starts,
-        tol=1e-6,
-    )
+    task, angles = bell_states(targets, survival), np.linspace(0, np.pi / 2, steps)
+    solve = functools.partial(fp.solve, task, "postp", copies=2, success=success)
+    harmless = solve(no_harm=True)
+    turns = itertools.product(map(fp.RotationY, angles), repeat=2)
+    worst = (solve(pre=pair, objective="worst", tol=1e-6) for pair in turns)
+    rotated = max(worst, key=lambda result: result.fidelity)
     return {
         "targets": targets,
         "survival": survival,
