@@ -20,7 +20,7 @@ def assert_attained(result):
     """The returned protocol is in its class, and has the fidelity and success that are claimed."""
     if arranged.is_general(result):
         return arranged.assert_attained(result)
-    copies = max(result.copies, result.settings.inputs or 0)
+    copies = result.settings.inputs or result.copies
     instance = result.task.instance(result.pre, copies + result.settings.outputs)
     if result.superchannel is not None:
         outputs = _through_superchannel(result, instance)
