@@ -44,11 +44,12 @@ class UpperBound:
     def tighten(self, found: float = 0.0) -> "UpperBound":
         """Solve each enclosing class for as long as that is worth its time.
 
-        It may be called before a search, and again with the fidelity `found`.
+        It may be called before a search, and again with the fidelity `found`. Level 2 waits for
+        that, since level 1 may be enough.
         """
         asked = self.problem.question()
         for enclosure in self.problem.family.enclosures:
-            question = enclosure.question(asked)
+            question = enclosure.question(asked) if found or enclosure.level == 1 else None
             while question and enclosure not in self._exhausted and self._is_open(found):
                 tol = enclosure.next_tol(question, found, self._known.get(enclosure))
                 if tol is None:
@@ -72,5 +73,8 @@ class UpperBound:
         if not solved.upper - solved.value <= question.settings.tol:
             self._exhausted.add(enclosure)
         best = self._best.get(enclosure.level)
-        if solved.upper < (math.inf if best is None else best[1].upper):
+        # A higher level that was cut short before it gained anything counts as out of reach.
+        is_cut_short = enclosure.level > 1 and enclosure in self._exhausted
+        ceiling = self.upper if is_cut_short else math.inf if best is None else best[1].upper
+        if solved.upper < ceiling:
             self._best[enclosure.level] = family.form, solved

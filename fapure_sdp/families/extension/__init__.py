@@ -4,11 +4,13 @@ Its families are no classes of the catalogue. They are reached through their `En
 """
 
 import abc
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from fapure_sdp.errors import LimitError
 from fapure_sdp.families.enclosing import Enclosure
 from fapure_sdp.families.interface import Bounds, Family, Program, Question, shared
+from fapure_sdp.physics.setup import ON_AVERAGE
 
 if TYPE_CHECKING:
     from fapure_sdp.families.extension.programs import Relaxation
@@ -20,15 +22,13 @@ _LOOSE = 1e-6
 # The most copies at level 2, which only Werner states reach; and the most correlated pairs.
 _MOST_COPIES_AT_LEVEL_2 = 10
 _MOST_CORRELATED = 4
-# Neither the worst case nor a floor can raise the best fidelity above the best average.
-_FORMS = frozenset({"per_copy", "worst", "no_harm"})
 
 
 class _Hierarchy(Family):
     """What its families share. Their questions keep the name of the class that they bound."""
 
     form = "extension"
-    forms = _FORMS
+    forms = frozenset({"per_copy"})
 
     @abc.abstractmethod
     def _kind(self) -> "type[Relaxation]": ...
@@ -75,7 +75,7 @@ class LocalHierarchy(_Hierarchy):
 class JointHierarchy(LocalHierarchy):
     """The same for correlated pairs."""
 
-    forms = _FORMS | {"jointly"}
+    forms = frozenset({"per_copy", "jointly"})
 
     def _kind(self) -> "type[Relaxation]":
         from fapure_sdp.families.extension.programs import JointExtension
@@ -109,7 +109,7 @@ class CodeHierarchy(_Hierarchy):
 
 
 class Extension(Enclosure):
-    """One level of the hierarchy, as the bound of a searched class. It is solved after the search.
+    """One level of the hierarchy, as the bound of a searched class.
 
     Args:
         families: The first that covers a question states it.
@@ -122,7 +122,12 @@ class Extension(Enclosure):
         return next((each for each in self.families if each.covers(question)), self.families[0])
 
     def question(self, asked: Question) -> Question | None:
-        return None if asked.settings.level < self.level else asked.with_settings(level=self.level)
+        if asked.settings.level < self.level:
+            return None
+        # Neither the worst case nor a floor can raise the best fidelity above the best average.
+        if asked.setup.wanted != ON_AVERAGE:
+            asked = asked._replace(setup=dataclasses.replace(asked.setup, wanted=ON_AVERAGE))
+        return asked.with_settings(level=self.level, objective="average", no_harm=False)
 
     def obstacle(self, question: Question) -> str | None:
         if lacking := self.family(question).lacks(question):
@@ -135,7 +140,7 @@ class Extension(Enclosure):
         return None if is_small else "its program is too large for so many copies of this symmetry"
 
     def next_tol(self, question: Question, found: float, known: Bounds | None) -> float | None:
-        if not found or self.obstacle(question):
+        if self.obstacle(question):
             return None
         # The two ends meet within `tol` if each is within half of that of the optimum.
         tol = question.settings.tol

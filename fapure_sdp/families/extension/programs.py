@@ -14,7 +14,7 @@ from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.extension import sets
 from fapure_sdp.families.extension.algebras import SYMMETRIES, singlet
 from fapure_sdp.families.extension.frames import ignored, in_frame, largest_symmetry, symmetrised
-from fapure_sdp.families.interface import Points, Question
+from fapure_sdp.families.interface import Bounds, Points, Question
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.physics.instance import Instance
@@ -103,6 +103,9 @@ class Relaxation(ConicProgram):
             for group in self._by_group(instance)
         ]
         return self._leverage * float(np.dot(self.counts, distances))
+
+    def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
+        return super().bounds(instance._replace(worst=False, floors=None), points, success)
 
     def size(self) -> Size:
         return self.extensions.size()

@@ -64,6 +64,14 @@ def test_the_ends_meet_on_two_werner_pairs(settled):
     assert f"level 1  {first.upper:.10f}" in repr(settled)
 
 
+@pytest.mark.parametrize("judged", [{"objective": "worst"}, {"no_harm": True}])
+def test_the_average_bounds_the_worst_case_and_floors(settled, judged, tmp_path):
+    result = fp.solve(WERNER, "locc", copies=2, success=0.3, level=2, **QUICK, **judged)
+    fp.save_result(result, tmp_path / "judged.npz")
+    [verified] = fp.verify(tmp_path / "judged.npz").values()
+    assert verified.upper == pytest.approx(settled.upper, abs=1e-8)
+
+
 def test_a_saved_result_is_verified_and_loaded(settled, tmp_path):
     fp.save_result(settled, tmp_path / "settled.npz")
     [verified] = fp.verify(tmp_path / "settled.npz").values()
