@@ -10,6 +10,8 @@ TRACES = ("d", "1")
 FORMS = ("amplitudes", "bloch", "angles", "degrees")
 NOISE_FORMS = ("kraus", "choi", "ptm", "chi", "superop", "superop-rows")
 STACKS = ("first", "last")
+PARTS = ("none", "pairs", "beside", "each", "halves")
+CONVENTIONS = ("standard", "qiskit", "qutip", "qpt", "cirq", "nielsen-chuang", "bell")
 # The logger on which the readers say what they took each file for.
 READING_LOG = "fapure.read"
 

@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fapure_jax.cli.parser import Once, checked, one_of
-from fapure_jax.conventions import FORMS, NOISE_FORMS, ORDERS, STACKS, TRACES
+from fapure_jax.conventions import (
+    CONVENTIONS,
+    FORMS,
+    NOISE_FORMS,
+    ORDERS,
+    PARTS,
+    STACKS,
+    TRACES,
+)
 from fapure_jax.readers.numbers import parse_real, parse_whole
 from fapure_jax.writing import require_writable
 from fapure_sdp.errors import InputError
@@ -42,6 +50,11 @@ states:
 noise (A+B is A, and then B):
   {_NOISE_HELP}
   FILE         Kraus operators, or a Choi, chi, Pauli transfer or superoperator matrix
+
+for --noise, --noise-b and --measured (the first also for --pre and --pre-b):
+  per_copy(A; B; ...)             one for each copy, in order
+  jointly(A)                      one on all copies together; '; copies=N' may follow A
+  any_of(A; B; ...; weights=3,1)  one of these on every copy; the protocol is not told which
 """
 
 PRE_HELP = """\
@@ -98,9 +111,11 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
     add("--noise-form", **one_of("form", NOISE_FORMS), help="what an unnamed array of noise is")
     add("--choi-order", **one_of("order", ORDERS), help="which system of a Choi matrix is first")
     add("--choi-trace", **one_of("trace", TRACES), help="the trace of a Choi matrix")
-    add("--project", action="store_true", help="take the nearest physical channel or states")
+    add("--project", action="store_true", help="take the nearest channel, states or encoder")
     add("--states-form", **one_of("form", FORMS), help="what unnamed columns of states hold")
     add("--stack", **one_of("axis", STACKS), help="the axis that counts operators or states")
+    add("--parts", **one_of("layout", PARTS), help="where real numbers hold the imaginary parts")
+    add("--convention", **one_of("convention", CONVENTIONS), help="its signs, basis, qubit order")
 
 
 def file_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -112,6 +127,8 @@ def file_options(args: argparse.Namespace) -> dict[str, Any]:
         "project": args.project,
         "form": args.states_form,
         "stack": args.stack,
+        "parts": args.parts,
+        "convention": args.convention,
     }
 
 
@@ -170,7 +187,9 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> Any:
 
 def require_distinct(inputs: Iterable[str | None], outputs: Iterable[Path | None]) -> None:
     """Refuse to write over a file that the command reads, or to write one file twice."""
-    names = {part for spec in filter(None, inputs) for part in (spec, *re.split("[+:]", spec))}
+    names = {
+        part for spec in filter(None, inputs) for part in (spec, *re.split(r"\s*[+:;()]\s*", spec))
+    }
     taken = {os.path.realpath(name) for name in names if os.path.isfile(name)}
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:

@@ -1,6 +1,7 @@
 """An encoder that the user gives, such as an error-correcting code."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,25 @@ from fapure_jax.protocols.task import Task
 from fapure_jax.quantum import foreign
 from fapure_jax.quantum.array_like import as_tensor
 from fapure_jax.quantum.channel import Channel, Operation
+from fapure_jax.quantum.tomography import tolerance_for
 from fapure_jax.runtime import is_traced, require
-from fapure_sdp.arrays import Tensor
+from fapure_sdp.arrays import Tensor, spectral
 from fapure_sdp.errors import InputError, LimitError
-from fapure_sdp.families.assisted.reach import MOST_LEVELS
+from fapure_sdp.families.assisted.reach import MOST_CODE_LEVELS, MOST_LEVELS
 from fapure_sdp.families.decoding.after_encoder import excess
+from fapure_sdp.physics.nearest import FARTHEST
 from fapure_sdp.tolerances import CPTP_TOLERANCE
 
-MOST_CODE_LEVELS = 2048
 
+def as_encoder(encoder: Any, tolerance: float | None = None, *, project: bool = False) -> Tensor:
+    """Kraus operators (count, out, in), from those, an isometry, codewords in rows, or a map.
 
-def as_encoder(encoder: Any, tolerance: float = CPTP_TOLERANCE) -> Tensor:
-    """Kraus operators (count, out, in), from those, an isometry, codewords in rows, or a map."""
-    if foreign.package_of(encoder) and foreign.is_map(encoder):
-        encoder = Channel(encoder)
+    Args:
+        tolerance: The violation that is rounding; by default, as their precision suggests.
+        project: Take the nearest encoder to one that is slightly off, and warn of the distance.
+    """
+    if foreign.is_foreign(encoder):
+        encoder = _from_foreign(encoder)
     if isinstance(encoder, Operation):
         if is_traced(encoder):
             raise InputError("Under jit, vmap or grad, give the encoder as an array.")
@@ -40,14 +46,42 @@ def as_encoder(encoder: Any, tolerance: float = CPTP_TOLERANCE) -> Tensor:
             f"dimension, input dimension), got shape {kraus.shape}."
         )
     _require_levels(kraus.shape[1:])
-    error = excess(kraus)
-    size = "" if is_traced(error) else f", by {abs(error).max():.3g}"
-    message = f"encoder does not preserve the trace{size}. Codewords must be orthonormal."
-    kraus = require(kraus, abs(error).max() <= tolerance, message)
+    rounding, miss = tolerance or tolerance_for(kraus), abs(excess(kraus)).max()
+    message = "encoder does not preserve the trace. Codewords must be orthonormal."
+    if not is_traced(miss) and miss > rounding:
+        if project and miss < FARTHEST:
+            return _nearest(kraus)
+        message = message.replace(".", f", by {miss:.3g}.", 1)
+        if miss < FARTHEST:
+            message += " If a file's numbers were rounded, --project takes the nearest encoder."
+    kraus = require(kraus, miss <= rounding, message)
     # Each Newton step squares what the tolerance lets through.
-    for _ in range(1 if tolerance <= CPTP_TOLERANCE else 4):
-        kraus = kraus @ (np.eye(len(error)) - excess(kraus) / 2)
+    for _ in range(4 if is_traced(rounding) or rounding > CPTP_TOLERANCE else 1):
+        kraus = kraus @ (np.eye(kraus.shape[2]) - excess(kraus) / 2)
     return kraus
+
+
+def _from_foreign(encoder: Any) -> Any:
+    """A Qiskit or QuTiP map as a channel. Kets and matrices may be larger than a channel."""
+    if isinstance(encoder, list | tuple):
+        return [_from_foreign(item) if foreign.package_of(item) else item for item in encoder]
+    if foreign.is_map(encoder) and type(encoder).__name__ not in ("Operator", "Statevector"):
+        return Channel(encoder)
+    return foreign.plain_array(encoder, "encoder", MOST_CODE_LEVELS)
+
+
+def _nearest(kraus: np.ndarray) -> np.ndarray:
+    """The nearest Kraus operators of a channel, in Frobenius norm: the polar factor."""
+    gram = excess(kraus) + np.eye(kraus.shape[2])
+    if np.linalg.eigvalsh(gram)[0] < 0.5:
+        raise InputError("encoder is too far from preserving the trace to be projected.")
+    nearest = kraus @ spectral(gram, lambda values: values**-0.5)
+    distance = np.linalg.norm(nearest - kraus)
+    warnings.warn(
+        f"Projected to the nearest encoder, at a distance of {distance:.3g} (Frobenius norm).",
+        stacklevel=4,
+    )
+    return nearest
 
 
 def copies_of(kraus: Tensor, task: Task, copies: int, inputs: int | None) -> tuple[int, int]:

@@ -61,19 +61,19 @@ def _converting(value: Any, name: str, goal: str) -> Iterator[None]:
         raise InputError(f"{name} is a {kind} that cannot become {goal}: {cause}") from None
 
 
-def plain_array(value: Any, name: str) -> np.ndarray:
-    """A foreign state or operator as an array, in our order of subsystems."""
+def plain_array(value: Any, name: str, most: int = MAX_DIMENSION) -> np.ndarray:
+    """A foreign state or operator of at most this dimension, as an array in our order."""
     package = package_of(value)
     with _converting(value, name, "a state or an operator"):
         if package == "qutip" and getattr(value, "type", None) in ("ket", "oper"):
-            _require_small(value.shape, name)
+            _require_small(value.shape, name, most)
             return value.full().ravel() if value.isket else value.full()
         if package == "qiskit":
             info, gate = optional("qiskit.quantum_info"), optional("qiskit.circuit").Gate
             if isinstance(value, info.Statevector | info.DensityMatrix):
                 return value.reverse_qargs().data
             if isinstance(value, info.Operator | info.Pauli | info.SparsePauliOp | gate):
-                _require_few_qubits(value, name)
+                _require_few_qubits(value, name, most)
                 return info.Operator(value).reverse_qargs().data
     kind = getattr(value, "type", type(value).__name__)
     raise InputError(f"{name} must be states or operators, got a {package} {kind}.")
@@ -139,10 +139,10 @@ def _choi_order(inputs: Sequence[int], outputs: Sequence[int]) -> np.ndarray:
     return (reversed_order(inputs)[:, None] * math.prod(outputs) + reversed_order(outputs)).ravel()
 
 
-def _require_few_qubits(value: Any, name: str) -> None:
-    _require_small([2 ** (getattr(value, "num_qubits", None) or 1)], name)
+def _require_few_qubits(value: Any, name: str, most: int = MAX_DIMENSION) -> None:
+    _require_small([2 ** (getattr(value, "num_qubits", None) or 1)], name, most)
 
 
-def _require_small(dims: Sequence[int], name: str) -> None:
-    if max(dims) > MAX_DIMENSION:
-        raise LimitError(f"{name} has dimension {max(dims):,}, past the limit of {MAX_DIMENSION}.")
+def _require_small(dims: Sequence[int], name: str, most: int = MAX_DIMENSION) -> None:
+    if max(dims) > most:
+        raise LimitError(f"{name} has dimension {max(dims):,}, past the limit of {most}.")

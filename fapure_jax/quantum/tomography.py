@@ -32,7 +32,7 @@ _ORDER = "Pass order='input-first' or order='output-first' (--choi-order)."
 def tolerance_for(given: Tensor) -> Tensor:
     """The violation that rounding explains, in the precision of these numbers."""
     single = came_in_single_precision(given)
-    return namespace(single).where(single, SINGLE_TOLERANCE, CPTP_TOLERANCE)
+    return namespace(single).maximum(single * np.float64(SINGLE_TOLERANCE), CPTP_TOLERANCE)
 
 
 def physical(

@@ -7,12 +7,10 @@ import cmath
 import functools
 import math
 import re
-import unicodedata
 from collections.abc import Callable
 
-SPELLINGS = str.maketrans(
-    {"−": "-", "–": "-", "π": "pi", "µ": "u", "μ": "u", "ⅈ": "i", "·": "*", "×": "*"}
-)
+SPELLINGS = str.maketrans("−–µμⅈ·×", "--uui**") | {ord("π"): "pi"}
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _LONGEST = 200
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?{_DECIMAL}", re.ASCII)
@@ -68,7 +66,7 @@ def _calculate(text: str) -> complex | None:
     if text in ("⋅", "·"):  # Julia's zero in a sparse or diagonal matrix
         return 0j
     if not text.isascii():
-        text = "".join(map(_plain_character, text)).translate(SPELLINGS).replace("√", "sqrt")
+        text = text.translate(SPELLINGS | _FULL_WIDTH).replace("√", "sqrt")
     if re.search(r"[\d.]\s+[\d.]", text) or re.search(r"(?<![a-z\\])\[", text):
         return None
     text = "".join(text.split())
@@ -88,37 +86,22 @@ def _calculate(text: str) -> complex | None:
     return complex(value if scale == 1 else value / scale) if pending == [""] else None
 
 
-def _plain_character(character: str) -> str:
-    """A full-width digit or sign as its ASCII form. Superscripts stay, and so are refused."""
-    wide = unicodedata.east_asian_width(character) == "F"
-    return unicodedata.normalize("NFKC", character) if wide else character
-
-
-# Each rule takes its tokens from the end of `pending`.
-
-
 def _sum(pending: list[str]) -> complex:
-    value = _product(pending)
-    while pending[-1] in ("+", "-"):
-        value += _product(pending) if pending.pop() == "+" else -_product(pending)
-    return value
-
-
-def _product(pending: list[str]) -> complex:
-    value = _adjacent(pending)
-    while pending[-1] in ("*", "/"):
-        if pending.pop() == "*":
-            value *= _adjacent(pending)
+    """A sum of products. Like each rule below, it takes its tokens from the end of `pending`."""
+    terms = [_adjacent(pending)]
+    while pending[-1] in ("+", "-", "*", "/"):
+        sign = pending.pop()
+        value = _adjacent(pending, dividing=sign == "/")
+        if sign in "*/":
+            terms[-1] = terms[-1] * value if sign == "*" else terms[-1] / value
         else:
-            value /= _adjacent(pending, dividing=True)
-    return value
+            terms.append(value if sign == "+" else -value)
+    return sum(terms[1:], terms[0])
 
 
 def _adjacent(pending: list[str], dividing: bool = False) -> complex:
     """A signed product with no sign of multiplication, such as 2pi, 0.5i or i0.5."""
-    sign = -1 if pending[-1] == "-" else 1
-    if pending[-1] in ("+", "-"):
-        pending.pop()
+    sign = -1 if pending[-1] in ("+", "-") and pending.pop() == "-" else 1
     factors, value = [pending[-1]], _power(pending)
     while pending[-1].isalpha() or (factors[-1] in ("i", "j") and _PLAIN.fullmatch(pending[-1])):
         factors.append(pending[-1])
@@ -131,19 +114,16 @@ def _adjacent(pending: list[str], dividing: bool = False) -> complex:
 
 def _power(pending: list[str]) -> complex:
     value = _atom(pending)
-    if pending[-1] != "^":
-        return value
-    pending.pop()
-    sign = -1 if pending[-1] in ("+", "-") and pending.pop() == "-" else 1
-    return value ** (sign * _power(pending))
+    if pending[-1] == "^" and pending.pop():
+        sign = -1 if pending[-1] in ("+", "-") and pending.pop() == "-" else 1
+        value **= sign * _power(pending)
+    return value
 
 
 def _atom(pending: list[str]) -> complex:
     token = pending.pop()
-    if token in _CONSTANTS:
-        return _CONSTANTS[token]
     if token != "(" and token not in _FUNCTIONS:
-        return float(token)
+        return _CONSTANTS.get(token) or float(token)
     if token != "(" and pending.pop() != "(":
         raise ValueError
     arguments = [_sum(pending)]

@@ -13,16 +13,11 @@ from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.limits import MAX_FILE_BYTES, MAX_NESTING
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_SPACES = dict.fromkeys(map(ord, "\u00a0\u2009\u202f"), " ")
-_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # around text pasted from Markdown
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8"}
+_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_PLAIN = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n"} | dict.fromkeys("\u00a0\u2009\u202f", " ")
+_PLAIN |= dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")  # invisible marks
+_FENCE = re.compile(r"```(?<![^\n]```)\w* *$", re.MULTILINE)  # around text pasted from Markdown
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text saved from a terminal
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|#.*')
 
@@ -61,40 +56,31 @@ def require_size(size: float, limit: float = MAX_FILE_BYTES) -> None:
 
 def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16 or UTF-32; failing those, from Windows-1252, with a warning."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     start = data[:200].rstrip(b"\0")
     even, odd = start[::2].count(0), start[1::2].count(0)
     # In UTF-16 nearly every second byte is zero. A stray NUL is no sign of it.
     if encoding is None and even + odd > len(start) / 8:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        text, line = data.decode(encoding or "utf-8"), 0
     except UnicodeDecodeError as cause:
-        text = data.decode("cp1252", errors="replace")
-        if encoding is None and not _is_binary(text):
-            line = data.count(b"\n", 0, cause.start) + 1
-            warnings.warn(
-                f"Line {line} is not UTF-8, so the file was read as Windows-1252. "
-                "If its labels look wrong, save it as UTF-8.",
-                stacklevel=2,
-            )
-        elif encoding is not None:
+        if encoding is not None:
             raise InputError(f"The file is not text, or is damaged {encoding.upper()}.") from None
+        text, line = data.decode("cp1252", errors="replace"), data.count(b"\n", 0, cause.start) + 1
     text = text.rstrip("\0\x1a")
-    if _is_binary(text):
-        raise InputError(
-            "The file holds NUL or control bytes, so it is not text. Save it as UTF-8."
-        )
-    text = re.sub("\r*\n|\r", "\n", text).translate(_INVISIBLE | _SPACES)
+    if any(chr(code) in text for code in range(9)):
+        raise InputError("The file holds NUL or control bytes, so is not text. Save it as UTF-8.")
+    if line:
+        problem = f"Line {line} is not UTF-8, so the file was read as Windows-1252."
+        warnings.warn(f"{problem} If its labels look wrong, save it as UTF-8.", stacklevel=2)
+    for written, plain in _PLAIN.items():
+        text = text.replace(written, plain)
     return _COLOUR.sub("", _FENCE.sub("", text))
 
 
-def _is_binary(text: str) -> bool:
-    return re.search("[\0-\x08]", text) is not None
-
-
 def require_shallow(text: str) -> None:
-    """Refuse JSON or TOML whose brackets nest too deeply, before a parser recurses into it."""
+    """Refuse a text whose brackets nest too deeply, before a parser recurses into it."""
     depth = 0
     for bracket in re.sub(r"[^][{}]+", "", _STRING_OR_COMMENT.sub("", text)):
         depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)

@@ -17,10 +17,9 @@ def read_npy(data: bytes) -> np.ndarray:
     stream, layout = io.BytesIO(data), np.lib.format
     try:
         with warnings.catch_warnings(action="ignore"):
-            if layout.read_magic(stream) == (1, 0):
-                shape, fortran, dtype = layout.read_array_header_1_0(stream)
-            else:
-                shape, fortran, dtype = layout.read_array_header_2_0(stream)
+            is_old = layout.read_magic(stream) == (1, 0)
+            read_header = layout.read_array_header_1_0 if is_old else layout.read_array_header_2_0
+            shape, fortran, dtype = read_header(stream)
     except Exception:  # NumPy's header parser fails in many ways
         raise InputError("The array's header is damaged.") from None
     if dtype.hasobject:
@@ -47,9 +46,7 @@ def read_npz(data: bytes, limit: float = MAX_FILE_BYTES) -> dict[str, np.ndarray
             members = archive.infolist()
             require_size(sum(member.file_size for member in members), limit)
             if not all(member.filename.endswith(".npy") for member in members):
-                raise InputError(
-                    "The archive is not an .npz file. If it is a workbook, save the sheet as CSV."
-                )
+                raise InputError("This is not an .npz file. Save a workbook's sheet as CSV.")
             # Reading no more than the stated size keeps a false one from taking memory.
             contents = {m.filename[:-4]: archive.open(m).read(m.file_size) for m in members}
     except InputError:

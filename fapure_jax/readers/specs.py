@@ -1,37 +1,92 @@
 """States, noise and pre-processing from the short texts that commands and study files take."""
 
+import difflib
 import inspect
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from fapure_jax.conventions import canonical
-from fapure_jax.quantum import device_noise
+from fapure_jax.quantum import arrangement, device_noise
 from fapure_jax.quantum.channel import Operation, as_channel
 from fapure_jax.quantum.noise import NOISE_MODELS
 from fapure_jax.quantum.preprocessing import ChoiChannel, RotationY, Unitary
 from fapure_jax.quantum.states import bb84, x_states
-from fapure_jax.readers.file_spec import Options, find_file, parse_settings, split_file
+from fapure_jax.readers.decode import require_shallow
+from fapure_jax.readers.formats.literals import split_outside
+from fapure_jax.readers.meaning.understand import COMMON
 from fapure_jax.readers.noise_file import read_channel
-from fapure_jax.readers.numbers import parse_angle, parse_real, parse_times, parse_whole
+from fapure_jax.readers.numbers import parse_angle, parse_flag, parse_real, parse_times, parse_whole
 from fapure_jax.readers.state_file import Ensemble, read_states
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.physics.bell_gate import BELL_NAMES, ENSEMBLES
 
+# The options for every file of a command. Each reader takes those that concern it.
+Options = Mapping[str, Any] | None
 # The pre-processing that a search varies.
 FAMILIES = ("ry", "unitary", "channel")
 
-_ALIASES = {
-    "depolarising": "depolarizing",
-    "generalised-amplitude-damping": "generalized-amplitude-damping",
-    "pauli-channel": "pauli",
-}
+_ALIASES = {"depolarising": "depolarizing", "pauli-channel": "pauli"}
+_ALIASES["generalised-amplitude-damping"] = "generalized-amplitude-damping"
 _GREEK = str.maketrans({"φ": "phi", "ϕ": "phi", "ψ": "psi", "−": "-", "⁻": "-", "⁺": "+"})
-_CHANNEL_OPTIONS = ("form", "order", "trace", "dims", "stack", "project")
+_CHANNEL_OPTIONS = ("form", "order", "trace", "dims", "project")
+_ARRANGED = re.compile(r"(?is)\s*(per[-_ ]copy|jointly|any[-_ ]of)\s*\((.*)\)\s*")
 # The + of a composition, and not that of an exponent.
 _THEN = re.compile(r"(?<![\d.][eE])(?<!=)\+")
+
+
+def parse_settings(text: str, spec: str, example: str = "name=value") -> dict[str, str]:
+    """The values in `key=value,key=value`, which is the end of `spec`, by canonical key."""
+    settings: dict[str, str] = {}
+    for item in filter(str.strip, text.split(",")):
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"In {spec!r:.200}, {item!r:.60} needs a name: write {example}.")
+        if canonical(key) in settings:
+            raise InputError(f"In {spec!r:.200}, {key.strip()} is given twice.")
+        settings[canonical(key)] = value.strip()
+    return settings
+
+
+def split_file(spec: str, base: Any) -> tuple[Path, str]:
+    """A file's path, and the options that follow it after a colon."""
+    name, colon, rest = spec.rpartition(":")
+    whole = Path(base or "", os.path.expanduser(spec))
+    if not colon or "=" not in rest or "+" in rest or os.path.exists(whole):
+        return whole, ""
+    return Path(base or "", os.path.expanduser(name)), rest
+
+
+def find_file(
+    spec: str, kind: str, known: Collection[str], base: Any, options: Options, *allowed: str
+) -> tuple[Path, dict[str, Any]]:
+    """The file that a spec names, if not a misspelt `known` name, and its `allowed` options."""
+    (path, rest), allowed = split_file(spec, base), (*allowed, *COMMON)
+    if not spec or not os.path.exists(path):
+        name = spec.partition(":")[0]
+        if known and not re.search(r"[/\\]|\.[a-zA-Z]", name):
+            # Libraries disagree on its strength, and the nearest spelling is another channel.
+            if canonical(name) in ("dephasing", "phase-damping") and "phase-flip" in known:
+                raise InputError(
+                    f"Unknown noise {name!r}. Did you mean 'phase-flip'? It applies Z with "
+                    "probability error, which scales coherences by 1 - 2·error."
+                )
+            raise unknown_name(kind, name, [*known, "the name of a file"])
+        beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+        closest = difflib.get_close_matches(path.name, beside, 1, 0.75)
+        hint = f" Did you mean {str(path.with_name(closest[0]))!r}?" if closest else ""
+        raise InputError(f"There is no file {str(path)!r}.{hint}")
+    chosen = {key: value for key, value in (options or {}).items() if key in allowed}
+    for key, text in parse_settings(rest, spec).items():
+        if key not in allowed:
+            raise unknown_name("option of a file", key, allowed)
+        chosen[key] = parse_flag(text, key) if key == "project" else text
+        if key == "dims":
+            chosen[key] = [parse_whole(part, "Each of dims") for part in text.split("x")]
+    return path, chosen
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
@@ -72,24 +127,41 @@ def parse_states(
         return Ensemble(x_states(xs), labels=tuple(f"x={text}" for text in texts))
     if name == "bb84" and not rest:
         return Ensemble(bb84(), labels=("|0>", "|1>", "|+>", "|->"))
-    if name == "haar" and rest:
-        return Ensemble(f"haar:{rest.strip()}")
-    if name in ("haar", *ENSEMBLES) and not rest:
-        labels = (name,) if name in BELL_NAMES else BELL_NAMES
-        return Ensemble(name, labels=None if name == "haar" else labels)
+    if name == "haar":
+        return Ensemble(f"haar:{rest.strip()}".removesuffix(":"))
+    if name in ENSEMBLES and not rest:
+        return Ensemble(name, labels=(name,) if name in BELL_NAMES else BELL_NAMES)
     known = ["x:0.3,0.9", "bb84", "haar", *ENSEMBLES]
-    path, chosen = find_file(spec, "states", known, base, options, ("form", "stack"))
+    path, chosen = find_file(spec, "states", known, base, options, "form")
     return read_states(path, dim=dim, **chosen)
 
 
-def parse_noise(spec: Any, *, dim: int = 2, base: Any = None, options: Options = None) -> Operation:
+def parse_noise(spec: Any, *, dim: int = 2, base: Any = None, options: Options = None) -> Any:
     """The channel that a spec names, or several name in turn. `dim` is for depolarizing noise."""
-    return _composition(spec, dim, base, options, ())
+    return arranged(spec, lambda one: _composition(one, dim, base, options, ()))
 
 
-def parse_pre(
-    spec: str | None, *, dim: int = 2, base: Any = None, options: Options = None
-) -> Operation | None:
+def arranged(spec: Any, parse: Callable[[Any], Any]) -> Any:
+    """What `parse` makes of a spec, or of each in `per_copy(a; b)`, `jointly(a)` or `any_of(…)`."""
+    alone = spec[0] if isinstance(spec, list) and len(spec) == 1 else spec
+    if not isinstance(alone, str) or not (found := _ARRANGED.fullmatch(alone)):
+        return parse(spec)
+    require_shallow(alone.translate(str.maketrans("()", "[]")))
+    name, items = canonical(found[1]), [item.strip() for item, _ in split_outside(found[2], ";")]
+    key, _, text = items[-1].partition("=")
+    given = (name, canonical(key)) in (("any-of", "weights"), ("jointly", "copies")) and items.pop()
+    parts = [arranged(item, parse) for item in items]
+    if name == "any-of":
+        weights = [parse_real(w, "Each weight") for w in text.split(",")] if given else None
+        return arrangement.any_of(parts, weights)
+    if name == "per-copy":
+        return arrangement.per_copy(parts)
+    if len(parts) != 1:
+        raise InputError(f"jointly takes one entry for all copies, got {len(parts)}.")
+    return arrangement.jointly(parts[0], copies=parse_whole(text, "copies") if given else None)
+
+
+def parse_pre(spec: str | None, dim: int, base: Any, options: Options) -> Operation | None:
     """A family of pre-processing at its starting point, or a fixed channel."""
     if spec is None or canonical(spec) == "none":
         return None
@@ -107,11 +179,8 @@ def parse_pre(
 def warn_unless_searched(specs: Iterable[str | None], advice: str) -> None:
     """Warn of a family with no value, in a place where nothing searches it or gives it one."""
     for name in sorted({canonical(spec) for spec in specs} & {*FAMILIES}):
-        warnings.warn(
-            f"Nothing searches {name} here, so it is the identity. {advice}, or give a value "
-            "such as ry:0.4.",
-            stacklevel=1,
-        )
+        problem = f"Nothing searches {name} here, so it is the identity."
+        warnings.warn(f"{problem} {advice}, or give a value such as ry:0.4.", stacklevel=1)
 
 
 def _steps(spec: Any, base: Any) -> list[Any]:
@@ -135,22 +204,25 @@ def _adapts(step: Any) -> bool:
 
 def takes_any_dimension(spec: Any, base: Any) -> bool:
     """Whether the states, and not this noise, decide the dimension."""
-    return all(map(_adapts, _steps(spec, base)))
+    specs = []
+    arranged(spec, specs.append)
+    return all(map(_adapts, _steps(specs, base))) and "jointly" not in str(spec).lower()
 
 
 def _composition(
     spec: Any, dim: int, base: Any, options: Options, families: Collection[str]
 ) -> Operation:
     steps = _steps(spec, base)
+    if any(isinstance(step, str) and _ARRANGED.match(step) for step in steps):
+        raise InputError("Nothing may follow or precede per_copy, jointly or any_of. Put + inside.")
     # Among a command's options, "form" is that of the states, and pre-processing names its own.
     options = {**(options or {})}
     options["form"] = None if families else options.get("noise_form")
     for k, step in enumerate(steps):
         if isinstance(step, str) and not _model(step):
-            _refuse_dephasing(step, base)
             known = [*families, *NOISE_MODELS]
             kind = "pre-processing" if families else "noise"
-            path, chosen = find_file(step.strip(), kind, known, base, options, _CHANNEL_OPTIONS)
+            path, chosen = find_file(step.strip(), kind, known, base, options, *_CHANNEL_OPTIONS)
             steps[k] = read_channel(path, **chosen)
         elif isinstance(step, str) and not _adapts(step):
             steps[k] = _named_noise(*split_spec(step))
@@ -161,16 +233,6 @@ def _composition(
             steps[k] = _named_noise(name, settings | {"dim": str(dim)})
         dim = steps[k].dims[1]
     return device_noise.compose(*steps)
-
-
-def _refuse_dephasing(step: str, base: Any) -> None:
-    """Libraries disagree on its strength, and the nearest spelling is another channel."""
-    name = canonical(step.partition(":")[0])
-    if name in ("dephasing", "phase-damping") and not os.path.exists(split_file(step, base)[0]):
-        raise InputError(
-            f"Unknown noise {name!r}. Did you mean 'phase-flip'? It applies Z with probability "
-            "error, which scales coherences by 1 - 2·error."
-        )
 
 
 def _named_noise(name: str, settings: dict[str, str]) -> Operation:

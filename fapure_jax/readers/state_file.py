@@ -1,28 +1,23 @@
 """Ensembles and measured density matrices from files."""
 
-import contextlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import functools
+import math
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from fapure_jax.conventions import FORMS, STACKS, as_choice
-from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights, x_states
-from fapure_jax.readers import arrays, formats
-from fapure_jax.readers.decode import reading
-from fapure_jax.readers.headings import basis_order, parts_named
-from fapure_jax.readers.margins import has_tags
-from fapure_jax.readers.matrix_table import parse_matrix_table
-from fapure_jax.readers.readings import LOG, Stored, counted, rounding_of
-from fapure_jax.readers.state_arrays import density_matrices, pure_states, state_rows
-from fapure_jax.readers.state_forms import norm_error, to_kets
-from fapure_jax.readers.state_header import Column, column_named, find_header
-from fapure_jax.readers.state_table import parse_state_table
-from fapure_jax.readers.table import Table, looks_numeric
+from fapure_jax.conventions import FORMS
+from fapure_jax.quantum.states import as_density_matrices, as_kets, as_weights, pure_ket
+from fapure_jax.readers.formats.block import Block
+from fapure_jax.readers.meaning.readings import Contents, Reading, choose, counted, equal
+from fapure_jax.readers.meaning.state_columns import as_matrices, by_column, norm_error, to_kets
+from fapure_jax.readers.meaning.understand import Path, Wanted, understand
 from fapure_sdp.arguments import as_count
+from fapure_sdp.arrays import projector
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_STATES
-from fapure_sdp.tolerances import TYPED_NORM
+from fapure_sdp.tolerances import CPTP_TOLERANCE, NEARLY_VALID, TYPED_NORM, TYPED_TRACE
 
 # The name of an array of states, and the form that it implies.
 _STATES: dict[str, str | None] = {"states": None, "kets": "amplitudes", "bloch": "bloch"}
@@ -30,39 +25,37 @@ _STATES |= dict.fromkeys(["state", "targets", "target"])
 _STATES |= dict.fromkeys(["ket", "amplitudes", "psi"], "amplitudes")
 _STATES |= {"bloch-vectors": "bloch", "bloch-vector": "bloch", "angles": "angles"}
 _STATES |= {"degrees": "degrees", "angles-deg": "degrees"}
-_COLUMNS = {
-    ("x", "y", "z"): "bloch",
-    ("theta", "phi"): "angles",
-    ("theta-deg", "phi-deg"): "degrees",
-}
 _WEIGHTS = ("weights", "weight", "probabilities", "probability", "probs", "priors", "p", "w")
-_LABELS = ("labels", "label", "names", "name")
 _NOISY = ("noisy", "measured", "density-matrices", "density-matrix", "rho", "rhos")
-_KNOWN = {*_STATES, *_WEIGHTS, *_LABELS, *_NOISY, "form", "stack", "basis", "dims"}
-_ASIDE = (None, "index", "label")
-# A longer table is not tried as density matrices, unless it has headings for their parts.
-_LONGEST_TRIED = 2000
+_LABELS = ("labels", "label", "names", "name")
+_OTHERS = (*_STATES, *_NOISY, *_WEIGHTS, *_LABELS, "form")
 
 
 class Ensemble(NamedTuple):
     """States, with their weights and labels where they have them."""
 
-    states: Any
+    states: np.ndarray | str
     weights: np.ndarray | None = None
     labels: tuple[str, ...] | None = None
 
 
 def read_states(
-    path: Any, *, form: str | None = None, dim: int | None = None, stack: str | None = None
+    path: Path,
+    *,
+    form: str | None = None,
+    dim: int | None = None,
+    stack: str | None = None,
+    parts: str | None = None,
+    convention: str | None = None,
 ) -> Ensemble:
-    """The normalised kets (`.states`), `.weights` and `.labels` in a file.
-
-    The file is CSV or other text, JSON, .npy, .npz or .mat.
+    """The normalised kets (`.states`), `.weights` and `.labels` in a text, JSON or array file.
 
     Args:
         form: What unnamed numbers are: "amplitudes", "bloch", "angles" (θ, φ) or "degrees".
         dim: The dimension expected, which tells a Bloch vector from a qutrit's amplitudes.
         stack: "first" or "last": the axis of an array that counts the states.
+        parts: Where the imaginary parts are, as in `read_channel`.
+        convention: "qiskit" if the first qubit is the least significant, "bell" or "standard".
 
     Examples:
         >>> import numpy as np
@@ -71,38 +64,27 @@ def read_states(
         >>> fp.read_states("kets.csv").states.shape
         (3, 2)
     """
-    form, stack = as_choice(form, "form", FORMS), as_choice(stack, "stack", STACKS)
-    with reading(path):
-        content = formats.load(path)
-        if isinstance(content, Table):
-            content = _as_matrices(content, form) or content
-        if isinstance(content, Table):
-            (kets, weights, labels), how = parse_state_table(content, form, dim, stack), ""
-        else:
-            kets, weights, labels, how = _from_fields(_by_field(content), form, dim, stack)
-        # As columns, the kets are not taken for the rows of a density matrix.
-        kets = as_kets(kets[..., None])
-        if labels is not None and len(labels) != len(kets):
-            raise InputError(f"There are {len(kets)} states but {len(labels)} labels.")
-        weights = None if weights is None else as_weights(weights, len(kets))
-        what = f"{counted(kets, 'ket', 'kets')} of dimension {kets.shape[1]}{how}"
-        LOG.info("%s: %s%s", path, what, "" if weights is None else ", with weights")
-        if labels is None:
-            return Ensemble(kets, weights)
-        return Ensemble(kets, weights, tuple(name or str(k) for k, name in enumerate(labels, 1)))
+    names, read = [_STATES, ("rho", "density-matrix")], functools.partial(_ensemble, dim=dim)
+    wanted = Wanted(names, _OTHERS, {"form": FORMS}, dim=dim, prepare=by_column)
+    given = {"form": form, "stack": stack, "parts": parts, "convention": convention}
+    return understand(path, wanted, read, **given)
 
 
 def read_density_matrices(
-    path: Any, *, stack: str | None = None, project: bool = False
+    path: Path,
+    *,
+    stack: str | None = None,
+    project: bool = False,
+    parts: str | None = None,
+    convention: str | None = None,
 ) -> np.ndarray:
-    """The density matrices in a file, for `from_measured`.
+    """The density matrices in a file, of shape (states, d, d), for `from_measured`.
 
     Args:
         stack: "first" or "last": the axis of an array that counts the matrices.
         project: Take the nearest states to slightly unphysical ones, and warn of the distance.
-
-    Returns:
-        The matrices, shape (states, d, d).
+        parts: Where the imaginary parts are, as in `read_channel`.
+        convention: "qiskit" if the first qubit is the least significant, "bell" or "standard".
 
     Examples:
         >>> import numpy as np
@@ -112,110 +94,116 @@ def read_density_matrices(
         >>> round(fp.solve(task, "none").fidelity, 6)
         0.9
     """
-    stack = as_choice(stack, "stack", STACKS)
-    with reading(path):
-        fields = _by_field(formats.load_matrices(path))
-        _fall_back(fields, _NOISY, ("states", "state"))
-        stored = arrays.take_array(fields, _NOISY, _KNOWN, stack)[1]
-        found, tolerance = density_matrices(stored), rounding_of(stored.array)
-        matrices = as_density_matrices(found.value, "states", project=project, tolerance=tolerance)
-        LOG.info("%s: %s, of dimension %d", path, found.what, matrices.shape[-1])
-        return matrices
+
+    def read(contents: Contents) -> Reading[np.ndarray]:
+        value, what = _density_matrices(contents)
+        value = as_density_matrices(value, "states", project=project, tolerance=contents.rounding)
+        names = field.texts() if (field := _one_of(contents, _LABELS)) else ()
+        if len(value) != len(names) == value.shape[-1] and "listed" not in what and not convention:
+            warnings.warn(f"The labels {', '.join(names)!r:.80} are no known basis.", stacklevel=4)
+        return Reading(value, f"{what}, of dimension {value.shape[-1]}")
+
+    wanted = Wanted([_NOISY, ("states", "state")], _OTHERS)
+    return understand(path, wanted, read, stack=stack, parts=parts, convention=convention)
 
 
-def _as_matrices(table: Table, form: str | None) -> arrays.Fields | None:
-    """A table as one array, if it holds density matrices, a ket as a column, or kets in parts."""
-    position = find_header(table)
-    header = [] if position is None else list(filter(None, table.rows[position].cells))
-    columns = [column for column in map(column_named, header) if column.role not in _ASIDE]
-    roles = {column.role for column in columns}
-    if sorted(columns, key=str) == [Column("imag"), Column("real")] or _has_imaginary_block(table):
-        return {"": parse_matrix_table(table)}
-    if form or len(table.rows) > _LONGEST_TRIED or roles - {"amplitude", "real", "imag"}:
-        return None
-    if position is None and has_tags(table):
-        return {"": parse_matrix_table(table)}
-    try:
-        stored = parse_matrix_table(table)
-    except InputError:
-        return None
-    # Under names of amplitudes, only a projector with several entries outweighs the header.
-    if "amplitude" in roles and basis_order(header[-len(columns) :]) is None:
-        with contextlib.suppress(InputError):
-            if _is_ket_column(stored) or (
-                np.count_nonzero(stored.array) > 1 and pure_states(stored)
-            ):
-                return {"": stored}
-        return None
-    return {"": stored} if _is_ket_column(stored) or pure_states(stored) else None
+def _density_matrices(contents: Contents) -> tuple[np.ndarray, str]:
+    """The reading of an array that is nearest to being density matrices, and that in words."""
+    if not (readings := as_matrices(contents)):
+        shape = contents.array.shape
+        raise InputError(f"Density matrices must have shape (states, d, d), got {shape}.")
+    matrices, how, miss, *_ = choose(readings, TYPED_TRACE, equal)
+    if miss < math.inf:
+        matrices, basis = contents.in_our_basis(matrices, matrices.shape[2:], matrices.shape[2:])
+        how += basis
+    return matrices, counted(matrices, "density matrix", "density matrices") + how
 
 
-def _is_ket_column(stored: Stored) -> bool:
-    return stored.array.shape[1:] == (1,) and norm_error(stored.array.T) <= TYPED_NORM
-
-
-def _has_imaginary_block(table: Table) -> bool:
-    """Whether a heading for imaginary parts has numbers above it."""
-    numbers_above = False
-    for row in table.rows:
-        if not row.commented and any(map(looks_numeric, row.cells)):
-            numbers_above = True
-        elif numbers_above and parts_named(" ".join(row.cells)) == ["imag"]:
-            return True
-    return False
-
-
-def _fall_back(fields: arrays.Fields, names: Sequence[str], others: Sequence[str]) -> None:
-    """Where no field has one of `names`, give the first of them to a field among `others`."""
-    if not any(name in fields for name in names) and (found := arrays.take(fields, others)):
-        fields[names[0]] = found[1]
-
-
-def _by_field(fields: arrays.Fields) -> arrays.Fields:
-    """Fields, with any JSON list of one object for each state turned into one list for each key."""
-    for name in ("", "states", "ensemble"):
-        items = fields.get(name)
-        if isinstance(items, list) and items and all(isinstance(item, dict) for item in items):
-            records = [arrays.as_fields(item) for item in items]
-            for number, record in enumerate(records, 1):
-                for key in sorted(record.keys() ^ records[0].keys()):
-                    raise InputError(f"Of states 1 and {number}, only one has {key!r:.60}.")
-            columns = {key: [record[key] for record in records] for key in records[0]}
-            others = {k: v for k, v in fields.items() if k != name and k not in _LABELS}
-            return others | columns
-    return fields
-
-
-def _from_fields(
-    fields: arrays.Fields, form: str | None, dim: int | None, stack: str | None
-) -> tuple[np.ndarray, np.ndarray | None, list[str] | None, str]:
-    """Kets, weights and labels; and in words how the kets were written."""
-    form = arrays.setting(fields, "form", FORMS, form)
-    stack = arrays.setting(fields, "stack", STACKS, stack)
-    if isinstance(fields.get("name"), str):  # the name of the whole file
-        del fields["name"]
-    weights, labels = arrays.take(fields, _WEIGHTS), arrays.take(fields, _LABELS)
-    for names, implied in _COLUMNS.items():
-        if all(name in fields for name in names) and implied not in fields:
-            columns = [arrays.as_array(fields.pop(name), name).ravel() for name in names]
-            fields[implied] = arrays.as_array(columns, ", ".join(names)).T
-            stack = "first"
-    if "x" in fields and not any(name in fields for name in ("y", "z", *_STATES)):
-        fields["kets"], stack = x_states(arrays.as_array(fields.pop("x"), "x").ravel()), "first"
-    _fall_back(fields, list(_STATES), ("rho", "density-matrix"))
-    name, stored = arrays.take_array(fields, list(_STATES), _KNOWN, stack)
-    implied = _STATES.get(name)
-    form = "degrees" if (implied, form) == ("angles", "degrees") else implied or form
+def _ensemble(contents: Contents, dim: int | None) -> Reading[Ensemble]:
+    implied, form = _STATES.get(contents.name), contents.options["form"]
+    in_degrees = form == "degrees" or (not form and "degrees" in contents.said["states"])
+    form = "degrees" if implied == "angles" and in_degrees else implied or form
     # With a form given, one matrix is rows of that form.
-    if pure := (form is None or stored.array.ndim > 2) and pure_states(stored):
-        kets, how = to_kets(pure.value, "amplitudes", dim), f", from {pure.what}"
+    matrices = as_matrices(contents) if form is None or contents.array.ndim > 2 else []
+    if any(reading.miss <= TYPED_TRACE for reading in matrices):
+        states, what = _density_matrices(contents)
+        as_count(len(states), "The number of states", most=MAX_STATES)
+        kets = np.array([pure_ket(state, f"State {k}") for k, state in enumerate(states, 1)])
+        how = f", from {what}"
     else:
-        rows = state_rows(stored, form, dim)
-        as_count(len(rows.value), "The number of states", most=MAX_STATES)
-        kets, how = to_kets(rows.value, form, dim), rows.what
-    return (
-        kets,
-        None if weights is None else arrays.as_array(weights[1], weights[0]).ravel(),
-        None if labels is None else arrays.as_texts(labels[1], labels[0]),
-        how,
-    )
+        rows, how = _rows(contents, form, dim)
+        as_count(len(rows), "The number of states", most=MAX_STATES)
+        columns, order = contents.ordered(rows[..., None])
+        is_bloch = not form and "bloch" in contents.said["states"] and rows.shape[1] == 3
+        kets = to_kets(columns[..., 0], "bloch" if is_bloch else form, dim)
+        columns, basis = contents.in_our_basis(kets[..., None], kets.shape[1:], [1])
+        kets, how = columns[..., 0], how + order + basis
+    # As columns, the kets are not taken for the rows of a density matrix.
+    kets, weights, labels = as_kets(kets[..., None]), None, None
+    if field := _one_of(contents, _WEIGHTS):
+        weights, how = as_weights(field.numbers().ravel(), len(kets)), f"{how}, with weights"
+    # A lone "name" is that of the whole file, and other labels may be those of the basis.
+    if (field := _one_of(contents, _LABELS)) and field.array.size == len(kets):
+        labels = tuple(name or str(k) for k, name in enumerate(field.texts(), 1))
+    elif field and "listed as" not in how:
+        raise InputError(f"There are {len(kets)} states but {field.array.size} labels.")
+    what = f"{counted(kets, 'ket', 'kets')} of dimension {kets.shape[1]}{how}"
+    return Reading(Ensemble(kets, weights, labels), what)
+
+
+def _one_of(contents: Contents, names: tuple[str, ...]) -> Block | None:
+    fields = contents.beside.items()
+    found = [block for key, block in fields if key in names and (block.array.ndim or key != "name")]
+    if len(found) > 1 and found[0].name.count("/") == found[1].name.count("/"):
+        raise InputError(f"The file holds both {found[0].name!r} and {found[1].name!r}. Keep one.")
+    return max(found, key=lambda block: block.name.count("/"), default=None)
+
+
+def _rows(contents: Contents, form: str | None, dim: int | None) -> tuple[np.ndarray, str]:
+    """One row of numbers for each state, and in words how they were laid out."""
+    array, parts = contents.array, contents.options["parts"]
+    stack = (contents.stack == "rows" and contents.options["stack"]) or contents.stack
+    if parts:
+        array = next((joined.value for joined in contents.joinings(square=False)), array)
+    if array.ndim == 3 and 1 in array.shape[1:]:
+        array = array.reshape(len(array), -1)
+    if array.ndim == 3 and array.shape[-1] == 2 and not np.imag(array).any():
+        array, parts = array[..., 0] + 1j * array[..., 1], "pairs"
+    if array.ndim not in (1, 2):
+        raise InputError(f"States must have shape (states, dimension), got {array.shape}.")
+    if array.ndim == 1 or (array.shape[1] == 1 and (len(array) > 1 or dim is None)):
+        return array.reshape(1, -1), ""
+    # Angles have no norm to go by, so only the shape can rule a reading out.
+    angles, (count, width) = form in ("angles", "degrees"), array.shape
+    miss = (lambda rows: float(rows.shape[1] != 2)) if angles else norm_error
+    if stack == "either":
+        alike = count == width < 99 and not angles and equal(projector(array), projector(array.T))
+        rows = Reading(array, "states in rows", miss(array), options={"stack": "first"})
+        columns = Reading(array.T, "states in columns", miss(array.T), options={"stack": "last"})
+        found = choose([rows, columns], CPTP_TOLERANCE, lambda *pair: alike or equal(*pair))
+        stack = "last" if found is columns and found.miss < NEARLY_VALID else "first"
+    if stack in ("first", "last") or miss(array) < NEARLY_VALID:
+        return (array.T, " in columns") if stack == "last" else (array, "")
+    # Rows need not be normalised, so only the dimension can rule them out.
+    possible, one = dim in (None, width) or angles, width == 2 and dim in (None, count)
+    numbered = any((array[:, 0] == np.arange(count) + start).all() for start in (0, 1))
+    plain = not (parts or np.imag(array).any() or contents.name.endswith("s"))
+    if one and plain and form in (None, "amplitudes") and norm_error(array.ravel()) <= TYPED_NORM:
+        ket, how, header = array[:, 0] + 1j * array[:, 1], " in [re, im] pairs", "re,im"
+        possible = possible and count == 2 and contents.source not in ("json", "brackets")
+    elif one and numbered and not form and count > 1 and norm_error(array[:, 1]) <= TYPED_NORM:
+        ket, how, header = array[:, 1], " beside the numbers of its basis", "basis,amplitude"
+    else:
+        fits = miss(array.T) < NEARLY_VALID and (dim in (None, count) or count == 3 or form)
+        if fits and possible and stack != "rows":
+            raise InputError(
+                f"The array of shape {array.shape} is ambiguous: its last axis, not its first, "
+                "may count the items. Pass stack='first' or stack='last' (--stack)."
+            )
+        return (array.T, " in columns") if fits and not possible else (array, "")
+    if possible:
+        raise InputError(
+            f"The file is ambiguous: it may hold {count} kets that are not normalised "
+            f"(stack='first', --stack first), or one ket{how} (name the columns {header})."
+        )
+    return ket[None], how

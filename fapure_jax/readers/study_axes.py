@@ -45,31 +45,18 @@ def as_whole(value: Any, name: str) -> int | float:
 
 
 def read_axes(tables: dict[str, Any], names_only: tuple[str, ...]) -> dict[str, Any]:
-    """Each axis as a list, or for those in `names_only` as `{label: text}`.
-
-    The size of the grid is checked before any range is expanded.
-    """
-    ranges = {
-        name: _Range(name, by_key(value))
-        for name, value in tables.items()
-        if isinstance(value, dict) and name not in names_only
-    }
+    """Each axis as a list, or as `{label: text}` for `names_only`. The size is checked first."""
+    ranged = [name for name in tables if isinstance(tables[name], dict) and name not in names_only]
+    ranges = {name: _Range(name, by_key(tables[name])) for name in ranged}
     for name, value in tables.items():
         if not isinstance(value, list | dict) or not value:
             raise InputError(
                 f"The axis {name} must be a list such as [0.1, 0.5], or a range such as "
                 f"{{start = 0, stop = 1, points = 11}}. Got {value!r:.60}."
             )
-    require_points(
-        math.prod(ranges[name].count if name in ranges else len(tables[name]) for name in tables)
-    )
-    axes = {}
-    for name, value in tables.items():
-        if name in names_only:
-            axes[name] = _names(name, value)
-        else:
-            axes[name] = ranges[name].values() if name in ranges else _list(name, value)
-    return axes
+    require_points(math.prod(ranges[n].count if n in ranges else len(tables[n]) for n in tables))
+    read = {name: _names if name in names_only else _list for name in tables}
+    return {n: ranges[n].values() if n in ranges else read[n](n, tables[n]) for n in tables}
 
 
 def _names(name: str, value: Any) -> dict[str, str]:

@@ -23,6 +23,7 @@ from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.limits import MAX_STUDY_FILE_BYTES
 
+Table = dict[str, Any]
 _FORMAT_VERSION = 1
 _TASK_SPECS = ("states", "noise", "noise_a", "noise_b", "measured")
 _PRE_SPECS = ("pre", "pre_a", "pre_b")
@@ -104,10 +105,8 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
 
     def sides(stem: str, prefix: str, point: dict[str, Any]) -> tuple[Any, Any]:
         """Alice's spec, and Bob's if it differs."""
-        alice, bob = (
-            ready_for_axes(spec(stem + side, point) or spec(stem, point), prefix, side, axes)
-            for side in ("_a", "_b")
-        )
+        texts = {side: spec(stem + side, point) or spec(stem, point) for side in ("_a", "_b")}
+        alice, bob = (ready_for_axes(text, prefix, side, axes) for side, text in texts.items())
         one_sided = {f"{stem}_a", f"{stem}_b"} & given
         return alice, (bob or "none") if one_sided or bob != alice else None
 
@@ -123,11 +122,7 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
 
     def pre(**point: Any) -> Any:
         alice, bob = sides("pre", "pre_", first | point)
-        return (
-            None
-            if alice is bob is None
-            else build_pre(task(**first | point), alice, bob, base=base)
-        )
+        return None if alice is bob is None else build_pre(task(**first | point), alice, bob, base)
 
     # A misspelt entry is refused now, and not recorded as a row of invalid points.
     for name in (*_TASK_SPECS, *_PRE_SPECS):
@@ -137,20 +132,14 @@ def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> di
     if not settings.get("optimize") and not any(name.startswith("angle") for name in axes):
         texts = [text for name in _PRE_SPECS for text in _values(axes.get(name, [specs.get(name)]))]
         warn_unless_searched(texts, "Set optimize = true")
-    return settings | {
-        "task": _taking(task_axes, task),
-        "pre": _taking(pre_axes, pre),
-        "over": axes,
-    }
+    return dict(settings, task=_taking(task_axes, task), pre=_taking(pre_axes, pre), over=axes)
 
 
 def _values(axis: Any) -> Iterable[Any]:
     return axis.values() if isinstance(axis, dict) else axis
 
 
-def _valid_point(
-    task: Callable[..., Task], task_axes: list[str], axes: dict[str, Any]
-) -> dict[str, Any]:
+def _valid_point(task: Callable[..., Task], task_axes: list[str], axes: Table) -> Table:
     """An early point that has a task, since a grid may begin in a corner where there is none."""
     first = {name: next(iter(_values(axis))) for name, axis in axes.items()}
     filled = {name: _values(axes[name]) for name in task_axes if name not in _TASK_SPECS}
@@ -176,10 +165,8 @@ def _axes_used(names: Iterable[str], specs: dict[str, str], axes: dict[str, Any]
 
 def ready_for_axes(text: str | None, prefix: str, side: str, axes: dict[str, Any]) -> str | None:
     """A party's spec, which may leave out a strength that an axis is about to set."""
-    varied = any(
-        prefix + stem + end in axes for stem in ("survival", "error") for end in ("", side)
-    )
-    return with_strength(text) if varied and text else text
+    strengths = {prefix + stem + end for stem in ("survival", "error") for end in ("", side)}
+    return with_strength(text) if text and strengths & axes.keys() else text
 
 
 def _taking(names: list[str], function: Callable[..., Any]) -> Callable[..., Any]:

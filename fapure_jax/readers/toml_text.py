@@ -19,28 +19,22 @@ def parse_toml(text: str, keys: Collection[str]) -> dict[str, Any]:
     Valid TOML is read as it is. Otherwise it is read again, without any title above it, with
     plain quotes and lower-case booleans, and with decimal commas where they can mean nothing else.
     """
-    require_shallow(text)
-    _refuse_ambiguous_commas(text)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError):
-        repaired = _repaired(_without_title(text.translate(_QUOTES), keys))
-    require_shallow(repaired)
-    _refuse_ambiguous_commas(repaired)
-    try:
-        return tomllib.loads(repaired)
-    except (ValueError, RecursionError) as error:
-        raise InputError(_explained(str(error), text)) from None
-
-
-def _code(text: str) -> str:
-    """`text` with its strings and comments blanked, and all else in place."""
-    return _STRING_OR_COMMENT.sub(lambda found: "_" * len(found[0]), text)
+    tried = text
+    while True:
+        require_shallow(tried)
+        _refuse_ambiguous_commas(tried)
+        try:
+            return tomllib.loads(tried)
+        except (ValueError, RecursionError) as error:
+            if tried is not text:
+                raise InputError(_explained(str(error), text)) from None
+        tried = _repaired(_without_title(text.translate(_QUOTES), keys)) + "\n"
 
 
 def _refuse_ambiguous_commas(text: str) -> None:
     """TOML would read `[0,5, 0,7]` as four whole numbers."""
-    for found in re.finditer(r"\[[-+\d\s,]*+\]", _code(text)):
+    code = _STRING_OR_COMMENT.sub(lambda found: "_" * len(found[0]), text)
+    for found in re.finditer(r"\[[-+\d\s,]*+\]", code):
         items = re.split(r",\s+", found[0][1:-1].strip(" \t\n,"))
         pairs = any("," in item for item in items) and all(item.count(",") <= 1 for item in items)
         if pairs and len(items) > 1:

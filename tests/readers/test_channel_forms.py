@@ -49,7 +49,8 @@ FORMS = {
 def test_named_by_key_or_option(tmp_path, form, dim):
     kraus = random_kraus(np.random.default_rng(dim), dim, rank=2)
     matrix = FORMS[form](kraus)
-    assert_channel(fp.read_channel(write(tmp_path, ".npz", **{form: matrix})), kraus)
+    named = write(tmp_path, ".npz", **{form: matrix})
+    assert_channel(fp.read_channel(named, convention="standard"), kraus)
     assert_channel(fp.read_channel(write(tmp_path, ".json", data=matrix, form=form)), kraus)
     assert_channel(fp.read_channel(write(tmp_path, ".csv", a=matrix), form=form), kraus)
 
@@ -91,7 +92,7 @@ def test_named_by_a_heading_or_by_labels(tmp_path):
         ("PTM of gate 3", "ptm"),
     ]:
         text = heading.encode() + b"\n" + encoded(".csv", a=FORMS[form](KRAUS))
-        assert_channel(fp.read_channel(write(tmp_path, ".csv", text)), KRAUS)
+        assert_channel(fp.read_channel(write(tmp_path, ".csv", text), convention="standard"), KRAUS)
     assert_channel(fp.read_channel(write(tmp_path, ".npz", chi_measured=chi(KRAUS))), KRAUS)
     for matrix in (ptm(KRAUS), chi(KRAUS)):
         order = [0, 3, 1, 2]

@@ -8,16 +8,13 @@ import numpy as np
 
 from fapure_jax.readers.arithmetic import to_number
 from fapure_jax.readers.decode import require_size
-from fapure_jax.readers.matlab import cell_name
+from fapure_jax.readers.formats.matlab import cell_name
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_NESTING
 
 _NAME = re.compile(r"(?m)^[#%] name: *(.*)\n(?=[#%] type:)")
 _FIELD = re.compile(r"(?m)^[#%] (\w+): *(.*)\n?")
-_NUMERIC = re.compile(
-    r"(global )?(float )?(sparse )?(complex |u?int\d+ )?(diagonal )?(matrix|scalar)"
-)
-
+_NUMERIC = re.compile(r"(?!null|legacy)(\w+ )*(matrix|scalar|bool)")
 # A variable's name and the text under it.
 Entries = Iterator[tuple[str, str]]
 
@@ -27,8 +24,8 @@ def is_octave(text: str) -> bool:
     return _NAME.search(text[:10_000]) is not None
 
 
-def parse_octave(text: str) -> dict[str, np.ndarray]:
-    """The arrays, named as `matlab_to_npz` names them. Variables of other types are left out."""
+def parse(text: str) -> dict[str, np.ndarray]:
+    """The arrays, named as `matlab.to_npz` names them. Variables of other types are left out."""
     pieces = _NAME.split(text)[1:]
     entries = zip(pieces[::2], pieces[1::2], strict=True)
     arrays = {}
@@ -36,10 +33,9 @@ def parse_octave(text: str) -> dict[str, np.ndarray]:
     for name, body in entries:
         try:
             found = _variable(name, body, entries, 0)
-        except (ValueError, KeyError, IndexError, StopIteration) as cause:
-            if isinstance(cause, InputError):
-                raise
-            raise InputError(f"The Octave variable {name!r:.60} is damaged.") from None
+        except (ValueError, LookupError, StopIteration) as cause:
+            damaged = InputError(f"The Octave variable {name!r:.60} is damaged.")
+            raise (cause if isinstance(cause, InputError) else damaged) from None
         if found is not None and found[0] in arrays:
             raise InputError(f"The name {name!r:.60} appears twice.")
         arrays.update([found] if found else [])
@@ -54,7 +50,7 @@ def _variable(name: str, body: str, rest: Entries, depth: int) -> tuple[str, np.
     if kind != "cell" and not _NUMERIC.fullmatch(kind):
         return None
     count = int(fields.get("ndims", 0))
-    sides = words[:count] or [fields.get("rows", 1), fields.get("columns", 1)]
+    sides = words[:count] or [fields.get(k, fields.get("size", 1)) for k in ("rows", "columns")]
     shape = tuple(map(int, sides))
     require_size(16 * math.prod(shape))
     if kind == "cell":
@@ -65,21 +61,16 @@ def _variable(name: str, body: str, rest: Entries, depth: int) -> tuple[str, np.
         if len(arrays) < len(cells) or len({array.shape for array in arrays}) != 1:
             return None
         return cell_name(name, shape), np.stack(arrays)
-    numbers = np.array([_number(word) for word in words[count:]])
-    if "sparse" in kind or "diagonal" in kind:
-        array = np.zeros(shape, complex)
-        if "sparse" in kind:
-            places = np.real(numbers).reshape(-1, 3)[:, :2].astype(int) - 1
-            array[*places.T] = numbers[2::3]
-        else:
-            np.fill_diagonal(array, numbers.reshape(min(shape)))
+    numbers = np.array([to_number(word) for word in words[count:]], complex)  # NaN where none is
+    array = np.zeros(shape, complex)
+    if "sparse" in kind:
+        places = np.real(numbers).reshape(-1, 3)[:, :2].astype(int) - 1
+        array[*places.T] = numbers[2::3]
+    elif "diagonal" in kind:
+        np.fill_diagonal(array, numbers.reshape(min(shape)))
+    elif "permutation" in kind:  # the row of the 1 in each column, or its column in each row
+        array[np.real(numbers).astype(int) - 1, range(len(array))] = 1
+        array = array if fields["orient"].strip() == "c" else array.T
     else:
         array = numbers.reshape(shape, order="F" if count else "C")
-    return name, array if np.imag(array).any() else np.real(array)
-
-
-def _number(word: str) -> complex:
-    number = to_number(word)
-    if number is None and not re.search("NaN|NA|Inf", word):
-        raise ValueError
-    return complex(math.nan) if number is None else number
+    return name, array != 0 if re.search("bool|permutation", kind) else array

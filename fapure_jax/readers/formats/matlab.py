@@ -12,22 +12,18 @@ from typing import Any
 
 import numpy as np
 
-CELLS = "{}"  # ends the name of an array that was a cell array
-LEFT_RIGHT = "{,}"  # or one of two columns, as QETLAB writes left and right operators
-
 _REFUSED, _TOO_LARGE = 3, 4
+CELLS = "{}"  # ends the name of an array that was a cell array
+CELL_PAIRS = "{,}"  # or one of two columns
 
 
 def cell_name(name: str, shape: tuple[int, ...]) -> str:
     """The name under which a cell array of this shape is kept."""
-    return name + (LEFT_RIGHT if shape[1:] == (2,) else CELLS)
+    return name + (CELL_PAIRS if shape[1:] == (2,) else CELLS)
 
 
-def matlab_to_npz(data: bytes) -> bytes:
-    """The variables of a .mat file, as an .npz. Fields of structures count as variables.
-
-    What is neither numbers nor text, nor a cell array of one shape, is left out.
-    """
+def to_npz(data: bytes) -> bytes:
+    """A .mat file's numbers, texts, fields of structures and cells of one shape, as an .npz."""
     from fapure_jax.readers.decode import require_size
     from fapure_sdp.errors import InputError
     from fapure_sdp.limits import MAX_FILE_BYTES
@@ -71,13 +67,12 @@ def _convert(data: bytes, limit: int) -> int:
             for field in value.dtype.names:
                 pending.append((field, value[field].item() if value.size == 1 else value[field]))
             continue
-        if any(name + ending in arrays for ending in ("", CELLS, LEFT_RIGHT)):
+        if any(name + ending in arrays for ending in ("", CELLS, CELL_PAIRS)):
             print(f"The name {name!r} appears twice.", file=sys.stderr)
             return _REFUSED
         with contextlib.suppress(ValueError):
             arrays[cell_name(name, value.shape) if value.dtype == object else name] = _plain(value)
-    packed = io.BytesIO()
-    np.savez(packed, **arrays)  # pyright: ignore[reportArgumentType]
+    np.savez(packed := io.BytesIO(), **arrays)  # pyright: ignore[reportArgumentType]
     sys.stdout.buffer.write(packed.getvalue())
     return 0
 
@@ -88,14 +83,12 @@ def _is_opaque(value: Any) -> bool:
 
 
 def _plain(value: Any) -> np.ndarray:
-    if _is_opaque(value):
+    if _is_opaque(value) or value.dtype.kind not in "biufcUO":
         raise ValueError
     if hasattr(value, "toarray"):
         return value.toarray()
     if value.dtype == object:
         return np.stack([_plain(cell) for cell in value.ravel(order="F")])
-    if value.dtype.kind not in "biufcU":
-        raise ValueError
     return value
 
 

@@ -1,26 +1,19 @@
-"""Arrays in brackets, as MATLAB, Mathematica, Julia, C++, Python and their libraries write them.
-
-Nothing is evaluated but the arithmetic of single numbers.
-"""
+"""Arrays in brackets, as MATLAB, Mathematica, Julia, C++ and Python write them. None is run."""
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from itertools import islice
 
 import numpy as np
 
 from fapure_jax.readers.arithmetic import FUNCTION_NAMES, to_number
-from fapure_jax.readers.blocks import Block, assemble
-from fapure_jax.readers.cells import require_small_table
-from fapure_jax.readers.decode import require_shallow
-from fapure_jax.readers.headings import parts_named
-from fapure_jax.readers.readings import Stored
-from fapure_jax.readers.table import looks_numeric
+from fapure_jax.readers.formats.block import Block, Words, parts_named
+from fapure_jax.readers.formats.table import looks_numeric
 from fapure_sdp.errors import InputError
 from fapure_sdp.limits import MAX_NESTING
 
 _CALL = re.compile(rf"(?i)(?:{FUNCTION_NAMES}|\\)$")
-# Calls and types that leave the numbers as they are. What Qiskit's say goes into the heading.
+# Calls and types that leave the numbers as they are.
 _WRAPPER = (
     r"(?:[\w.]+\.)?(?:(?:as)?array|matrix|mat|tensor|qobj|sparse|full|densitymatrix|statevector|"
     r"hermitian|symmetric|operator|kraus|choi|ptm|chi|superop)(?:\{\w+\})?\(\s*|(?:complexf|float|int)\d\d|"
@@ -29,7 +22,9 @@ _WRAPPER = (
 _BEFORE = re.compile(rf"(?is)(?:(?P<scale>.*?)\s*\.?\*?\s*)(?P<calls>(?:{_WRAPPER})*)")
 _AFTER = re.compile(r"(?s)\s*(?:,\s*\w+\s*=[^/*]*|\)|\s)*?(?:\.?(?P<sign>[*/])(?P<scale>.+))?")
 _ARRAY = re.compile(rf"(?i)[\[{{][\s\[{{(+-]*(?:\.?\d|[i√]\b|(?:\w+\.)?(?:{FUNCTION_NAMES})|√)")
+_OPENING = re.compile(r"\[|\{(?![A-Z]\w{2,}[{},])")  # but not that of a type
 _COMMENT = re.compile(r"(?:#|(?<![\d.])%|(?<!\d)//).*|\(\*[^\0]{0,2000}?\*\)|/\*[^\0]{0,2000}?\*/")
+_CALLS_AND_KEYWORDS = re.compile(r"\b[A-Z]\w+\(|\b\w+=(?:\([\d, ]*\)|'\w+')")
 _DECIMAL = r"\d+\.\d*(?:e[+-]\d+)?"
 _NUMPY_COMPLEX = re.compile(rf"({_DECIMAL})( *)([+-]{_DECIMAL}j)")
 
@@ -37,16 +32,14 @@ _NUMPY_COMPLEX = re.compile(rf"({_DECIMAL})( *)([+-]{_DECIMAL}j)")
 def is_literal(text: str) -> bool:
     """Whether a text's numbers stand in brackets, and not just a title's or a label's."""
     start = _one_dialect(text[:100_000])
-    if not _has_array(start):
-        return False
-    for line, _ in _split(_COMMENT.sub("", start), "\n"):
+    for line, _ in split_outside(_COMMENT.sub("", start), "\n"):
         outside = re.sub(r"(?s)[\[{].*[\]}]", "", line)
         cells = [*filter(None, re.split(r'[,;\s"]+', outside))]
         count = sum(to_number(cell) is not None for cell in cells)
         bare = 2 * count > len(cells) and count > (outside != line)
         if bare and "\n" not in line and not re.search("=|<<", line):
             return False
-    return True
+    return _has_array(start)
 
 
 def _has_array(text: str) -> bool:
@@ -59,18 +52,15 @@ def _has_array(text: str) -> bool:
         inside = re.split(r"[\]}]", rest[1:])[0]
         if re.search(r"[\[{;]", inside) or len(inside) == len(rest) - 1 or "\n" in found[0]:
             return True
-        if len(re.split(r"[,\s]+", inside.strip())) > 1 and (
-            re.search(r"[=(*\d]\s*$", before) or rest[0] == "{" or _NUMPY_COMPLEX.search(inside)
-        ):
+        code = re.search(r"[=(*\d]\s*$", before) or rest[0] == "{" or _NUMPY_COMPLEX.search(inside)
+        if code and re.search(r"[,\s]", inside.strip()):
             return True
     return False
 
 
-def parse_literals(text: str) -> dict[str, Stored]:
-    """The arrays in a text, by the names that they are assigned to; or all as one, named ""."""
-    require_small_table(text)
-    require_shallow(text)
-    blocks, names, above = [], [], []
+def parse(text: str) -> list[Block]:
+    """The arrays in a text. They have names if each is assigned to a variable of its own."""
+    blocks, above, names = [], [], []
     for line, statement, is_comment in _statements(_one_dialect(text)):
         name, value = _assignment(statement)
         try:
@@ -80,28 +70,24 @@ def parse_literals(text: str) -> dict[str, Stored]:
             array = np.atleast_1d(_value(value, 0))
         except InputError as error:
             raise InputError(f"Line {line}: {error}") from None
-        calls = re.match(r"[\w.]*(?=\()", value)
-        blocks.append(Block(array, [*above, *([calls[0]] if calls else []), name], line))
-        blocks[-1].headings[:] = filter(None, blocks[-1].headings)
+        calls = " ".join(dict.fromkeys(_CALLS_AND_KEYWORDS.findall(value)))
+        words = tuple(Words(text) for text in (*above, calls) if text)
+        blocks.append(Block(array, "brackets", name, words, line=line))
         names.append(_variable(name))
         above = []
     if not blocks:
         raise InputError("The file holds no rows of numbers.")
-    captioned = any("imag" in parts_named(text) for b in blocks for text in b.headings[:-1])
+    below = Block(np.empty(0), "brackets", words=tuple(map(Words, above)))
+    captioned = any("imag" in parts_named(words.text) for b in blocks for words in b.words)
     if all(names) and len(set(names)) == len(names) and not captioned:
-        alone = [_as_stored(assemble([b._replace(headings=b.headings[:-1])])) for b in blocks]
-        return dict(zip(names, alone, strict=True))
-    return {"": _as_stored(assemble(blocks))}
-
-
-def _as_stored(stored: Stored) -> Stored:
-    """Brackets count their items first, and give each matrix its shape."""
-    return stored._replace(textual=True, stack=stored.stack if stored.array.ndim == 2 else None)
+        return [*(b._replace(name=name) for b, name in zip(blocks, names, strict=True)), below]
+    headed = [b._replace(name="", words=(*b.words, Words(b.name))) if b.name else b for b in blocks]
+    return [*headed, below]
 
 
 def _one_dialect(text: str) -> str:
-    # QuTiP's first line is a title, in which `type='super'` and `superrep=` say what follows.
-    text = re.sub(r"(?m)^(?=Quantum object:)", "# ", text).replace("Qobj data =", "")
+    # QuTiP prints a title above each array, also inside a list.
+    text = text.replace("Quantum object:", "# Quantum object:").replace("Qobj data =", "")
     text = re.sub(r"//\s*(MatrixForm|N)\b|(?<=[\s,])\.\.\.(?=\n)", "", text.replace("...\n", " "))
     text = re.sub(r"(?s)\b(?:MatrixForm|Chop|N)\[(\{[^=]*\})\]", r"\1", text)
     text = re.sub(r"\bList(?=\[)|\bComplex\{\w+\}(?=\[)|\bstd::", "", text)
@@ -117,8 +103,7 @@ def _one_dialect(text: str) -> str:
 
 def _statements(text: str) -> Iterator[tuple[int, str, bool]]:
     """Each statement or whole-line comment, with its line, and whether it is a comment."""
-    comments = []
-    line, seen = 1, 0
+    comments, line, seen = [], 1, 0
     for found in _COMMENT.finditer(text):
         line, seen = line + text.count("\n", seen, found.start()), found.start()
         alone = not text[text.rfind("\n", 0, seen) + 1 : seen].strip()
@@ -128,15 +113,16 @@ def _statements(text: str) -> Iterator[tuple[int, str, bool]]:
     # A value may start on the line below its name.
     bare = re.sub(r"=([ \n]*\n) *([\[{])", r"= \2\1", bare)
     line = 1
-    for piece, separator in _split(bare, ";\n"):
+    for piece, separator in split_outside(bare, ";\n"):
         while comments and comments[-1][0] <= line:
             yield line, comments.pop()[1], True
         if piece.strip():
             yield line, piece.strip(), False
         line += (piece + separator).count("\n")
+    yield from ((line, comment, True) for _, comment in reversed(comments))
 
 
-def _split(text: str, separators: str) -> Iterator[tuple[str, str]]:
+def split_outside(text: str, separators: str) -> Iterator[tuple[str, str]]:
     """The pieces between the separators that no bracket encloses, each with the one after it."""
     depth, start = 0, 0
     for found in re.finditer(rf"[][(){{}}{separators}]", text):
@@ -154,7 +140,7 @@ def _assignment(statement: str) -> tuple[str, str]:
     """What stands before `=` or `:`, and what follows."""
     # C++ may give a value with no sign of assignment.
     statement = re.sub(r"^([\w:<>, ]+ \w+) ?(?=\{\s*\{)", r"\1=", statement)
-    pieces = [piece for piece, _ in _split(statement.replace("::", "."), "=:")]
+    pieces = [piece for piece, _ in split_outside(statement.replace("::", "."), "=:")]
     return " ".join(pieces[:-1]).strip(), pieces[-1].strip()
 
 
@@ -165,10 +151,8 @@ def _variable(name: str) -> str:
 
 
 def _holds_array(value: str) -> bool:
-    for found in _ARRAY.finditer(value):
-        if not _CALL.search(value[: found.start()]):
-            return not re.match(r"\[\d+\]|\{\d+\}", value[found.start() :])
-    return False
+    starts = (m.start() for m in _ARRAY.finditer(value) if not _CALL.search(value[: m.start()]))
+    return any(not re.match(r"\[\d+\]|\{\d+\}", value[start:]) for start in islice(starts, 1))
 
 
 def _as_title(statement: str, names: list[str]) -> str:
@@ -184,17 +168,14 @@ def _as_title(statement: str, names: list[str]) -> str:
     return statement
 
 
-def _value(text: str, depth: int, is_row: bool = False) -> Any:
-    """A number, or an array in brackets with any factor before or after it.
-
-    Args:
-        is_row: Whether it stands in square brackets, where NumPy wraps a long row.
-    """
+def _value(text: str, depth: int, is_row: bool = False) -> complex | np.ndarray:
+    """A number, or an array with any factor. It `is_row` where NumPy may have wrapped it."""
     number = to_number(text)
     is_tuple = text.startswith("(") and text.endswith(")") and "," in text
     if number is not None and not is_tuple:
         return number
-    opening = next((m for m in re.finditer(r"[\[{]", text) if _opens_array(text, m.start())), None)
+    openings = (m for m in _OPENING.finditer(text) if not _CALL.search(text[: m.start()][-10:]))
+    opening = next(openings, None)
     if is_tuple and opening is None:
         text, opening = f"[{text[1:-1]}]", re.match(r"", "")
     if opening is None or depth > MAX_NESTING:
@@ -212,11 +193,6 @@ def _value(text: str, depth: int, is_row: bool = False) -> Any:
     return scale * _items(inside, text[start] == "{", depth)
 
 
-def _opens_array(text: str, place: int) -> bool:
-    is_type = re.match(r"\{[A-Z]\w{2,}[{},]", text[place : place + 40])
-    return not _CALL.search(text[max(place - 10, 0) : place]) and not is_type
-
-
 def _factor(text: str | None) -> complex | None:
     text = (text or "").strip()
     return {"": 1, "-": -1}.get(text) or to_number(f"+{text}" if text[0] == "(" else text)
@@ -225,8 +201,7 @@ def _factor(text: str | None) -> complex | None:
 def _closing(text: str) -> int:
     depth = 0
     for found in re.finditer(r"[][{}]", text):
-        depth += 1 if found[0] in "[{" else -1
-        if not depth:
+        if not (depth := depth + (1 if found[0] in "[{" else -1)):
             return found.start()
     raise InputError("a bracket is never closed.")
 
@@ -237,11 +212,11 @@ def _items(text: str, braces: bool, depth: int) -> np.ndarray:
     text = re.sub(r"(?<=[-+*/,])\s*\n|\n\s*(?=,)", " ", text.replace("\\\n", ""))
     wrapped = braces and "[" not in text and ("," in text or to_number(text) is not None)
     rows = []
-    for row, _ in _split(text, ";" if wrapped else ";\n"):
-        cells = [cell for cell, _ in _split(row, ",")]
+    for row, _ in split_outside(text, ";" if wrapped else ";\n"):
+        cells = [cell for cell, _ in split_outside(row, ",")]
         if len(cells) == 1 and not wrapped:
-            cells = [cell for cell, _ in _split(re.sub(r"\s+([-+*/])\s+", r"\1", row), r"\s")]
-            cells = list(filter(None, cells))
+            row = re.sub(r"\s+([-+*/])\s+", r"\1", row)
+            cells = [cell for cell, _ in split_outside(row, r"\s") if cell]
         elif not cells[-1].strip():
             cells.pop()
         if cells:

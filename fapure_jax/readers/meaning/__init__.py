@@ -1,0 +1,1 @@
+"""What a file's blocks of numbers mean. `understand` is the step that every reader takes."""
