@@ -48,19 +48,17 @@ class AnyDistillation(PptDistillation):
 
     def programs(self) -> list[type[Program]]:
         from fapure_sdp.families.distillation.any_pairs import AnyPairs
+        from fapure_sdp.families.distillation.bell_strings import BellStrings
 
-        return [AnyPairs]
+        return [BellStrings, AnyPairs]
 
     def fixed(self, question: Question) -> dict[str, Any]:
         return super().fixed(question) | {"parties": question.setup.parties}
 
     def choose(self, question: Question) -> Program:
-        from fapure_sdp.families.distillation.any_pairs import AnyPairs
+        from fapure_sdp.families.distillation.choice import program_for_any_pairs
 
-        instance = question.setup.instance(1)
-        program = AnyPairs.smallest(instance, **super().fixed(question))
-        program.require_reach(len(instance.targets))
-        return shared(program)
+        return shared(program_for_any_pairs(question, **super().fixed(question)))
 
 
 class AroundGate(Family):
@@ -69,17 +67,19 @@ class AroundGate(Family):
     form = "distributed"
     definition = "superchannel"
     options = frozenset({"as_written"})
+    forms = frozenset({"per_copy", "jointly", "any_of", "worst", "no_harm"})
 
     def programs(self) -> list[type[Program]]:
-        from fapure_sdp.families.distillation.around_gate import GateSuperchannels
+        from fapure_sdp.families.distillation.around_gate import GateSuperchannels, UnlikeGates
 
-        return [GateSuperchannels]
+        return [GateSuperchannels, UnlikeGates]
 
     def fixed(self, question: Question) -> dict[str, Any]:
         from fapure_sdp.families.distillation.twirl import can_twirl
 
         setup, settings, _ = question
-        if not can_twirl(setup.instance(1)):
+        instance = setup.instance(1)
+        if not can_twirl(instance._replace(targets=instance.targets[:: setup.alternatives])):
             raise InputError(
                 f"In a distributed task, {settings.protocol!r} takes one fixed, maximally "
                 'entangled target, such as "phi+".'
@@ -89,7 +89,8 @@ class AroundGate(Family):
         return {"copies": settings.copies, "ppt": ppt, "as_written": settings.as_written}
 
     def choose(self, question: Question) -> Program:
-        from fapure_sdp.families.distillation.around_gate import GateSuperchannels
+        from fapure_sdp.families.distillation.around_gate import GateSuperchannels, UnlikeGates
 
-        fixed = self.fixed(question)
-        return shared(GateSuperchannels.smallest(question.setup.instance(1), **fixed))
+        fixed, instance = self.fixed(question), question.setup.instance(1)
+        kind = UnlikeGates if instance.groups else GateSuperchannels
+        return shared(kind.smallest(instance, **fixed))

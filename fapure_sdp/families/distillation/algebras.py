@@ -20,7 +20,7 @@ from fapure_sdp.conic.sparse_blocks import SparseMatrix
 from fapure_sdp.physics.instance import Dims
 from fapure_sdp.symmetry.orbits import Block, without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
-from fapure_sdp.symmetry.subalgebras import Subalgebra
+from fapure_sdp.symmetry.subalgebras import Subalgebra, restricted
 
 # No program has this many coordinates, so the blocks of such an algebra are not estimated.
 _HOPELESS = 1e12
@@ -172,8 +172,7 @@ class Matrices(OnCopies):
         return self._space.basis.power(states)
 
     def projected(self, operators: np.ndarray) -> np.ndarray:
-        members = np.array([np.isin(range(math.prod(self.dims)), part) for part in self.summands])
-        return operators * (members.T @ members)
+        return operators * restricted(np.ones(operators.shape[-2:]), self.summands, real=True)
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ from, every superchannel is non-signalling.
 """
 
 import functools
+import itertools
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from fapure_sdp.arrays import Tensor, equal, namespace
+from fapure_sdp.arrays import Tensor, equal, namespace, permuted
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.conic.invariant import hermitian_variables, to_variables
 from fapure_sdp.conic.sparse_blocks import SparseMatrix
@@ -27,7 +29,7 @@ from fapure_sdp.symmetry.orbits import without_rounding
 from fapure_sdp.symmetry.space import OperatorSpace
 from fapure_sdp.symmetry.subalgebras import is_subalgebra_of, restricted, subalgebra_of
 
-_GATE = {"Alice's B": 2, "Bob's B": 2, "Alice's C": 2, "Bob's C": 2}
+_GATE = "Alice's B", "Bob's B", "Alice's C", "Bob's C"
 # Alice's encoder may undo the gate's Hadamard. The CNOT that is left commutes with phase gates.
 _FRAME = np.kron([[1, 1], [1, -1]], np.eye(8)) * np.sqrt(0.5)
 
@@ -52,22 +54,29 @@ class GateSuperchannels(ConicProgram):
     description = "A distributed superchannel"
     most_copies = 2
 
-    @staticmethod
-    def smallest(
-        instance: Instance, copies: int, ppt: bool, as_written: bool
-    ) -> "GateSuperchannels":
+    @classmethod
+    def smallest(cls, instance: Instance, copies: int, ppt: bool, as_written: bool) -> Self:
         """The program with every symmetry of a concrete instance."""
-        gate = _framed(instance.channel)
-        return GateSuperchannels(copies, ppt, as_written, subalgebra_of(gate), equal(gate.imag, 0))
+        cls.require_copies(copies)
+        gates = cls._gates(instance, copies)
+        return cls(copies, ppt, as_written, subalgebra_of(_support(gates)), equal(gates.imag, 0))
+
+    @staticmethod
+    def _gates(instance: Instance, copies: int) -> Tensor:
+        """What the superchannel gets a tensor power of: a Choi matrix for each alternative."""
+        return _FRAME @ instance.grouped(copies)[0].channels @ _FRAME
 
     def holds(self, instance: Instance) -> bool:
-        gate = _framed(instance.channel)
-        return is_subalgebra_of(self.subalgebra, gate) and (not self.real or equal(gate.imag, 0))
+        if bool(instance.groups) != (self._together > 1):
+            return False
+        gates = self._gates(instance, self.copies)
+        is_real = equal(gates.imag, 0)
+        return is_subalgebra_of(self.subalgebra, _support(gates)) and is_real >= self.real
 
     def uncertainty(self, instance: Instance) -> float:
-        gate = _framed(instance.channel)
-        taken = restricted(gate, self.subalgebra, self.real)
-        return self.copies * asymmetry(gate, taken, 1, is_computed=True)
+        gates, basis = self._gates(instance, self.copies), self._space.basis
+        taken = np.array([restricted(gate, basis.summands, self.real) for gate in gates])
+        return basis.copies * asymmetry(gates, taken, 1, is_computed=True)
 
     def size(self) -> Size:
         coordinates = float(self._space.size)
@@ -76,9 +85,23 @@ class GateSuperchannels(ConicProgram):
         entries = operators * coordinates
         return Size(coordinates * 0.53**self.real, entries, largest, 2 * entries)
 
+    @property
+    def _together(self) -> int:
+        """How many uses of the gate make up one copy of `_space`."""
+        return 1
+
+    def _named(self, *systems: str) -> list[str]:
+        """The names in `_space` of these systems of the gate."""
+        return [f"{system}{use}" for use in range(self._together) for system in systems]
+
     @functools.cached_property
     def _space(self) -> OperatorSpace:
-        return OperatorSpace.of({}, _GATE, self.copies, self.subalgebra)
+        summands = [
+            np.ravel_multi_index(np.ix_(*parts), (16,) * self._together).ravel().tolist()
+            for parts in itertools.product(self.subalgebra, repeat=self._together)
+        ]
+        systems = dict.fromkeys(self._named(*_GATE), 2)
+        return OperatorSpace.of({}, systems, self.copies // self._together, summands)
 
     @functools.cached_property
     def _embedding(self) -> SparseMatrix:
@@ -87,7 +110,7 @@ class GateSuperchannels(ConicProgram):
     @functools.cached_property
     def _maps(self) -> tuple[SparseMatrix, SparseMatrix]:
         """The isometries from x to the variables of W and to those of S."""
-        inputs, tracing = self._space.partial_trace("Alice's C", "Bob's C")
+        inputs, tracing = self._space.partial_trace(*self._named("Alice's C", "Bob's C"))
         extended = tracing.T @ hermitian_variables(inputs, real=self.real) / 2**self.copies
         marginal = without_rounding((self._embedding.conj().T @ extended).real)
         count, more = self._embedding.shape[1], extended.shape[1]
@@ -102,7 +125,7 @@ class GateSuperchannels(ConicProgram):
             (not self.as_written, ("Bob's B", "Bob's C"), PPT),
         ):
             if wanted:
-                image, transpose = space.partial_transpose(*systems)
+                image, transpose = space.partial_transpose(*self._named(*systems))
                 blocks = distinct_blocks(image, transpose @ embedding)
                 every += constraints(blocks, terms, *self._maps)
         recovered, accepted = self._maps
@@ -111,13 +134,11 @@ class GateSuperchannels(ConicProgram):
         interior = (recovered / 4 + accepted).T @ identity / inputs
         return FeasibleSet(tuple(every), trace, np.array([inputs]), interior, (2 * inputs) ** 0.5)
 
-    def _power(self, gate: Tensor) -> Tensor:
-        return to_variables(self._embedding, self._space.basis.power(_framed(gate).T))
-
-    def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
-        power = self._power(instance.channel)
-        padding = np.zeros(self._maps[0].shape[1] - len(power))
-        return namespace(power).concatenate([power, padding]), None
+    def scores(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
+        power = self._space.basis.power(self._gates(instance, self.copies).mT)
+        recovered = to_variables(self._embedding, power)
+        padding = np.zeros((len(recovered), self._maps[0].shape[1] - recovered.shape[1]))
+        return namespace(recovered).concatenate([recovered, padding], axis=1), None
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
         copies, variables = self.copies, [each @ points["primal"] for each in self._maps]
@@ -130,11 +151,31 @@ class GateSuperchannels(ConicProgram):
             tensor = choi.reshape((4,) * 2 * count).transpose(*order, *(order + count))
             return tensor.reshape(choi.shape)
 
-        output = twirled(instance, *(self._power(instance.channel) @ x for x in variables))
-        systems = {"A": 1, "B": 4**copies, "C": 4**copies, "D": 4}
-        by_state = instance._replace(noisy=output[None]).unpurified
-        return Maps(by_state, superchannel=Superchannel(systems, expand))
+        superchannel = Superchannel({"A": 1, "B": 4**copies, "C": 4**copies, "D": 4}, expand)
+        return Maps(superchannel=superchannel, **self.case_maps(instance, points, success))
 
 
-def _framed(gate: Tensor) -> Tensor:
-    return _FRAME @ gate @ _FRAME
+@dataclass(frozen=True)
+class UnlikeGates(GateSuperchannels):
+    """The same for uses that differ or are correlated, and so cannot be permuted."""
+
+    name = "unlike gates"
+
+    @property
+    def _together(self) -> int:
+        return self.copies
+
+    @staticmethod
+    def _gates(instance: Instance, copies: int) -> Tensor:
+        by_use = [k + side * copies for k in range(copies) for side in (0, 1)]
+        frame = functools.reduce(np.kron, [_FRAME] * copies)
+        return frame @ permuted(instance.uses(copies), [4] * 2 * copies, by_use) @ frame
+
+
+def _support(gates: np.ndarray) -> np.ndarray:
+    """The largest size that each entry of one gate has, in any alternative and in either use."""
+    sizes = abs(gates).max(axis=0)
+    if len(sizes) == len(_FRAME):
+        return sizes
+    both = sizes.reshape((len(_FRAME),) * 4)
+    return np.maximum(both.max(axis=(0, 2)), both.max(axis=(1, 3)))

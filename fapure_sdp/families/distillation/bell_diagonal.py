@@ -17,6 +17,7 @@ from fapure_sdp.arrays import Tensor, equal, namespace
 from fapure_sdp.conic.feasible import FeasibleSet, Size
 from fapure_sdp.families.conic_program import ConicProgram
 from fapure_sdp.families.distillation.ppt_map import Twirled
+from fapure_sdp.families.distillation.projectors import on_types
 from fapure_sdp.families.distillation.rebase import rebased
 from fapure_sdp.families.distillation.repetition import (
     bell_asymmetry,
@@ -251,24 +252,9 @@ def _arrangements(groups: int, copies: int) -> np.ndarray:
 
 def transposition(sizes: tuple[int, ...], copies: int) -> np.ndarray:
     """The exact map from the eigenvalues of W to 2^n times those of W^Γ."""
-    groups = len(sizes)
-    units = np.eye(groups, dtype=int)
-    # No entry exceeds 4^n.
-    one_copy = (sizes - 2 * units).astype(np.int64 if copies < 31 else object)
-    table = np.ones((1, 1), one_copy.dtype)
-    for count in range(1, copies + 1):
-        types, fewer, numbers = (
-            _types(groups, count),
-            _numbers(groups, count - 1),
-            _numbers(groups, count),
-        )
-        last = (types > 0).argmax(axis=1)
-        rows = table[[fewer[tuple(counts)] for counts in (types - units[last]).tolist()]]
-        table = np.zeros((len(types), len(types)), table.dtype)
-        for group, unit in enumerate(units):
-            columns = [numbers[tuple(counts)] for counts in (list(fewer) + unit).tolist()]
-            table[:, columns] += one_copy[last, group, None] * rows
-    return table
+    # Our types are in the order of sorted words once the groups are reversed.
+    one_copy = sizes[::-1] - 2 * np.eye(len(sizes), dtype=int)
+    return on_types(tuple(map(tuple, one_copy.tolist())), copies)
 
 
 @functools.lru_cache(maxsize=16)

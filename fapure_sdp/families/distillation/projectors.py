@@ -99,7 +99,7 @@ class Projectors(OnCopies):
 
     def numerators(self) -> np.ndarray:
         """`core`^n times `transposition`, exactly."""
-        return _on_types(tuple(map(tuple, self._one_pair[0].tolist())), self.copies)
+        return on_types(tuple(map(tuple, self._one_pair[0].tolist())), self.copies)
 
     def transposition(self) -> np.ndarray:
         """The map from the eigenvalues of an operator to those of its partial transpose."""
@@ -140,7 +140,7 @@ def _places(letters: int, length: int) -> dict[tuple[int, ...], int]:
 
 
 @functools.lru_cache(maxsize=16)
-def _on_types(rows: tuple[tuple[int, ...], ...], copies: int) -> np.ndarray:
+def on_types(rows: tuple[tuple[int, ...], ...], copies: int) -> np.ndarray:
     """The n-th tensor power of a matrix of whole numbers, as it acts on symmetric vectors."""
     fits = max(sum(map(abs, row)) for row in rows) ** copies < 2**62
     one_pair = np.array(rows, np.int64 if fits else object)

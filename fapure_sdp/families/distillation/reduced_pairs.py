@@ -64,10 +64,9 @@ class ReducedPairs(PostProcessing):
         return cls(copies, probabilistic, ppt_failure, parties, *reduction, outputs=outputs)
 
     def holds(self, instance: Instance) -> bool:
-        alike = [set(places) for places in symmetries.alike_places(instance, self.copies)]
         return (
             sorted(place for places in self.groups for place in places) == [*range(self.copies)]
-            and all(places and any(set(places) <= a for a in alike) for places in self.groups)
+            and self.treats_alike(instance)
             and len(self.groups) == len(self.algebras) == len(self.parts)
             and all(
                 symmetry.holds(self.parties, symmetries.seen_at(instance, places[0]))
@@ -108,8 +107,8 @@ class ReducedPairs(PostProcessing):
         return symmetries.output_algebra(self.output_algebra, self.parties, self.outputs)
 
     @property
-    def growth(self) -> float:
-        """The most by which the partial transpose can amplify rounding, in bits."""
+    def lost_bits(self) -> float:
+        """The most by which the partial transpose can amplify rounding, as a power of 2."""
         return sum(math.log2(each.growth) * each.copies for each in self.pairs.values())
 
     def moments(self, instance: Instance) -> Tensor:
@@ -159,4 +158,20 @@ class ReducedPairs(PostProcessing):
 
     def post(self, instance: Instance, primal: np.ndarray) -> PptMap:
         dims = math.prod(self.parties.received), math.prod(self.parties.sent) ** self.outputs
-        return PptMap(self.copies, dims, self, instance, primal)
+        return ReducedMap(self.copies, dims, self, instance, primal)
+
+    def treats_alike(self, instance: Instance) -> bool:
+        """Whether the pairs of each group are alike in a concrete instance, as `moments` needs."""
+        alike = [set(places) for places in symmetries.alike_places(instance, self.copies)]
+        return all(places and any(set(places) <= each for each in alike) for places in self.groups)
+
+
+class ReducedMap(PptMap):
+    """A map of a `ReducedPairs` program, which runs on unlike pairs without its Choi matrix."""
+
+    def on_instance(self, instance: Instance) -> np.ndarray:
+        program = self.program
+        if not isinstance(program, ReducedPairs) or not program.treats_alike(instance):
+            return super().on_instance(instance)
+        images = program.moments(instance) @ program.coordinates(self.primal)
+        return program.on_outputs(self.instance, images)

@@ -25,7 +25,7 @@ Places: TypeAlias = tuple[int, ...]
 PAIR_KINDS = ("isotropic", "isotropic, vacuum", "bell", "bell, vacuum", "matrices")
 # Those of the outputs.
 OUTPUT_KINDS = ("twirl", "bell", "matrices")
-_ALL_BELL_STATES = ((0,), (1,), (2,), (3,))
+EACH_BELL_STATE = ((0,), (1,), (2,), (3,))
 
 
 class PairSymmetry(NamedTuple):
@@ -107,7 +107,7 @@ def _commutative(parties: Parties, operators: np.ndarray) -> Iterator[PairSymmet
     for flags in ("", ", vacuum"):
         yield PairSymmetry("isotropic" + flags, ())
         if _core(parties) == 2:
-            each_apart = PairSymmetry("bell" + flags, _ALL_BELL_STATES)
+            each_apart = PairSymmetry("bell" + flags, EACH_BELL_STATE)
             weights = each_apart.on(parties, 1).moments(operators)[:, :4]
             differences = abs(weights[:, :, None] - weights[:, None]).max(axis=0)
             firsts = (differences <= ROUNDING / 2).argmax(axis=0)
@@ -123,7 +123,7 @@ def output_symmetries(instance: Instance) -> list[str]:
 def output_algebra(kind: str, parties: Parties, outputs: int) -> OnCopies:
     """The algebra of outputs that are not twirled."""
     if kind == "bell":
-        return Projectors(QUBITS, 2, False, _ALL_BELL_STATES, outputs)
+        return Projectors(QUBITS, 2, False, EACH_BELL_STATE, outputs)
     return Matrices(parties.sent, (tuple(range(math.prod(parties.sent))),), outputs)
 
 

@@ -83,3 +83,27 @@ def assert_attains(result):
     np.testing.assert_allclose(fidelity, result.fidelity, atol=1e-9)
     np.testing.assert_allclose(success, result.success, rtol=1e-8)
     np.testing.assert_allclose(np.ravel(result.by_state), recovered / accepted, atol=1e-8)
+
+
+def best_gate_fidelity(result, accuracy=1e-6):
+    """The optimum of "ppt" around one use of a gate, for each alternative of the noise.
+
+    The systems are Alice's and Bob's input of the gate, its output, and the final output.
+    """
+    one = result.task.setup(result.pre, wanted=result.settings.wanted).instance(1)
+    target, choi = (
+        np.outer(one.targets[0], one.targets[0].conj()),
+        cp.Variable((64, 64), hermitian=True),
+    )
+    marginal = sum(choi[k::4, k::4] for k in range(4))
+    sent = sum(marginal[k::4, k::4] for k in range(4)) / 4
+    constraints = [
+        choi >> 0,
+        bob_transposed(choi, [2] * 6) >> 0,
+        bob_transposed(choi, [4, 16]) >> 0,
+    ]
+    constraints += [marginal == cp.kron(sent, np.eye(4)), cp.real(cp.trace(sent)) == 1]
+    scores = [cp.sum(cp.multiply(choi, np.kron(gate, target.T))) for gate in one.uses(1)]
+    fidelities = cp.real(cp.hstack(scores))
+    goal = cp.min(fidelities) if one.worst else one.weights @ fidelities
+    return cp.Problem(cp.Maximize(goal), constraints).solve("SCS", eps=accuracy)

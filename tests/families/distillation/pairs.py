@@ -32,8 +32,26 @@ def weak_noise(seed, real=False):
     return fp.Channel(np.linalg.qr(matrix.real if real else matrix)[0].reshape(2, 2, 2))
 
 
+def bell_state(*weights):
+    return (BELL.T * weights) @ BELL
+
+
+def werner(fidelity):
+    return bell_state(fidelity, *[(1 - fidelity) / 3] * 3)
+
+
 def bell_mixture(*weights):
-    return fp.DistributedTask.from_measured("phi+", (BELL.T * weights) @ BELL)
+    return fp.DistributedTask.from_measured("phi+", bell_state(*weights))
+
+
+def unlike(states):
+    return fp.DistributedTask.from_measured("phi+", fp.per_copy(list(states)))
+
+
+def erasure(survival, flag=2):
+    """A dual-rail photon that may be lost, which leads to the first or the last of three levels."""
+    lost = [(1 - survival) ** 0.5 * np.outer(np.eye(3)[flag], ket) for ket in np.eye(2)]
+    return fp.Channel([survival**0.5 * np.delete(np.eye(3), flag, axis=1), *lost])
 
 
 def rotations(alpha, beta):

@@ -1,0 +1,1 @@
+"""The solver of the linear program on strings of Bell states."""
