@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from experiments.benchmarks.any_pairs import any_pairs_cases
 from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
@@ -36,6 +37,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         *proof_cases(smoke),
         *own_problem_cases(smoke, _against_dense),
         *second_level_cases(smoke),
+        *any_pairs_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

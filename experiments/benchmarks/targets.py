@@ -1,5 +1,6 @@
 """The speed targets."""
 
+from experiments.benchmarks.any_pairs import ANY_PAIRS_TARGETS
 from experiments.benchmarks.cases import REPEATED, TINY, released_cases
 from experiments.benchmarks.joint_encoders import ENCODER_TARGETS
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
@@ -97,6 +98,7 @@ TARGETS = [
     *ENCODER_TARGETS,
     *PROOF_TARGETS,
     *LEVEL_TARGETS,
+    *ANY_PAIRS_TARGETS,
     *SCALE_TARGETS,
     *OWN_PROBLEM_TARGETS,
     # "Linear" and "flat" are each allowed a fifth for noise.
