@@ -198,8 +198,10 @@ class LocalParts:
         from fapure_sdp.circuits.hardware import Hardware
 
         circuits, instance = self._required_circuits(), self._setup.instance(1)
-        errors = {"gate_error": gate_error, "readout_error": readout_error}
-        node = Hardware(*(float(as_probability(value, name)) for name, value in errors.items()))
+        node = Hardware(
+            gate_error=float(as_probability(gate_error, "gate_error")),
+            readout_error=float(as_probability(readout_error, "readout_error")),
+        )
         recovered, accepted = run_circuits(circuits, instance, (node, node))
         if not (accepted.min() if instance.worst else instance.weights @ accepted) > 0:
             raise InputError(

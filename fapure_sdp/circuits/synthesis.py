@@ -73,7 +73,7 @@ def probe_gates(
     left, _, right = np.linalg.svd(kraus.reshape(2 * dim, dim))
     left[:, :dim] = left[:, :dim] @ right
     after, angles, (before, _) = cossin(left.astype(complex), dim, dim, separate=True)
-    gates, diagonal = _up_to_diagonal(before, qubits)
+    gates, diagonal = _up_to_diagonal(np.asarray(before), qubits)
     turns, rest = _cosine_sine(angles, np.array(after) * diagonal, ancilla, qubits)
     return merged(gates + turns), rest
 

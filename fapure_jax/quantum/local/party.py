@@ -13,6 +13,7 @@ from fapure_jax.quantum.local.writer import Form, Writer
 from fapure_sdp.arguments import as_count
 from fapure_sdp.circuits.steps import CircuitProtocol
 from fapure_sdp.errors import InputError
+from fapure_sdp.families.maps import arrow
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -117,4 +118,4 @@ class Party:
 
     def __repr__(self) -> str:
         name, outputs = NAMES[self.side].capitalize(), len(self.protocol.plans[0][0].outputs)
-        return f"Party({name}, {self.protocol.copies} qubits → {outputs})"
+        return f"Party({name}, {self.protocol.copies} qubits {arrow()} {outputs})"

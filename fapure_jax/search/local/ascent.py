@@ -17,10 +17,14 @@ from fapure_jax.search import climb
 from fapure_jax.search.local.rule import Scores, best_actions, yields
 from fapure_sdp.arrays import Tensor, dagger, kron, namespace
 from fapure_sdp.families.local.heisenberg import effect_coefficients, joint_moments
-from fapure_sdp.families.local.instruments import Isometries, Simultaneous
+from fapure_sdp.families.local.instruments import Instruments, Isometries, Simultaneous
+from fapure_sdp.watch import current_watch
 
 # The steps of one ascent, and the expected gain at which it ends.
 EXPLORING, POLISHING = (150, 1e-7), (400, 1e-14)
+# The seconds that an ascent takes to compile, and the numbers of pairs for which one has been.
+_COMPILING = 3.0
+_COMPILED: set[int] = set()
 
 
 class Aim(NamedTuple):
@@ -50,8 +54,9 @@ class FixedPairs(NamedTuple):
         return self.single
 
 
-def as_vector(instruments: Simultaneous, pairs: int) -> np.ndarray:
+def as_vector(instruments: Instruments, pairs: int) -> np.ndarray:
     """Instruments as a start on `pairs` pairs, of which any that they do not use are measured."""
+    assert isinstance(instruments, Simultaneous)
     sides = []
     for kraus in instruments.kraus:
         dim = kraus.shape[-1]
@@ -91,6 +96,11 @@ def vector_size(pairs: int) -> int:
     return 8 * 4**pairs
 
 
+def fits_in_time(pairs: int) -> bool:
+    """Whether the time limit leaves room to compile the ascent, which cannot be cut short."""
+    return pairs in _COMPILED or current_watch().seconds_left() > _COMPILING
+
+
 def ascend(
     vector: np.ndarray, pairs: int, source: Any, scores: Scores, aim: Aim, steps: int, enough: float
 ) -> tuple[np.ndarray, float, float]:
@@ -103,6 +113,7 @@ def ascend(
     """
     aim = Aim(*map(float, aim))
     point, value, success = _ascend(vector, source, scores, aim, steps, float(enough), pairs=pairs)
+    _COMPILED.add(pairs)
     return np.array(point), float(value), float(success)
 
 

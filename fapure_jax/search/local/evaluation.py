@@ -38,10 +38,10 @@ def solve_locally(statement: Statement, hints: Sequence[Hint] = ()) -> Evaluatio
 
     @compiled()
     def lagrangian(problem: Problem, _: tuple[()]) -> Tensor:
-        evaluation, (protocol, _, multipliers) = outcomes[-1]
+        evaluation, found = outcomes[-1]
         wanted = 1.0 if problem.success is None else problem.success
         instance = program.instance(problem.setup())
-        return multipliers.lagrangian(instance, protocol, evaluation.value, wanted)
+        return found.multipliers.lagrangian(instance, found.protocol, evaluation.value, wanted)
 
     value, _ = optimum(search, lagrangian, problem)
     return dataclasses.replace(outcomes[-1][0], value=value)

@@ -204,7 +204,7 @@ class LocalSearch:
         """Ascend from each start, and polish the best with an ancilla and the best without."""
         explored, aims = [], self.aims(success)
         for vector in self.starts(places, success):
-            if self.is_over:
+            if self.is_over or not ascent.fits_in_time(len(places)):
                 return
             found = self._ascend(vector, places, aims, ascent.EXPLORING)
             explored.append((_merit(found, aims[-1]), found))
@@ -228,7 +228,7 @@ class LocalSearch:
         if others or not isinstance(instruments, Isometries) or len(places) > 2:
             return
         for vector in ascent.without_ancillas(instruments, self._random(3)):
-            if current_watch().seconds_left():
+            if current_watch().seconds_left() and ascent.fits_in_time(len(places)):
                 self.polish(vector, places, self.aims(self.success)[-1])
 
     def try_exchanges(self, places: Places) -> None:
@@ -268,7 +268,7 @@ class LocalSearch:
             for candidate, threshold in wanted:
                 if self.is_over:
                     return
-                if candidate in known:
+                if candidate in known and ascent.fits_in_time(candidate.pairs):
                     vector = ascent.as_vector(candidate.instruments, candidate.pairs)
                     vector = ascent.shaken(vector, candidate.pairs, 0.01 * (index == 0), False, rng)
                     aim = Aim(self.success, threshold)

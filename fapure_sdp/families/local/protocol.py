@@ -101,8 +101,8 @@ class Attempt:
     def output(self, each: Sequence[Tensor]) -> Tensor:
         """The accepted output on independent pairs."""
         runs = list(self.runs(each))
-        reached = math.prod(run.chance**run.uses for run in runs)
-        return runs[-1].output * reached[:, None, None]
+        reached = math.prod(run.chance[:, None, None] ** run.uses for run in runs)
+        return runs[-1].output * reached
 
     def runs(self, each: Sequence[Tensor]) -> Iterator[Run]:
         """Its rounds on independent pairs, from the lowest level. Alike ones are run once."""

@@ -34,10 +34,9 @@ class Laboratory:
     def __init__(self, circuit, copies, gate_error, readout_error):
         self.circuit, self.count = circuit, circuit.num_qubits
         self.gate_error, self.readout_error = gate_error, readout_error
-        self.stages = stages(circuit)
         self.start = np.eye(2**self.count)[None, :, :: 2 ** (self.count - copies)] + 0j
-        leading = itertools.takewhile(lambda step: step.name == "measure", self.stages[0])
-        self.clearing = [id(s) for s in leading if circuit.find_bit(s.qubits[0]).index == copies]
+        self.is_clearing, self.copies = True, copies
+        self.stages = [[self.prepared(step) for step in stage] for stage in stages(circuit)]
 
     def name(self, bit):
         [(register, index)] = self.circuit.find_bit(bit).registers
@@ -55,34 +54,42 @@ class Laboratory:
 
     def run(self, steps, histories):
         for step in steps:
-            histories = [new for old in histories for new in self.step(step, *old) if len(new[1])]
+            histories = [new for old in histories for new in step(*old) if len(new[1])]
         return histories
 
-    def step(self, step, bits, kraus):
+    def prepared(self, step):
+        """An instruction, as a function from one history to those that it leads to."""
         qubits = [self.circuit.find_bit(qubit).index for qubit in step.qubits]
+        self.is_clearing &= step.name == "measure" and qubits == [self.copies]
         if step.name == "if_else":
             (tested, wanted), [block] = step.operation.condition, step.operation.blocks
             assert not block.count_ops().keys() & {"if_else", "measure", "reset", "barrier"}
-            tested = [tested] if isinstance(tested, Clbit) else tested
-            value = sum(bits[self.name(bit)] << k for k, bit in enumerate(tested))
-            return self.run(block.data if value == wanted else [], [(bits, kraus)])
+            names = [self.name(bit) for bit in ([tested] if isinstance(tested, Clbit) else tested)]
+            body = [self.prepared(each) for each in block.data]
+
+            def conditional(bits, kraus):
+                value = sum(bits[name] << k for k, name in enumerate(names))
+                return self.run(body if value == wanted else [], [(bits, kraus)])
+
+            return conditional
         if step.name == "measure":
             name = self.name(step.clbits[0])
-            is_outcome = name[0][1:].isdigit() and id(step) not in self.clearing
-            flip = self.readout_error * is_outcome  # Coins and verdicts are classical.
-            reads = [
-                [np.diag(row) for row in np.diag(np.roll([1 - flip, flip], k)) ** 0.5]
-                for k in (0, 1)
+            # Coins, verdicts and the clearing of bits are classical.
+            flip = self.readout_error * (name[0][1:].isdigit() and not self.is_clearing)
+            chances = [np.diag(np.roll([1 - flip, flip], k)) for k in (0, 1)]
+            reads = [[np.diag(row) for row in each**0.5] for each in chances]
+            return lambda bits, kraus: [
+                (bits | {name: k}, self.apply(reads[k], qubits, kraus)) for k in (0, 1)
             ]
-            return [(bits | {name: k}, self.apply(reads[k], qubits, kraus)) for k in (0, 1)]
         if step.name == "reset":
-            return [(bits, self.apply([np.outer([1, 0], row) for row in np.eye(2)], qubits, kraus))]
-        kraus = self.apply([step.operation.to_matrix()], qubits[::-1], kraus)
+            gates = [np.outer([1, 0], row) for row in np.eye(2)]
+        else:
+            gates = [step.operation.to_matrix()]
         if step.name == "cx" and self.gate_error:
             chances = self.gate_error / 16 + (1 - self.gate_error) * np.eye(16)[0]
             faults = [np.kron(*pair) for pair in itertools.product(PAULIS, repeat=2)]
-            kraus = self.apply(np.sqrt(chances)[:, None, None] * faults, qubits, kraus)
-        return [(bits, kraus)]
+            gates = np.sqrt(chances)[:, None, None] * faults @ gates[0]
+        return lambda bits, kraus: [(bits, self.apply(gates, qubits[::-1], kraus))]
 
     def effects(self, kraus, qubits):
         """For each entry (i, k) of the output on some qubits, the operator that gives it."""

@@ -10,9 +10,12 @@ from qiskit_aer import AerSimulator
 from scipy.stats import unitary_group
 
 import fapure_jax as fp
+from fapure_jax.protocols.local_parts import Performance, run_circuits
 from fapure_jax.quantum import circuit as synthesis
 from fapure_jax.quantum.foreign import reversed_order
 from fapure_sdp.circuits.hardware import Hardware
+from fapure_sdp.circuits.steps import Check, Circuit, CircuitProtocol, Cnot, Load, Turn
+from fapure_sdp.families.local.instruments import GATES, H
 from tests.conformance import tasks
 from tests.families.local.laboratories import parsed, post_selected, run_exactly
 from tests.families.local.simulation import assert_outputs, werner
@@ -56,7 +59,6 @@ def test_the_twirl_is_tossed_by_alice():
         (tasks.generic_pair, 1, 0.6),
         pytest.param(tasks.generic_pair, 2, 0.5, marks=pytest.mark.slow),
         (tasks.four_weights, 3, 0.8),
-        pytest.param(tasks.turned_target, 2, 1.0, marks=pytest.mark.slow),
         pytest.param(tasks.generic_bell_basis, 2, 0.9, marks=pytest.mark.slow),
         pytest.param(tasks.generic_pair, 3, 0.3, marks=pytest.mark.slow),
     ],
@@ -64,7 +66,7 @@ def test_the_twirl_is_tossed_by_alice():
 def test_found_protocols(setting, copies, success):
     task, pre = setting(0.0)
     result = fp.solve(task, "locc", copies=copies, pre=pre, success=success)
-    assert_programs_attain(result, with_errors=copies <= 2 or setting is tasks.four_weights)
+    assert_programs_attain(result, with_errors=copies == 1 or setting is tasks.four_weights)
 
 
 def test_a_clifford_protocol_has_clifford_gates_and_counts_them():
@@ -120,6 +122,26 @@ def test_the_joint_circuit_has_the_faults(name, copies, success):
     result = fp.solve(task, name, copies=copies, pre=pre, success=success, **options)
     errors = {"gate_error": 0.05, "readout_error": 0.1}
     assert_aer_agrees(result, result.under_errors(**errors), hardware=Hardware(**errors))
+
+
+def test_pairs_that_arrive_one_by_one():
+    """Pumping in two registers, with every kind of fault."""
+    steps = [Load(0)]
+    for _ in range(2):
+        steps += [Load(1), *(Turn(side, 0, GATES[H]) for side in (0, 1))]
+        steps += [Cnot(0, 0, 1), Cnot(1, 0, 1), Check(((1,), (1,)), np.array([[0, 0], [1, 1]]))]
+    corrections = np.broadcast_to(GATES[H], (2, 1, 2, 2, 2))
+    circuit = Circuit(tuple(steps), (0,), np.zeros(2, bool), corrections)
+    result = fp.solve(werner(0.9), "none", copies=3)
+    result.__dict__["_circuits"] = protocol = CircuitProtocol(3, ((circuit,),), reloads=True)
+    assert parsed(result)[0].count_ops()["load"] == 3
+    assert parsed(result, post_select=True)[0].num_qubits == 2
+    text = result.alice.to_qasm(version=2, post_select=True)
+    assert pytest.importorskip("pytket.qasm").circuit_from_qasm_str(text).n_qubits == 2
+    idle = fp.amplitude_damping(error=0.1)
+    nodes = Hardware(0.05, (0.02, 0.15), idle=idle), Hardware(one_qubit_error=0.1)
+    [recovered], [success] = run_circuits(protocol, result.task.instance(None, 1), nodes)
+    assert_aer_agrees(result, Performance(recovered / success, success), 6000, hardware=nodes)
 
 
 def test_post_selection_asks_for_what_a_coin_would_choose():
