@@ -18,7 +18,7 @@ def recurrence_beside_a_pair(result, accuracy):
     return compared.fidelity * dense.one_copy(fp.solve(result.task, "none"), accuracy)
 
 
-locc = rows("locc", ppt_bound, accuracy=1e-6, traces=False, independent=(), quick="")
+locc = rows("locc", ppt_bound, accuracy=1e-6, traces=False, quick="")
 
 DISTRIBUTED = [
     dejmps(tasks.generic_pair, success=0.05, quick=""),

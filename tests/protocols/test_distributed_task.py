@@ -77,7 +77,7 @@ MEASURED = fp.DistributedTask.from_measured("phi+", np.eye(4) / 4)
         (lambda: fp.solve(damped(0.5), "none", pre=fp.RotationY()), "must be a pair"),
         (lambda: fp.solve(damped(0.5), "none", pre=(None, fp.Unitary(3))), "Bob's pre"),
         (lambda: fp.solve(damped(0.5), "dejmps", copies=3), "takes 2 copies"),
-        (lambda: fp.solve(damped(0.5), "dejmps", success=0.5), "success does not apply"),
+        (lambda: fp.solve(damped(0.5), "dejmps", success=0.5), "below the success of 0.5"),
         (lambda: fp.solve(MEASURED, "none", pre=rotations(0, 0)), "measured states"),
         (lambda: fp.solve(MEASURED, "ns"), "measured states"),
         (lambda: fp.solve(damped(0.5, targets="bell-basis"), "ppt"), "maximally entangled"),

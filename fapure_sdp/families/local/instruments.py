@@ -167,7 +167,10 @@ class Exchanges(Instruments):
         return self.sides[move] not in self.sides[move + 1 :]
 
     def operators(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        leaves, count = np.ravel_multi_index(tuple(outcomes.T), self.shape), self.shape[0] * self.shape[1]
+        leaves, count = (
+            np.ravel_multi_index(tuple(outcomes.T), self.shape),
+            self.shape[0] * self.shape[1],
+        )
         products = [np.eye(2**self.pairs)] * 2
         for side, move in zip(self.sides, self.moves, strict=True):
             flat = move.reshape(-1, *move.shape[2:])

@@ -78,7 +78,7 @@ def measure(instruments: Instruments, outcomes: np.ndarray, pairs: Pairs) -> Ten
 
     The result has shape (cases, outcomes, 4^k, 4^k). The pairs need not be Hermitian.
     """
-    if pairs.joint is None and isinstance(instruments, Simultaneous):
+    if pairs.joint is None and instruments.pairs > 2 and isinstance(instruments, Simultaneous):
         return _steered(instruments, outcomes, [after_twirl(instruments, x) for x in pairs.each])
     whole = pairs.whole()
     for _ in range(instruments.pairs * instruments.twirled):

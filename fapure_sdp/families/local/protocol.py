@@ -49,10 +49,11 @@ class Round:
 
     def output(self, pairs: Pairs) -> Tensor:
         """The accepted output in each case. Its trace is the success probability."""
-        heralded = measure(self.instruments, self.outcomes, pairs)
-        chances = heralded.diagonal(axis1=-2, axis2=-1).sum(axis=-1)
-        reset = chances[..., None, None] * np.diag(np.eye(heralded.shape[-1])[0])
-        kept = namespace(heralded).where(self.resets[:, None, None], reset, heralded)
+        kept = measure(self.instruments, self.outcomes, pairs)
+        if self.resets.any():
+            chances = kept.diagonal(axis1=-2, axis2=-1).sum(axis=-1)
+            reset = chances[..., None, None] * np.diag(np.eye(kept.shape[-1])[0])
+            kept = namespace(kept).where(self.resets[:, None, None], reset, kept)
         unitaries = functools.reduce(kron, self.corrections.swapaxes(0, 1))
         return (unitaries @ kept @ dagger(unitaries)).sum(axis=1)
 
