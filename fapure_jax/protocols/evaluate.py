@@ -114,7 +114,9 @@ def evaluate(problem: Problem, faces: Mapping[str, Face] = FACES) -> Evaluation:
         value, upper = np.float64(value), np.minimum(np.float64(upper), 1.0)
         value = value - np.clip(value - 1, 0, BOUND_EXCESS)
     solver, errors = "+".join([found.solver, *watch.fall_backs]), tuple(dict.fromkeys(watch.errors))
-    return dataclasses.replace(found, value=value, upper=upper, solver=solver, solver_errors=errors)
+    return dataclasses.replace(
+        found, value=value, upper=upper, solver=solver, solver_errors=errors, form=statement.form
+    )
 
 
 def is_certified(problem: Problem, found: Evaluation) -> Tensor:
@@ -147,7 +149,7 @@ def as_result(problem: Problem, found: Evaluation) -> Result:
 def as_certificate(problem: Problem, found: Evaluation) -> Certificate:
     """The points of a concrete evaluation, as they are stored."""
     points = {name: np.asarray(point) for name, point in found.points.items()}
-    return Certificate(problem.family.form, found.program.layout(), points)
+    return Certificate(found.form or problem.family.form, found.program.layout(), points)
 
 
 def failure(problem: Problem, found: Evaluation) -> SolveError:

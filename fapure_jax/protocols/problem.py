@@ -87,9 +87,11 @@ class Problem(Pytree):
             raise _other_copies(self.task, self.pre, self.settings.copies)
         setup, is_own = stand_in(self.task, self.pre, self.settings.wanted)
         question = self._question(setup)
-        program = self._family(question).choose(question)
+        family = self._family(question)
+        program = family.choose(question)
         is_alike = forms_of(self.task.arranged(self.pre)) and not forms_of(setup.arranged)
-        return Statement(self._alike() if is_alike else self, program, setup if is_own else None)
+        problem = self._alike() if is_alike else self
+        return Statement(problem, program, setup if is_own else None, family.form)
 
     def _alike(self) -> "Problem":
         """The problem with each arrangement replaced by its first part, which all parts equal."""
@@ -110,11 +112,13 @@ class Statement:
 
     Attributes:
         concrete: The problem's setup, if none of that is traced.
+        form: That of the family.
     """
 
     problem: Problem
     program: Any
     concrete: Setup | None
+    form: str | None = None
 
     def instance(self) -> Instance:
         """The program's instance: in NumPy where it is concrete, and otherwise differentiable."""
@@ -158,6 +162,7 @@ class Evaluation:
         success: The success probability, where the protocol sets it and the caller does not.
         solver_errors: What outside solvers raised or reported.
         harm: Where there are floors, what is known of the protocol's harm.
+        form: That of the family that stated the problem, where `evaluate` has noted it.
     """
 
     value: Tensor
@@ -168,6 +173,7 @@ class Evaluation:
     success: Tensor = None
     solver_errors: tuple[str, ...] = field(default=(), metadata=_STATIC)
     harm: Harm | None = None
+    form: str | None = field(default=None, metadata=_STATIC)
 
 
 def pose(

@@ -20,6 +20,8 @@ from fapure_jax.solvers.threads import interruptible
 from fapure_jax.studies.ingredient import take_rows
 from fapure_jax.studies.outcomes import Columns, Status, record, unsolved
 from fapure_sdp.errors import FapureError, InputError
+from fapure_sdp.physics.arrangement import PerCopy
+from fapure_sdp.tolerances import FLOOR_TOLERANCE
 from fapure_sdp.watch import as_sentences, watching
 
 # cvxpy's cached programs are not thread safe, and a Dask worker may have several threads.
@@ -106,9 +108,18 @@ class Chunk:
         """Bounds as outcomes. Bounds that contradict each other are not kept."""
         certified, decided = found.pop("certified"), found.pop("decided")
         gap, tol = found["upper"] - found["fidelity"], self.problems.settings.tol
+        is_harmful, is_infeasible = (
+            found.pop("harm") > FLOOR_TOLERANCE,
+            found.pop("proven_harm") > FLOOR_TOLERANCE,
+        )
         found |= _parameters(found.pop("searched"), len(gap))
         status = np.select(
-            [certified & (gap <= tol) & (not self.starts), certified, ~(gap > 0), decided],
+            [
+                certified & (gap <= tol) & (not self.starts),
+                certified,
+                ~(gap > 0) | is_harmful,
+                decided,
+            ],
             [Status.OPTIMAL, Status.BEST_FOUND, Status.FAILED, Status.SIGN_ONLY],
             Status.UNCONVERGED,
         )
@@ -120,6 +131,7 @@ class Chunk:
             outcomes[name] = np.array(values, float)
             outcomes[name][failed] = np.nan
         outcomes["message"][failed] = "The solver gave no valid bounds."
+        outcomes["message"][failed & is_infeasible] = "No protocol leaves every state unharmed."
         for row in np.flatnonzero(status == Status.UNCONVERGED):
             outcomes["message"][row] = f"The gap stayed at {gap[row]:.2g}, above tol = {tol:g}."
         return outcomes
@@ -136,6 +148,9 @@ def _proven(problem: Problem, request: Request) -> Columns:
 
 def _searched(pre: Any) -> dict[str, Trainable]:
     sides = {"pre_a": pre[0], "pre_b": pre[1]} if isinstance(pre, tuple) else {"pre": pre}
+    for name, side in list(sides.items()):
+        if isinstance(side, PerCopy):
+            sides |= {f"{name}_{place}": part for place, part in enumerate(side.parts, 1)}
     return {name: side for name, side in sides.items() if isinstance(side, Trainable)}
 
 
@@ -153,6 +168,8 @@ def _measure(problem: Problem, starts: int) -> dict[str, Any]:
         "fidelity": found.value,
         "upper": found.upper,
         "success_probability": np.ones(()) if success is None else success,
+        "harm": np.zeros(()) if found.harm is None else found.harm.missed,
+        "proven_harm": np.zeros(()) if found.harm is None else found.harm.proven,
         "certified": is_certified(problem, found),
         "decided": (found.value > threshold) | (found.upper < threshold),
     }

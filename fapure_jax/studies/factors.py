@@ -1,5 +1,6 @@
 """What each named axis does to the task, the pre-processing and the protocol."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,7 @@ from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.families.catalogue import NAMES
 from fapure_sdp.families.options import OPTIONS
 from fapure_sdp.limits import MAX_COPIES
+from fapure_sdp.physics.arrangement import Arrangement, copies_of
 
 _SIDES = ("", "_a", "_b")
 
@@ -50,6 +52,9 @@ def study_factors(axes: dict[str, Axis], task: Any, pre: Any, **settings: Any) -
     for name in free:
         if name not in NAMED_AXES:
             raise unknown_name("axis", name, NAMED_AXES)
+    if settings["copies"] == 1 and pre_takes is None:
+        # A per_copy pre sets the copies, also for a baseline that is without it.
+        settings["copies"] = copies_of(pre if isinstance(pre, tuple | list) else [pre]) or 1
     return [
         *_task_factors(axes, task, task_takes),
         *_pre_factors(axes, pre, pre_takes),
@@ -120,6 +125,8 @@ def _as_copies(copies: Any) -> int:
 def _as_pre(pre: Any) -> Any:
     if isinstance(pre, tuple | list):
         return tuple(map(_as_pre, pre))
+    if isinstance(pre, Arrangement):
+        return dataclasses.replace(pre, parts=tuple(map(_as_pre, pre.parts)))
     return None if pre is None else as_channel(pre, "pre")
 
 

@@ -42,7 +42,8 @@ def baseline_grid(grid: Grid, baseline: Any) -> Grid:
     if not isinstance(baseline, str) or baseline not in BASELINES:
         raise unknown_name("baseline", baseline, BASELINES)
     if baseline == "none":
-        return grid.keeping(["task"], protocol="none")
+        judged = {name: value for name, value in grid.options.items() if name == "objective"}
+        return grid.keeping(["task"], protocol="none", **judged)
     return grid.keeping(["task", "protocol", "copies", "success", *OPTION_AXES], **grid.options)
 
 
