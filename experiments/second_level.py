@@ -164,13 +164,25 @@ def _table_rows() -> Iterator[tuple[str, Task, int, float]]:
 
 
 def table() -> None:
-    """Print the rows of the manual's table."""
+    """Print the rows of the manual's table of pairs, and then of its table of codes."""
     for name, task, copies, success in _table_rows():
         result = fp.solve(task, "locc", copies=copies, success=success, level=2)
-        gap = "**optimal**" if result.status == "optimal" else f"{result.gap:.1e}"
+        verdict = f"open by {result.gap:.4f}"
+        if result.status == "optimal":
+            by_level_2 = 2 in result.upper_by_level
+            verdict = "**optimal**, by level 2" if by_level_2 else "optimal, by level 1"
         numbers = result.fidelity, result.upper_by_level[1], result.upper
-        cells = name, copies, success, *(f"{number:.6f}" for number in numbers), gap
+        cells = name, copies, success, *(f"{number:.6f}" for number in numbers), verdict
         print("|", " | ".join(map(str, cells)), "|", flush=True)
+    for name, noise, counts in [
+        ("Depolarising 0.1", fp.depolarizing(error=0.1), (3, 4, 5, 6)),
+        ("Damping 0.1", fp.amplitude_damping(error=0.1), (2, 3)),
+    ]:
+        for copies in counts:
+            code = fp.solve(fp.GlobalTask("haar", noise), "ua", copies=copies, inputs=1, level=2)
+            numbers = code.fidelity, code.upper_by_level[1], code.upper
+            cells = name, copies, *(f"{(3 * number - 1) / 2:.6f}" for number in numbers)
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main() -> int:
