@@ -57,6 +57,7 @@ def test_photon_loss_is_a_beam_splitter():
     np.testing.assert_allclose(fp.photon_loss(error=0.3, dim=6).choi(), expected, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_eleven_repetitions_correct_by_majority(tmp_path):
     task = fp.GlobalTask("haar", fp.bit_flip(error=0.2))
     result = fp.solve(task, "postp", encoder=known.repetition(11))

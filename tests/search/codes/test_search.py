@@ -11,6 +11,7 @@ import fapure_jax as fp
 from fapure_jax.protocols.enclosing import UpperBound
 from fapure_jax.search.seesaw import evaluation
 from fapure_jax.search.seesaw.codes import published
+from fapure_jax.search.seesaw.ladder import Ladder
 from fapure_sdp.records.verify import recheck
 from tests.search.codes import known
 from tests.simulation import assert_attained
@@ -48,6 +49,7 @@ def test_nine_damped_qubits_beat_shors_code(tmp_path):
     assert_confirmed(result, tmp_path)
 
 
+@slow
 def test_more_uses_never_lose():
     values = [search(damped(0.1), copies).fidelity for copies in range(1, 13)]
     assert all(fewer <= more for fewer, more in itertools.pairwise(values))
@@ -138,6 +140,15 @@ def test_the_result_is_never_below_a_code_from_a_longer_search(tmp_path):
     assert result.fidelity >= better.fidelity - result.tol
     assert (result.copies, result.summary()["start"]) == (7, "the given start")
     assert_confirmed(result, tmp_path)
+
+
+@slow
+def test_a_long_start_climbs_among_codes_like_itself(monkeypatch):
+    monkeypatch.setattr(Ladder, "best", lambda self, copies, best=Ladder.best: best(self, 1))
+    result = fp.solve(damped(0.1), "ua", start=known.SHOR)
+    assert result.summary()["start"] == "the given start"
+    # Shor's code has 0.9974696, and lies beside a local optimum.
+    assert result.entanglement_fidelity > 0.9974696 + 1e-6
 
 
 def test_a_start_is_kept_where_there_is_no_time_to_search():

@@ -111,7 +111,8 @@ class CodeSearch:
             return best
         race.finish(climb)
         climbed = self._in_form(start.origin, climb.code, start.used, climb.value)
-        return self._winner([climbed], best.value) or best
+        winner = self._winner([climbed], best.value)
+        return best if winner is None else max(best, self.task.recovered(winner), key=VALUE)
 
     def _winner(self, codes: Sequence[Code], to_beat: float) -> Code | None:
         best = None
