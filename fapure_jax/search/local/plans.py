@@ -73,28 +73,29 @@ class Planner(NamedTuple):
         """The best plan at a price: on all pairs, or on those that a candidate leaves."""
 
         @functools.cache
-        def best_on(stock: int, cnots: float) -> Draft:
-            best = Draft()
+        def best_on(stock: int, cnots: float) -> tuple[Draft, float]:
+            best, record = Draft(), 0.0
             for candidate in self.candidates:
                 if candidate.cnots > cnots or (left := candidate.leaves(stock)) is None:
                     continue
-                rest = best_on(left, cnots - candidate.cnots) if self.retries else Draft()
-                if rest.worth(price) > best.worth(price) + 1e-13 * rest.success:
-                    best = rest
-                count = candidate.count(price + rest.worth(price))
-                recovered, success = candidate.recovered[count], candidate.success[count]
+                rest, worth = best_on(left if self.retries else 0, cnots - candidate.cnots)
+                if worth > record + 1e-13 * rest.success:
+                    best, record = rest, worth
+                count = candidate.count(price + worth)
+                recovered, success = candidate.recovered.item(count), candidate.success.item(count)
                 if success > 1 - 1e-13:
                     rest = Draft()
                 recovered += (1 - success) * rest.recovered
                 success += (1 - success) * rest.success
-                if count and recovered - price * success > best.worth(price) + 1e-13 * success:
+                if count and (worth := recovered - price * success) > record + 1e-13 * success:
                     best = Draft(((candidate, count), *rest.attempts), recovered, success)
-            return best
+                    record = worth
+            return best, record
 
         stock = 2**self.copies - 1
-        if without is None:
-            return best_on(stock, self.most_cnots)
-        return best_on(without.leaves(stock) or 0, self.most_cnots) if self.retries else Draft()
+        if without is not None:
+            stock = (without.leaves(stock) or 0) if self.retries else 0
+        return best_on(stock, self.most_cnots)[0]
 
 
 def shortest_mixture(planner: Planner, best: Mixture, success: float, fidelity: float) -> Mixture:

@@ -35,7 +35,10 @@ def named(supply: Supply) -> Iterator[Candidate]:
     """The textbook protocols with their own rule, and their circuits with the best one."""
     for name in ROUNDS if supply.has_bell_target else ():
         step = named_round(name, turn_of(supply.instance))
-        yield from (Given(Attempt(step, k), supply) for k in range(1, supply.copies.bit_length()))
+        for depth in range(1, supply.copies.bit_length()):
+            # On a few Bell-diagonal pairs some code is as good, though maybe longer.
+            if name == "recurrence" or not supply.are_diagonal or 2**depth > codes.LISTED_PAIRS:
+                yield Given(Attempt(step, depth), supply)
     # On Bell-diagonal pairs the codes are judged exactly, and these are among them.
     if supply.copies > 1 and not supply.are_diagonal:
         # The paper's "dejmps" is not turned to the target.

@@ -39,6 +39,8 @@ class PptBound(Enclosure):
 
     def next_tol(self, question: Question, found: float, known: Bounds | None) -> float | None:
         tol = question.settings.tol
+        if known and known[1] - known[0] <= tol:
+            return None
         seconds = self.seconds(question, tol)
         if seconds > _SLOW:
             tol = max(tol, _LOOSE if known and known[1] - found <= 20 * _ROUGH else _ROUGH)

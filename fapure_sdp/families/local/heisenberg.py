@@ -54,8 +54,8 @@ def measured_strings(
 
 def in_frames(pairs: Pairs, frames: list[np.ndarray]) -> Pairs:
     """The pairs after Alice's and Bob's unitaries for each."""
-    turns = [kron(*both) for both in frames]
-    each = tuple(turn @ pair @ dagger(turn) for turn, pair in zip(turns, pairs.each, strict=True))
+    turns = kron(*np.swapaxes(frames, 0, 1))
+    each = tuple(turns[:, None] @ np.array(pairs.each) @ dagger(turns)[:, None])
     if pairs.joint is None:
         return Pairs(each)
     whole = functools.reduce(kron, turns)
@@ -91,8 +91,8 @@ def clifford_correlations(circuits: BilocalClifford, pairs: Pairs) -> np.ndarray
         index = strings @ 4 ** np.arange(circuits.pairs)[::-1]
         moments = moments * all_correlations(pairs)[:, index][:, :, index]
     else:
-        for letters, pair in zip(strings.T, pairs.each, strict=True):
-            moments = moments * correlations(pair)[:, letters][:, :, letters]
+        for letters, values in zip(strings.T, correlations(np.array(pairs.each)), strict=True):
+            moments = moments * values[:, letters][:, :, letters]
     size = len(strings) // 4
     moments, walsh = moments.reshape(-1, 4, size, 4, size).swapaxes(2, 3), hadamard(size) / size
     return (walsh @ moments @ walsh).transpose(0, 3, 4, 1, 2) * CONJUGATE

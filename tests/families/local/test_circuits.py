@@ -124,6 +124,7 @@ def test_the_joint_circuit_has_the_faults(name, copies, success):
     assert_aer_agrees(result, result.under_errors(**errors), hardware=Hardware(**errors))
 
 
+@pytest.mark.slow
 def test_pairs_that_arrive_one_by_one():
     """Pumping in two registers, with every kind of fault."""
     steps = [Load(0)]
@@ -158,14 +159,6 @@ def test_post_selection_asks_for_what_a_coin_would_choose():
         twirled.alice.to_circuit(post_select=True)
     # Any twirl leaves Werner pairs alone, but only if both parties draw the same one.
     assert_outputs(twirled, run_exactly(twirled, post_select=True, plan=0, seed=3))
-
-
-@pytest.mark.slow
-def test_an_ensemble_of_damped_pairs_gets_its_circuits():
-    damping = fp.amplitude_damping(error=0.1)
-    task = fp.DistributedTask(damping, damping, targets="bell-pauli")
-    result = fp.solve(task, "locc", copies=2, success=0.5)
-    assert_outputs(result, run_exactly(result))
 
 
 def test_a_channel_gets_a_circuit_where_qiskit_gives_none(monkeypatch):

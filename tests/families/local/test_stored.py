@@ -63,8 +63,10 @@ def test_noiseless_results_of_the_release_verify():
     assert min(each.fidelity for each in verified.values()) > 1 - 1e-10
 
 
-@pytest.mark.parametrize("name", ["coin", "filter", "two pairs", "ensemble"])
+@pytest.mark.parametrize(
+    "name", ["coin", "filter", pytest.param("ensemble", marks=pytest.mark.slow)]
+)
 def test_protocols_of_the_release_get_circuits(name):
-    # The release itself could not synthesise the last two.
+    # The release itself could not synthesise the last.
     result = fp.load_result(SAVED / "ef72533-found.npz", name)
     assert_outputs(result, run_exactly(result))

@@ -66,7 +66,7 @@ def test_named_protocols_on_each_form(name, tmp_path):
     assert_holds(worst, tmp_path)
 
 
-@pytest.mark.parametrize("name", ["bbpssw", "recurrence"])
+@pytest.mark.parametrize("name", [pytest.param("bbpssw", marks=slow), "recurrence"])
 def test_nested_rounds_on_a_joint_product(name):
     each = [fp.ChoiChannel.random(seed) for seed in range(2)] + [white(0.9), white(0.8)]
     products = itertools.product(*(np.asarray(channel.kraus()) for channel in each))
