@@ -58,6 +58,7 @@ nav:
       - proofs.md
       - distributed.md
       - local.md
+      - second-level.md
       - gradients.md
       - studies.md
       - files.md
