@@ -35,17 +35,17 @@ def read_bytes(path: Any, limit: float = MAX_FILE_BYTES) -> bytes:
     """The contents of a file or a pipe. Errors do not name the file: see `reading`."""
     path = as_path(path)
     try:
-        require_size(path.stat().st_size, limit)
-        data = bytearray()
+        require_size(size := path.stat().st_size, limit)
+        chunks = []
         with path.open("rb") as file:
-            while chunk := file.read(1 << 20):
-                data += chunk
-                require_size(len(data), limit)
+            while chunk := file.read(max(size, 1 << 20)):
+                chunks.append(chunk)
+                require_size(sum(map(len, chunks)), limit)
     except OSError as cause:
         raise InputError(f"{cause.strerror}.") from None
-    if not data:
+    if not chunks:
         raise InputError("The file is empty.")
-    return bytes(data)
+    return b"".join(chunks)
 
 
 def require_size(size: float, limit: float = MAX_FILE_BYTES) -> None:
@@ -75,7 +75,7 @@ def decode(data: bytes) -> str:
         problem = f"Line {line} is not UTF-8, so the file was read as Windows-1252."
         warnings.warn(f"{problem} If its labels look wrong, save it as UTF-8.", stacklevel=2)
     for written, plain in _PLAIN.items():
-        text = text.replace(written, plain)
+        text = text.replace(written, plain) if written[0] in text else text
     return _COLOUR.sub("", _FENCE.sub("", text))
 
 

@@ -6,6 +6,7 @@ import re
 from fapure_jax.readers.arithmetic import SPELLINGS, to_number
 from fapure_sdp.errors import InputError
 
+DEGREES = re.compile(r"(?i)(°|º|deg(rees?)?)$")
 _SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
 
 
@@ -35,8 +36,7 @@ def parse_flag(value: object, name: str) -> bool:
 
 def split_degrees(text: str) -> tuple[str, bool]:
     """An angle without its unit, and whether that was degrees."""
-    bare = re.sub(r"(?i)(°|º|deg(rees?)?)$", "", text.strip())
-    return bare, bare != text.strip()
+    return DEGREES.sub("", text.strip()), DEGREES.search(text.strip()) is not None
 
 
 def parse_angle(text: str, name: str) -> float:

@@ -213,7 +213,7 @@ def _composition(
     spec: Any, dim: int, base: Any, options: Options, families: Collection[str]
 ) -> Operation:
     steps = _steps(spec, base)
-    if any(isinstance(step, str) and _ARRANGED.match(step) for step in steps):
+    if any(isinstance(step, str) and _ARRANGED.fullmatch(step) for step in steps):
         raise InputError("Nothing may follow or precede per_copy, jointly or any_of. Put + inside.")
     # Among a command's options, "form" is that of the states, and pre-processing names its own.
     options = {**(options or {})}

@@ -50,10 +50,7 @@ def build_task(
     base: Any = None,
     options: Options = None,
 ) -> LabelledTask:
-    """The task that these specs describe.
-
-    It is distributed if the states are, if Bob has a noise of his own, or if `distributed`.
-    """
+    """The task of these specs. Named pairs, or a noise of Bob's own, also make it distributed."""
     if (noise is None) == (measured is None):
         raise InputError("Give either the noise (--noise) or measured states (--measured).")
     if measured is not None and (noise_b is not None or placement is not None):
@@ -77,7 +74,7 @@ def build_task(
             channel = parse_noise(noise, base=base, options=options)
         dim = first_part(channel).dims[0]
         if distributed:
-            bob = parse_noise(noise_b, base=base, options=options) if noise_b else channel
+            bob = channel if noise_b is None else parse_noise(noise_b, base=base, options=options)
             dim *= first_part(bob).dims[0]
     dim = None if "jointly" in forms_of([noisy, channel, bob]) else dim
     kets, read, labels = specs.parse_states(states, dim=dim, base=base, options=options)

@@ -33,7 +33,7 @@ def read(folder, text, options=""):
         (json.dumps(pairs(REAL).tolist()), REAL),
         (json.dumps({"codewords": [{"000": 0.6, "110": 0.8}, {"011": 0.8, "101": 0.6}]}), REAL),
         ("ket,0_L,1_L\n|000>,0.6,0\n|110>,0.8j,0\n|011>,0,0.8j\n|101>,0,0.6", CODE),
-        ("basis,zero,one\n|000>,1,0\n|111>,0,1", BASIS[[0, 7]]),
+        ("basis,one,zero\n|000>,0,1\n|111>,1,0", BASIS[[0, 7]]),
         ("000,110,011,101\n0.6,0.8j,0,0\n0,0,0.8j,0.6", CODE),
         ("# zero\n|000> 0.6\n|110> 0.8j\n# one\n|011> 0.8j\n|101> 0.6", CODE),
         (f"Real\n{rows(CODE.real)}\nImaginary\n{rows(CODE.imag)}", CODE),
@@ -52,6 +52,8 @@ def test_blocks_are_kraus_operators_or_one_isometry(tmp_path):
         read(tmp_path, text)
     np.testing.assert_allclose(read(tmp_path, text, ":form=kraus"), MIXED)
     np.testing.assert_allclose(read(tmp_path, f"Kraus operators\n{text}"), MIXED)
+    with_a_stray_line = text.replace("\n", "\n\n", 1)
+    np.testing.assert_allclose(read(tmp_path, with_a_stray_line, ":form=kraus"), MIXED)
     np.testing.assert_allclose(read(tmp_path, text, ":form=isometry"), MIXED.reshape(1, 16, 2))
 
 

@@ -108,11 +108,21 @@ def test_labels_that_leave_out_some_of_a_basis(tmp_path):
         assert_equal(measured(tmp_path, text), [corners])
 
 
+def test_a_numbering_of_two_rows_under_any_name(tmp_path):
+    path = write(tmp_path, ".csv", "level,re,im\n0,0.6,0\n1,0,0.8")
+    assert_equal(fp.read_states(path).states, [[0.6, 0.8j]])
+
+
 def test_decimal_commas_are_no_labels(tmp_path):
     text = "0,0;1,0\n0,0;0,0\n1,0;0,0\n0,0;0,0"
     assert_channel(
         fp.read_channel(write(tmp_path, ".csv", text)), [np.eye(2, k=1), np.diag([1, 0])]
     )
+
+
+def test_one_column_is_no_channel(tmp_path):
+    with pytest.raises(fp.InputError, match="from dimension 1"):
+        fp.read_channel(write(tmp_path, ".csv", "0.6\n0.8"))
 
 
 def test_the_bell_basis(tmp_path):
@@ -161,6 +171,9 @@ def test_what_is_not_understood_is_quoted(tmp_path, words):
 def test_unknown_labels_and_a_scale_are_quoted(tmp_path):
     with pytest.warns(UserWarning, match="S, T0, Tp, Tm"):
         measured(tmp_path, labelled(RHO, ["S", "T0", "Tp", "Tm"], range(4)))
+    document = {"labels": ["S", "T0", "Tp", "Tm"], "rho": pairs(RHO).tolist()}
+    with pytest.warns(UserWarning, match="S, T0, Tp, Tm"):
+        measured(tmp_path, json.dumps(document))
     with pytest.raises(fp.InputError, match=r"trace 1.*says 'rho, in per cent'"):
         measured(tmp_path, f"# rho, in per cent\n{rows(100 * RHO)}")
     with pytest.warns(UserWarning, match="'Real part' has no imaginary part"):
@@ -189,6 +202,13 @@ def test_error_bars_are_left_out(tmp_path, heading):
             assert_equal(measured(tmp_path, f"{text}\n\n{heading}\n{bars}"), [RHO])
 
 
+@pytest.mark.parametrize("headings", [("no error", "error"), ("no jump", "sigma_minus")])
+def test_a_weak_operator_is_no_error_bar(tmp_path, headings):
+    kraus = [np.diag([1, 0.99**0.5]), 0.1 * np.eye(2, k=1)]
+    text = "\n".join(f"{heading}\n{rows(k)}" for heading, k in zip(headings, kraus, strict=True))
+    assert_channel(fp.read_channel(write(tmp_path, ".csv", text)), kraus)
+
+
 @pytest.mark.parametrize("heading", ["Unsicherheit\n", ""])
 def test_no_other_block_passes_for_an_imaginary_part(tmp_path, heading):
     text = f"{rows(RHO.real)}\n\n{heading}{rows(np.full((4, 4), 0.004))}"
@@ -204,6 +224,8 @@ def test_qiskits_order_of_qubits(tmp_path):
     assert_equal(measured(tmp_path, rows(theirs), convention="qiskit"), [RHO])
     with pytest.warns(UserWarning, match="'from Qiskit'.*--convention qiskit"):
         assert_equal(measured(tmp_path, f"# from Qiskit\n{rows(theirs)}"), [theirs])
+    with pytest.warns(UserWarning, match="DensityMatrix.*--convention qiskit"):
+        measured(tmp_path, f"rho = DensityMatrix({theirs.tolist()})")
     ket = info.Statevector(random_kets(RNG, 1, 6)[0], dims=(2, 3))
     read = fp.read_states(write(tmp_path, ".txt", printed(repr, ket)))
     assert_equal(read.states, [ket.reverse_qargs().data])

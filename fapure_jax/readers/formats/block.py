@@ -59,10 +59,6 @@ class Block(NamedTuple):
         return to_number(first) is not None if isinstance(first, str) else first is not None
 
     @property
-    def is_array(self) -> bool:
-        return self.array.size > 1 and self.holds_numbers
-
-    @property
     def is_matrix(self) -> bool:
         return self.array.squeeze().ndim > 1 or isinstance(next(self.array.flat, 0), list)
 

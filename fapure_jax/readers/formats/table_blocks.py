@@ -137,8 +137,12 @@ def _holds_labels(above: list[Row], rows: list[Row], k: int, used: list[int], sp
         return True
     if all(map(is_number, cells)):
         cycle = cells[: len(set(cells))]
-        alike = k == 0 and len(used) == 3 and any(row.cells[-2:] == cycle for row in above)
-        return cells == cycle * (len(cells) // len(cycle)) and (alike or _number_themselves(cycle))
+        # Two rows are numbered if the columns are numbered alike, or are pairs of parts.
+        paired = cycle == ["0", "1"] and any(parts_named(row.cells[-1]) for row in above)
+        alike = k == 0 and len(used) % 2 and (paired or any(r.cells[-2:] == cycle for r in above))
+        return cells == cycle * (len(cells) // len(cycle)) and bool(
+            alike or _number_themselves(cycle)
+        )
     if not any(map(is_number if any(names) else looks_numeric, cells)):
         return k == 0 or any(names) or len(set(cells)) > 1 or len(cells) == 1
     # Labels such as 0, 1, + and - at one end, where no cell is a mistyped number.

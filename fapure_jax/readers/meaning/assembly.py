@@ -14,8 +14,8 @@ from fapure_sdp.errors import InputError
 # MATLAB and Octave print a wide matrix in pieces.
 _MORE_COLUMNS = re.compile(r"(?i)columns? ([2-9]|\d\d+)\b( (through|and) \d+)?:?$")
 _ONE_PART = re.compile(r"(?i)(part(ie|e)?|teil)\b|^\W*real\W*$|(?<![a-z])re(?![a-z])")
-# "X error" and "error 1" are names of operators.
-_OPERATOR = re.compile(r"(?i)\b([ixyz]|no|flip|phase)\W(err|sigma)|(error|sigma)[ _]?(\d|[xyz]\b)")
+# "X error", "error 1", "sigma_minus" and "K1" are names of operators.
+_OPERATOR = re.compile(r"(?i)\b(([ixyz]|no|flip)\Werr|K_?\d)|(error|sigma|σ)[ _^]?[-+−\dxyzmp]")
 
 
 def assemble(blocks: Sequence[Block]) -> tuple[np.ndarray, tuple[str, ...] | None, int]:
@@ -108,9 +108,8 @@ def _joined(blocks: list[Block], marks: list[tuple[str, ...]]) -> list[Block]:
             raise InputError(f"{_start(block)} an imaginary part that has no real part.")
         free.remove(k)
         _require_alike([joined[k], block], slice(None))
-        imaginary = (
-            block.array if np.real(block.array).any() else np.imag(block.array)
-        )  # with its i
+        # An imaginary part may be written with its i.
+        imaginary = block.array if np.real(block.array).any() else np.imag(block.array)
         if np.imag(imaginary).any() or np.imag(joined[k].array).any():
             raise InputError(f"{_start(block)} a part, which must be real numbers.")
         joined[k] = joined[k]._replace(array=joined[k].array + 1j * imaginary)

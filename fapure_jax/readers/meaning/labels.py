@@ -168,10 +168,7 @@ def _by_tags(block: Block) -> Iterator[Block]:
 
 
 def in_our_order(block: Block, dim: int | None, square: bool) -> tuple[list[Block], list[Basis]]:
-    """A block's matrices, with rows and columns placed by their labels; and those labels.
-
-    If `square`, the rows and the columns of a square matrix have one basis.
-    """
+    """A block's matrices, placed by their labels, and those. `square` ones have one basis."""
     rows, headers = (*block.margins, ())[0], [w.over for w in block.words if len(w.over) > 1]
     if not rows and not headers:
         return [block], []

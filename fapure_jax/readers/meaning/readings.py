@@ -24,6 +24,7 @@ from fapure_sdp.tolerances import CPTP_TOLERANCE, NEARLY_VALID, SINGLE_TOLERANCE
 # or it is unusual, but worth a warning if it is valid too; or it is a last resort.
 EXPECTED, UNUSUAL, LAST_RESORT = range(3)
 _FLAGS = {"form": "--noise-form {}", "dims": "FILE:dims={}", "encoder": "FILE:form={}"}
+_FLAGS["convention"] = "--convention {0}, or for this file alone FILE:convention={0}"
 _JOININGS = {
     "pairs": " in [re, im] pairs",
     "beside": ", with real and imaginary parts side by side",

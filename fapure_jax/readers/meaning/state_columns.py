@@ -15,7 +15,7 @@ from fapure_jax.readers.meaning.labels import basis_of, is_other_basis
 from fapure_jax.readers.meaning.readings import Contents, Options, Reading
 from fapure_jax.readers.meaning.understand import Wanted, gather
 from fapure_jax.readers.meaning.vocabulary import statements, texts_in
-from fapure_jax.readers.numbers import split_degrees
+from fapure_jax.readers.numbers import DEGREES
 from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.tolerances import TYPED_NORM, TYPED_TRACE
 
@@ -109,7 +109,7 @@ def _from_table(blocks: list[Block], wanted: Wanted, options: Options, unit: str
             notes += _basis(words.over)
         # Weights and labels belong to rows, so with them the rows are the states.
         return [Block(array, "cells" if found else first.source, "state", tuple(notes)), *found]
-    marks = np.array([[split_degrees(row.cell(k))[1] for k in numeric] for row in rows])
+    marks = np.array([[DEGREES.search(r.cell(k)) for k in numeric] for r in rows], bool)
     kets = _kets([columns[k] for k in numeric], array, marks, unit, wanted.dim)
     return [Block(kets, "cells", "kets", tuple(notes)), *found]
 

@@ -162,7 +162,8 @@ def _select(fields: Fields, wanted: Wanted) -> tuple[str, list[str]]:
         closest = difflib.get_close_matches(path, sorted(known - {"parts", "convention"}), 1, 0.8)
         if closest and not re.search(rf"\b{closest[0]}\b|\d$|/", path):
             raise InputError(f"Unknown name {path!r:.60}. Did you mean {closest[0]!r}?")
-    arrays = {path: found[0] for path, found in fields.items() if not path or found[0].is_array}
+    arrays = {path: found[0] for path, found in fields.items() if found[0].holds_numbers}
+    arrays = {path: block for path, block in arrays.items() if block.array.size > 1 or not path}
     others = {path: block for path, block in arrays.items() if _key(path) not in known}
     top = {path: block for path, block in others.items() if "/" not in path and path != "basis"}
     choices = []

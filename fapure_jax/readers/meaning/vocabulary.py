@@ -11,7 +11,7 @@ Said = dict[str, dict[str, str]]
 
 _ERRORS = r"uncertaint\w+|error.?bars?|std\w*|standard.(dev|err)\w*|variances?|±"
 ERROR_BARS = re.compile(rf"(?i)(?<![a-z])({_ERRORS}|err(ors?)?|s\.?d|sigma|σ)(?![a-z])")
-_QISKIT = r"(?-i:(DensityMatrix|Statevector|Operator|Kraus|Choi|PTM|Chi|SuperOp)\((?= [\w (]+=))"
+_QISKIT = r"(?-i:(DensityMatrix|Statevector|Operator|Kraus|Choi|PTM|Chi|SuperOp)\()"
 _STACKED = r"{0}s?.?(major|stack|vec|wise)|(stack|vec)\w* (by |of |the )*{0}s?|order\W+{0}s?"
 _PHRASES = {
     "form": {
@@ -44,10 +44,10 @@ _PHRASES = {
         "standard": rf"qiskit|{_QISKIT}",
     },
     "qubits": {
-        "reversed": rf"{_QISKIT}|little.?endian|qiskit('s)?\W+(\w+ )?(order|convention)\w*|"
+        "reversed": rf"{_QISKIT}.*dims=|little.?endian|qiskit('s)?\W+(\w+ )?(order|convention)\w*|"
         r"(order\w*|convention)\W+qiskit|q(ubit)?.?0\W+(is |the )*(least.sig\w+|lsb|rightmost)",
         "kept": r"big.?endian|q(ubit)?.?0\W+(is |the )*(most.sig\w+|msb|leftmost)|alice('s)? first",
-        "open": r"qiskit",
+        "open": rf"qiskit|{_QISKIT}",
     },
     "basis": {
         "bell": r"bell(.states?)?.basis(?!.(meas|state))|basis\W+bell",
@@ -68,8 +68,9 @@ _TOPIC = re.compile(
     r"order(ing|ed)?(?! to\b| of mag|: (auto|\d+)$))\b"
 )
 _CHANGE = re.compile(
-    r"(?i)(?<![a-z])(?<!not )(transpose|conjugate|(?<!self.)adjoint|heisenberg.picture|reversed|"
-    r"magnitudes?\W*$|modul(us|i)\b|absolute.val|abs\b|^\W*phases?\W*(rad|deg|$)|bob('s)? first)"
+    r"(?i)(?<![a-z])(?<!not )(transpose|\w*\^t\b|conjugate|(?<!self.)adjoint|heisenberg.picture|"
+    r"reversed|magnitudes?\W*$|modul(us|i)\b|absolute.val|abs\b|"
+    r"^\W*phases?\W*(rad|deg|$)|bob('s)? first)"
 )
 _SCALE = re.compile(r"(?i)normali[sz]|per.?cent|%|scale|units of|multiplied|divided|[×x*] ?10")
 _FIELD = re.compile(r"(?i)basis$|order|label|trace|scale|norm|dims")
