@@ -1,7 +1,7 @@
 """The saved form of a proof over a family, and its recheck, with no JAX and no solver."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from fapure_sdp.proofs.response import Response, Symmetry
 from fapure_sdp.proofs.scope import ANGLES, enclosure, require_covered, traits_of
 from fapure_sdp.records.effort import Effort
 from fapure_sdp.records.fields import Record, certificate_of, field
+from fapure_sdp.records.independent import confirms_corner
+from fapure_sdp.records.solved import Solved
 from fapure_sdp.records.widening import Charges
 from fapure_sdp.rounding import exact_unitaries, uncharged
 from fapure_sdp.tolerances import BOUND_EXCESS, RECOMPUTED
@@ -113,29 +115,12 @@ def recheck_proof(
     proof: FamilyProof, setup: Setup, settings: Settings, success: float, restore: Restore
 ) -> float:
     """The bound on the family that a proof's certificates give."""
-
-    def corner(setup: Setup, settings: Settings, success: float, given: Certificate) -> Corner:
-        program = restore(setup, settings, given, success)
-        instance = program.instance(setup)
-        if not program.holds(instance):
-            raise InputError(f"A corner of its proof does not have the symmetry of {program}.")
-        return corner_of(program, instance, given.points, as_chance(success))
-
     if outer := enclosure(setup, settings, proof.kinds, success):
         [certificate] = proof.certificates
-        return outer.family_upper(corner(*outer, certificate).upper, success)
-    cover = _checked(proof)
-    chart = Chart(proof.kinds, exact_unitaries(cover.ends))
-    domain = Domain(Response(setup, settings), chart, cover.symmetries)
-    given = dict(zip(map(tuple, cover.places.tolist()), proof.certificates, strict=True))
-    needed = {place for box in domain.places(cover.boxes) for place in box}
-    if not needed <= given.keys():
-        raise InputError("A corner of its proof has no certificate.")
-    known = {
-        place: corner(chart.setup(setup, domain.angles(place)), settings, success, given[place])
-        for place in needed
-    }
-    return float(domain.bounds(cover.boxes, known).upper.max())
+        return outer.family_upper(_corner(_solved(*outer, certificate, restore)).upper, success)
+    domain, boxes, corners = _corners(proof, setup, settings, success, restore)
+    known = {place: _corner(solved) for place, solved in corners}
+    return float(domain.bounds(boxes, known).upper.max())
 
 
 def independent_corners(
@@ -146,8 +131,60 @@ def independent_corners(
     restore: Restore,
     effort: Effort,
 ) -> bool:
-    """Whether the bound at every corner was confirmed without the solver's reductions."""
-    return False
+    """Whether the bound at every corner was confirmed without the solver's reductions.
+
+    Raises:
+        InputError: One of them is contradicted.
+    """
+    if not effort.is_thorough:
+        return False
+    if find_protocol(settings.protocol, setup.distributed).family.sets_success:
+        success = 1.0
+    if outer := enclosure(setup, settings, proof.kinds, success):
+        corners = [((), _solved(*outer, proof.certificates[0], restore))]
+    else:
+        corners = _corners(proof, setup, settings, success, restore)[2]
+    are_confirmed = []
+    for _, solved in corners:
+        try:
+            are_confirmed.append(confirms_corner(solved, _corner(solved)))
+        except InputError as error:
+            raise InputError(f"A corner of its proof is wrong. {error}") from None
+        effort.step()
+    return all(are_confirmed)
+
+
+def _corner(solved: Solved) -> Corner:
+    return corner_of(solved.program, solved.instance, solved.points, as_chance(solved.success))
+
+
+def _solved(
+    setup: Setup, settings: Settings, success: float, given: Certificate, restore: Restore
+) -> Solved:
+    program = restore(setup, settings, given, success)
+    instance = program.instance(setup)
+    if not program.holds(instance):
+        raise InputError(f"A corner of its proof does not have the symmetry of {program}.")
+    return Solved(setup, settings, program, instance, given.points, success)
+
+
+def _corners(
+    proof: FamilyProof, setup: Setup, settings: Settings, success: float, restore: Restore
+) -> tuple[Domain, np.ndarray, Iterator[tuple[tuple[float, ...], Solved]]]:
+    """The domain of a proof, its boxes, and each corner that they need, with its place."""
+    cover = _checked(proof)
+    chart = Chart(proof.kinds, exact_unitaries(cover.ends))
+    domain = Domain(Response(setup, settings), chart, cover.symmetries)
+    given = dict(zip(map(tuple, cover.places.tolist()), proof.certificates, strict=True))
+    needed = {place for box in domain.places(cover.boxes) for place in box}
+    if not needed <= given.keys():
+        raise InputError("A corner of its proof has no certificate.")
+
+    def at(place: tuple[float, ...]) -> Solved:
+        task = chart.setup(setup, domain.angles(place))
+        return _solved(task, settings, success, given[place], restore)
+
+    return domain, cover.boxes, ((place, at(place)) for place in needed)
 
 
 def _checked(proof: FamilyProof) -> Cover:

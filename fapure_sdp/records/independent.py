@@ -1,31 +1,33 @@
-"""Expand a small result to full matrices, and hand them to the check that trusts no reduction."""
+"""Which of a result's bounds are confirmed by the checks that share no reduction with the solver.
 
-import dataclasses
-import math
+A small result is expanded to its full matrices. A large one, or one of which those confirm too
+little, goes to the second implementation of the reductions.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from fapure_sdp.errors import InputError, LimitError
+from fapure_sdp.errors import InputError
 from fapure_sdp.families.catalogue import find_protocol
-from fapure_sdp.families.interface import Bounds, Points, Program, as_chance
-from fapure_sdp.families.maps import Map, Maps
+from fapure_sdp.families.interface import Bounds, Points, Program
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
-from fapure_sdp.records.claims import claim_of
+from fapure_sdp.proofs.corner import Corner
 from fapure_sdp.records.effort import Effort
-from fapure_sdp.records.unreduced.bound import BOUNDED, dual_bound
-from fapure_sdp.records.unreduced.claim import Claim, Expanded
+from fapure_sdp.records.solved import Solved
+from fapure_sdp.records.unreduced.bound import BOUNDED
+from fapure_sdp.records.unreduced.claim import Claim
 from fapure_sdp.records.unreduced.classes import CLASSES, Run
 from fapure_sdp.tolerances import BOUND_EXCESS, BOUND_RESOLUTION, FLOOR_TOLERANCE
 
-MOST_ROWS = 1024
-# A sum over the cases takes cases × rows² products. This many take a few seconds.
-_MOST_PRODUCTS = 1e10
-# A case that is scored apart, or an alternative of the noise, costs as much as this many in a sum,
-# on at least so many rows.
-_APART, _FEWEST_ROWS = 100, 100
-# The two checks charge a dual point's residual by different norms, which may differ by this factor.
+# A bound is listed if it is confirmed to this, whatever the result's `tol`.
+MARGIN = BOUND_EXCESS
+# The checks charge a point's residuals by different norms, which may differ by this factor.
 _INCONCLUSIVE = 10
+# A proof has many corners, so past this many rows the second implementation takes them.
+_CORNER_ROWS = 128
+_FULL, _SECOND = "On the full matrices", "In the second implementation"
 
 
 def independent_bounds(
@@ -37,64 +39,109 @@ def independent_bounds(
     bounds: Bounds,
     effort: Effort,
 ) -> tuple[str, ...]:
-    """Which of "fidelity" and "upper" the full matrices confirm; none if they are too large.
+    """Which of "fidelity" and "upper" are confirmed; neither where the result is out of reach.
 
     Raises:
-        InputError: They contradict the result.
+        InputError: A check contradicts the result.
     """
-    family = find_protocol(settings.protocol, setup.distributed).family
-    if family.definition not in CLASSES or not _is_small(setup, settings):
+    solved = Solved(setup, settings, program, program.instance(setup), points, success)
+    if solved.definition not in CLASSES:
         return ()
-    arguments = program.instance(setup), points, as_chance(success)
-    parts = expanded(program.maps(*arguments))
-    if parts is None:
-        return ()
-    claim = claim_of(setup, settings, success)
-    if claim.definition == "decoder" and settings.inputs is not None:
-        claim = dataclasses.replace(claim, encoder=parts.encoder)
+    has_fidelity, has_upper = _is_attained(solved, bounds[0]), False
+    # Below this success, the rounding of the full matrices exceeds the margin.
+    is_resolved = success * MARGIN >= BOUND_RESOLUTION * (1 - MARGIN)
+    has_fidelity &= is_resolved
+    enclosing = solved.enclosing() if effort.is_thorough else None
+    if enclosing is not None:
+        has_upper = _is_enclosed(enclosing, bounds[1], effort.step)
+    elif effort.is_thorough or (solved.definition in BOUNDED and is_resolved):
+        has_upper = _is_proven(solved.unreduced_upper(), solved, bounds, _FULL)
+    if effort.is_thorough and not (has_fidelity and has_upper):
+        second = _rederived(solved, bounds, effort.step)
+        has_fidelity, has_upper = has_fidelity or second[0], has_upper or second[1]
+    confirmed = {"fidelity": has_fidelity, "upper": has_upper}
+    return tuple(name for name, is_confirmed in confirmed.items() if is_confirmed)
 
-    fidelity, upper = bounds
-    attained, successes = _judged(claim, CLASSES[claim.definition](claim, parts))
+
+def confirms_corner(solved: Solved, corner: Corner) -> bool:
+    """Whether what a proof takes from one corner is confirmed.
+
+    Raises:
+        InputError: A check contradicts it.
+    """
+    if corner.upper == 1:
+        return True
+    if solved.definition in ("one copy", "local", "dejmps"):
+        # The class is one protocol, so its bound is that protocol's fidelity.
+        if solved.protocol is None:
+            return False
+        run = CLASSES[solved.definition](solved.claim, solved.protocol)
+        attained, [accepted] = _judged(solved.claim, run)
+        miss = max(attained - corner.upper, abs(accepted / corner.success - 1))
+        if not miss <= _INCONCLUSIVE * (MARGIN + BOUND_RESOLUTION / corner.success):
+            raise InputError(f"{_FULL} its fidelity or its success is off by {miss:.3g}.")
+        return miss <= MARGIN
+    bounds = min(solved.bounds()[0], corner.upper), corner.upper
+    is_line = solved.success < 1 and corner.least_slope == corner.most_slope
+    if not solved.is_small(_CORNER_ROWS) and _rederived(solved, bounds, lambda: None)[1]:
+        return True
+    proven = solved.unreduced_upper(corner.most_slope if is_line else None)
+    return _is_proven(proven, solved, bounds, _FULL) or _rederived(solved, bounds, lambda: None)[1]
+
+
+def _is_attained(solved: Solved, fidelity: float) -> bool:
+    """Whether the protocol's full matrices attain the fidelity, if they fit."""
+    if solved.protocol is None:
+        return False
+    claim, success, settings = solved.claim, solved.success, solved.settings
+    attained, successes = _judged(claim, CLASSES[claim.definition](claim, solved.protocol))
     # A truncated program understates its protocol, and moves its success, by a part of `tol`.
     rounding = max(BOUND_EXCESS, claim.error / success)
     spare = settings.tol + rounding
     # Where the protocol sets the success of each case, the least is the one that is reported.
-    for accepted in [successes.min()] if family.sets_success else successes:
+    sets_success = find_protocol(settings.protocol, claim.distributed).family.sets_success
+    for accepted in [successes.min()] if sets_success else successes:
         if not abs(accepted / success - 1) <= spare:
-            raise InputError(
-                f"On the full matrices its success is {accepted:.12g}, not {success:.12g}."
-            )
+            raise InputError(f"{_FULL} its success is {accepted:.12g}, not {success:.12g}.")
     if not -rounding <= attained - fidelity <= spare:
-        raise InputError(
-            f"On the full matrices its protocol attains {attained:.12g}, not {fidelity:.12g}."
-        )
-    if rounding > _INCONCLUSIVE * (settings.tol + BOUND_EXCESS):
-        return ()  # At so small a success, the full matrices cannot tell.
+        raise InputError(f"{_FULL} its protocol attains {attained:.12g}, not {fidelity:.12g}.")
+    # A success that falls short is made up by outputs that may score nothing.
+    return attained * min(successes.min() / success, 1) >= fidelity - MARGIN
 
-    dual = program.dual(*arguments) if claim.definition in BOUNDED else None
-    if dual is None:
-        return ("fidelity",)
-    proven = min(dual_bound(claim, dual), 1.0)
+
+def _is_proven(proven: float | None, solved: Solved, bounds: Bounds, where: str) -> bool:
+    """Whether a check's bound confirms `upper`. One that misses by far more than the certificate's
+    own gap contradicts it."""
+    if proven is None:
+        return False
+    (lower, upper), proven = bounds, min(proven, 1.0)
+    spare = max(upper - lower, 0.0) + MARGIN + BOUND_RESOLUTION / solved.success
     if not proven - upper <= _INCONCLUSIVE * spare:
-        raise InputError(
-            f"On the full matrices its dual point proves only {proven:.12g}, not {upper:.12g}."
-        )
-    return ("fidelity", "upper") if proven - upper <= settings.tol + BOUND_EXCESS else ("fidelity",)
+        raise InputError(f"{where} its dual point proves only {proven:.12g}, not {upper:.12g}.")
+    return proven - upper <= MARGIN
 
 
-def _is_small(setup: Setup, settings: Settings) -> bool:
-    """Whether the performance operators fit, and take a few seconds at most."""
-    if settings.copies > math.log2(MOST_ROWS):
-        return False
-    levels = [setup.received**settings.copies, setup.dim ** (settings.inputs or 0)]
-    if setup.is_haar or "jointly" in setup.forms:
-        levels.append(setup.sent**settings.copies)
-    rows = max(levels) * setup.dim**settings.outputs
-    if rows > MOST_ROWS:
-        return False
-    cases = setup.alternatives * (1 if setup.is_haar else len(setup.ensemble(1)[1]))
-    apart = cases if any(setup.wanted) else setup.alternatives
-    return cases * rows**2 + _APART * apart * max(rows, _FEWEST_ROWS) ** 2 <= _MOST_PRODUCTS
+def _is_enclosed(enclosing: list[Solved], upper: float, step: Callable[[], object]) -> bool:
+    """Whether the enclosing class that gives `upper` is confirmed. A bound of 1 needs none."""
+    if upper >= 1 - MARGIN:
+        return True
+    own, solved = min(((each.bounds(), each) for each in enclosing), key=lambda pair: pair[0][1])
+    bounds = min(own[0], upper), upper
+    if _is_proven(solved.unreduced_upper(), solved, bounds, _FULL):
+        return True
+    return _rederived(solved, bounds, step)[1]
+
+
+def _rederived(solved: Solved, bounds: Bounds, step: Callable[[], object]) -> tuple[bool, bool]:
+    """Whether the second implementation confirms each bound."""
+    found = solved.rederived(step)
+    if found is None:
+        return False, False
+    (fidelity, upper), attained = bounds, found.lower
+    spare = _INCONCLUSIVE * (MARGIN + BOUND_RESOLUTION / solved.success)
+    if not fidelity - spare <= attained <= upper + spare:
+        raise InputError(f"{_SECOND} its protocol attains {attained:.12g}, not {fidelity:.12g}.")
+    return attained >= fidelity - MARGIN, _is_proven(found.upper, solved, bounds, _SECOND)
 
 
 def _judged(claim: Claim, run: Run) -> tuple[float, np.ndarray]:
@@ -113,21 +160,3 @@ def _judged(claim: Claim, run: Run) -> tuple[float, np.ndarray]:
         if claim.worst:
             recovered, accepted = each
     return float((recovered / np.where(accepted > 0, accepted, np.inf)).min()), accepted
-
-
-def expanded(maps: Maps) -> Expanded | None:
-    """The full matrices of a protocol, if all are small."""
-    parts = {name: getattr(maps, name) for name in ("post", "encoder", "memory")}
-    parts = {name: part for name, part in parts.items() if isinstance(part, Map)}
-    dims: list[tuple[int, ...]] = [part.dims for part in parts.values()]
-    if maps.superchannel is not None:
-        dims.append(tuple(maps.superchannel.systems.values()))
-    if max(map(math.prod, dims)) > MOST_ROWS:
-        return None
-    try:
-        chois = {name: np.asarray(part.choi()) for name, part in parts.items()}
-        superchannel = maps.superchannel and maps.superchannel.choi()
-    except LimitError:
-        return None
-    shared = maps.memory if isinstance(maps.memory, np.ndarray) else None
-    return Expanded(**chois, shared=shared, superchannel=superchannel)

@@ -26,7 +26,7 @@ def dual_bound(claim: Claim, dual: Dual) -> float:
     for the slack S = Y ⊗ 1 − L − B. Each of the last four traces pairs two matrices that should be
     positive, the second and fourth after the partial transpose.
     """
-    weights, floors, successes = _prices(claim, dual)
+    weights, floors, successes = prices_by_case(claim, dual.prices, dual.multiplier)
     on_accepted = floors * (0.0 if claim.floors is None else claim.floors) + successes
     constant, marginal = successes.sum(), dual.marginal
     if claim.definition == "encoder":
@@ -59,12 +59,12 @@ def dual_bound(claim: Claim, dual: Dual) -> float:
     return float((constant + (marginal.trace().real + charge) / claim.success) / weights.sum())
 
 
-def _prices(claim: Claim, dual: Dual) -> Prices:
+def prices_by_case(claim: Claim, prices: Prices | None, multiplier: float) -> Prices:
     """The dual point's prices by case, changed where the claim does not allow them."""
-    if dual.prices is None:
-        return Prices(claim.weights, 0 * claim.weights, float(dual.multiplier) * claim.weights)
+    if prices is None:
+        return Prices(claim.weights, 0 * claim.weights, float(multiplier) * claim.weights)
     # A program has the nodes of a quadrature for the Haar states, which are one state here.
-    weights, floors, successes = np.reshape(dual.prices, (3, *claim.weights.shape, -1)).sum(axis=3)
+    weights, floors, successes = np.reshape(prices, (3, *claim.weights.shape, -1)).sum(axis=3)
     if not (claim.worst and (weights > 0).any()):
         weights, successes = claim.weights, successes.sum() * claim.weights
     return Prices(weights.clip(0), floors.clip(0) * (claim.floors is not None), successes)

@@ -153,6 +153,11 @@ class Claim:
 
     def unpurified(self, weights: np.ndarray) -> np.ndarray:
         """For each copy, the weighted sum of its fidelities with no protocol and no encoder."""
+        if self.targets is not None and all(
+            len(n.states or ()) == self.copies for n in self.noises
+        ):
+            states = np.array([noise.states for noise in self.noises])
+            return np.einsum("ks,kcsij,sji->c", weights, states, self._pure).real
         operator, dim = dataclasses.replace(self, encoder=None).after_noise(weights), self.dim
         shapes = ((dim**k, dim, dim ** (self.copies - k - 1), dim) * 2 for k in range(self.copies))
         return np.real([np.einsum("xiyixjyj", operator.reshape(shape)) for shape in shapes])

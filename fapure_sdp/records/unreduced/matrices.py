@@ -35,6 +35,15 @@ def bob_transposed(matrix: np.ndarray, dims: Sequence[int]) -> np.ndarray:
     return transposed(matrix, dims, range(1, len(dims), 2))
 
 
+def randomised(matrix: np.ndarray, dims: Sequence[int], systems: Iterable[int]) -> np.ndarray:
+    """The matrix with these systems traced out, and replaced by the maximally mixed state."""
+    for system in systems:
+        shape = math.prod(dims[:system]), dims[system], math.prod(dims[system + 1 :])
+        traced = np.einsum("aibcid->abcd", matrix.reshape(shape * 2)) / dims[system]
+        matrix = np.einsum("abcd,ij->aibcjd", traced, np.eye(dims[system])).reshape(matrix.shape)
+    return matrix
+
+
 def reordered(matrix: np.ndarray, dims: Sequence[int], order: Sequence[int]) -> np.ndarray:
     """The matrix with its systems in another order."""
     axes = *order, *(len(dims) + system for system in order)
