@@ -111,13 +111,15 @@ def test_both_bounds_are_confirmed_in_every_corner(task, protocol, options, veri
 
 def test_verify_says_which_bounds_had_the_check(tmp_path, capsys):
     path = str(tmp_path / "results.npz")
-    calls = {"small": ("postp", 2), "kept": ("none", 2), "large": ("postp", 10)}
+    calls = {"small": ("postp", 2), "kept": ("none", 2), "large": ("prep", 10)}
     fp.save_result({k: fp.solve(COMPLEX, name, copies=n) for k, (name, n) in calls.items()}, path)
     assert main(["verify", path, "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)["results"]
     assert [each["independent"] for each in printed.values()] == [list(BOTH), ["fidelity"], []]
     assert main(["verify", path]) == 0
-    rows = capsys.readouterr().out.splitlines()[2:5]
+    table = capsys.readouterr().out
+    assert "was not so checked" in table
+    rows = table.splitlines()[2:5]
     assert [row.split("optimal")[1].strip() for row in rows] == [
         "fidelity, upper",
         "fidelity",

@@ -104,4 +104,4 @@ def test_a_family_under_another_name_is_checked_and_proven(tmp_path, monkeypatch
     record = stored("proofs")["boxes"]
     record["settings"]["protocol"] = "decode"
     checked = fp.verify(rewritten({"result": record}, tmp_path))["result"]
-    assert (checked.status, checked.independent) == ("proven", ("fidelity", "upper"))
+    assert (checked.status, checked.independent) == ("proven", ("fidelity", "upper", "corners"))

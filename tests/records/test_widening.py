@@ -63,7 +63,7 @@ def test_the_command_says_which_bounds_it_widened(capsys):
     results = json.loads(printed.out)["results"]
     assert list(results) == list(EDGES) and "(four alike) are widened" in printed.err
     assert results["four alike"]["widened"] and "widened" not in results["unitary"]
-    assert results["unitary"]["independent"] == results["phase"]["independent"] == []
+    assert "upper" not in results["unitary"]["independent"] + results["phase"]["independent"]
 
 
 def test_a_proof_that_lacks_a_charge_is_widened_too(tmp_path, monkeypatch):

@@ -47,8 +47,9 @@ def of_superchannels(
 ) -> Multipliers:
     """The multipliers of a superchannel class, on A B C D."""
     priced = _priced(program.feasible.cones, points["dual"])
+    prices = prices_of(instance, points, None) if instance.has_demands else None
     if isinstance(program, GateSuperchannels):
-        return _around_gate(program, instance, priced)
+        return _around_gate(program, instance, priced)._replace(prices=prices)
     embedding, span = program.embedding(), program.span
     isometry = dicke_states(program.dims[0], program.inputs or program.copies) @ points["basis"]
 
@@ -60,7 +61,6 @@ def of_superchannels(
 
     count = len(positive_cones(program.space, embedding))
     cuts = [full(priced[count:])] if priced[count:] else []
-    prices = prices_of(instance, points, None) if instance.has_demands else None
     return Multipliers(full(priced[:count]), cuts, prices)
 
 

@@ -7,7 +7,7 @@ for distillable entanglement").
 
 import decimal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,9 +64,9 @@ class PairsPoints(NamedTuple):
     dual: PairsDual | None
 
 
-def digits(copies: int) -> int:
-    """The decimal digits that leave 30 after the partial transpose of this many pairs of qubits."""
-    return 30 + copies
+def digits(groups: Sequence[Strings]) -> int:
+    """The decimal digits that leave 30 after three partial transposes of these pairs."""
+    return 30 + math.ceil(sum(3 * group.copies * math.log10(min(group.shares)) for group in groups))
 
 
 def pair_bounds(claim: Claim, points: PairsPoints, step: Callable[[], object]) -> Found | None:
@@ -85,7 +85,7 @@ def pair_bounds(claim: Claim, points: PairsPoints, step: Callable[[], object]) -
     used = sum(map(len, points.places))
 
     def sides(values: np.ndarray) -> np.ndarray:
-        with decimal.localcontext(prec=digits(used)):
+        with decimal.localcontext(prec=digits(points.groups)):
             both = space.both_sides(values)
         step()
         return both
