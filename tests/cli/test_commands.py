@@ -230,7 +230,8 @@ def in_a_new_process(arguments, **environment):
         capture_output=True,
         text=True,
     )
-    lines = done.stderr.splitlines()
+    # On a slow machine, `verify` shows its progress.
+    lines = [line for line in done.stderr.splitlines() if not line.startswith("verify: ")]
     assert done.returncode == 0 and all(line.startswith("import time") for line in lines), lines[-1]
     return done.stdout, {line.split("|")[-1].strip().split(".")[0] for line in lines}
 

@@ -125,8 +125,8 @@ def lighter_orbits(true):
     return lambda self, matrices: true(self, matrices) * (1 - 1e-6 * (self.copies > PAIRS))
 
 
-def rows_for_columns(true):
-    return lambda self: true(self).T if self.copies > PAIRS else true(self)
+def reversed_types(true):
+    return lambda self, states: true(self, states)[..., :: -1 if self.copies > PAIRS else 1]
 
 
 def one_more_vote(true):
@@ -185,10 +185,10 @@ FAULTS = {
         (OperatorSpace, "partial_transpose", both_parties_transposed),
     ),
     "an orbit's weight": (damped(0.5), {"copies": 6}, (OrbitBasis, "power", lighter_orbits)),
-    "a group's transpose": (
+    "a group's order of types": (
         fp.DistributedTask(*[fp.per_copy([WHITE[0]] * 5 + [WHITE[1]] * 4)] * 2),
         {"copies": 9},
-        (Projectors, "transposition", rows_for_columns),
+        (Projectors, "moments", reversed_types),
     ),
     "a vote": (
         bell_mixture(0.6, 0.4, 0, 0),
