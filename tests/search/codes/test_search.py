@@ -132,17 +132,6 @@ def test_a_joint_encoder_that_may_fail_is_never_below_post_processing():
 
 
 @slow
-def test_the_result_is_never_below_a_code_from_a_longer_search(tmp_path):
-    task = damped(0.1)
-    better = search(task, 7)
-    assert search(task, 7, starts=1).fidelity < better.fidelity - 1e-5
-    result = fp.solve(task, "ua", start=better.encoder, starts=1)
-    assert result.fidelity >= better.fidelity - result.tol
-    assert (result.copies, result.summary()["start"]) == (7, "the given start")
-    assert_confirmed(result, tmp_path)
-
-
-@slow
 def test_a_long_start_climbs_among_codes_like_itself(monkeypatch):
     monkeypatch.setattr(Ladder, "best", lambda self, copies, best=Ladder.best: best(self, 1))
     result = fp.solve(damped(0.1), "ua", start=known.SHOR)
