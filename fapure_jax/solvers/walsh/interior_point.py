@@ -105,7 +105,7 @@ def _step(program: WalshSet, goal: Goal, state: _State) -> _State:
     x, duals = state.x + primal_length * taken.x, state.duals + dual_length * taken.duals
     price = state.price + dual_length * taken.price
 
-    is_slow = _seconds(size, 0, system.iterations) > _seconds(size, free, 50)
+    is_slow = system.has_stalled or _seconds(size, 0, system.iterations) > _seconds(size, free, 50)
     primal, dual = program.repair(goal, x), np.append(duals[direct:], price)
     found = Bracket(program.lower(goal, primal), program.upper(goal, dual), primal, dual)
     best = state.best.tightened(found)

@@ -34,6 +34,7 @@ class NewtonSystem:
 
     Attributes:
         iterations: Those of conjugate gradients so far.
+        has_stalled: Whether a solve has ended short of its accuracy.
 
     Raises:
         LinAlgError: The block is not positive.
@@ -56,7 +57,7 @@ class NewtonSystem:
             mean = self._mean(np.minimum(transposed, np.sort(transposed, axis=None)[-free]))
         self._scales = 1 / (self._diagonal + mean)
         self._scales.flat[self._free] = 0
-        self.iterations = 0
+        self.iterations, self.has_stalled = 0, False
 
     def solve(
         self, slopes: np.ndarray, error: float, start: np.ndarray | None = None
@@ -81,6 +82,8 @@ class NewtonSystem:
             length = size / np.vdot(direction, image)
             u += length * direction
             residual -= length * image
+        else:
+            self.has_stalled = True
         return self._pushed(u)
 
     def _pushed(self, u: np.ndarray) -> np.ndarray:

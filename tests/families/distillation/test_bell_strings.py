@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
+from fapure_jax.solvers.walsh import newton
 from fapure_sdp.conic.walsh import transform
 from fapure_sdp.families.distillation import choice
 from tests.families.distillation.dense import assert_attains
@@ -63,6 +64,12 @@ def test_five_pairs_reach_the_optimum_of_the_dense_linear_program():
         weights.append([fidelity, *(1 - fidelity) * random.dirichlet([3] * 3)])
     result = solved(unlike(bell_state(*each) for each in weights))
     assert result.fidelity == pytest.approx(0.9458073879, abs=1e-8)
+
+
+def test_it_factorises_once_conjugate_gradients_run_out(monkeypatch, always):
+    """Large programs reach the limit on iterations before a factorisation looks cheaper."""
+    monkeypatch.setattr(newton, "_MOST_ITERATIONS", 20)
+    assert solved(unlike(states(4))).gap <= 1e-8
 
 
 @pytest.mark.slow
