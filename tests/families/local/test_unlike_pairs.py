@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
+from fapure_jax.protocols.local_parts import Performance
 from tests.families.local.laboratories import run_exactly
 from tests.families.local.simulation import PHI, assert_branches_attain, assert_outputs, werner
+from tests.families.local.test_circuits import assert_aer_agrees
 from tests.support import random_kets
 
 slow = pytest.mark.slow
@@ -179,6 +181,20 @@ def test_pre_is_trained_for_the_worst_channel():
     assert named.fidelity > fp.solve(task, "recurrence", **options).fidelity + 0.01
     found = fp.optimize(task, "locc", pre=pre, clifford_only=True, **options)
     assert found.fidelity >= named.fidelity - 1e-6
+
+
+@slow
+def test_the_joint_circuit_makes_the_pairs_of_each_form():
+    damping, flip = fp.amplitude_damping(survival=0.4), fp.phase_flip(error=0.1)
+    whole = fp.Channel([np.kron(a, b) for a in damping.kraus() for b in flip.kraus()])
+    pre = fp.per_copy([fp.RotationY(0.8), None]), None
+    task = fp.DistributedTask(fp.jointly(whole), fp.per_copy([flip, damping]))
+    assert_aer_agrees(fp.solve(task, "recurrence", pre=pre))
+    assert_aer_agrees(fp.solve(given(fp.jointly([noisy_state(5, 2)])), "recurrence"))
+    noise = fp.any_of([CLEAN, damping])
+    result = fp.solve(fp.DistributedTask(noise, CLEAN, targets="bell-basis"), "none")
+    expected = Performance(result.by_state[1, 2], 1.0)
+    assert_aer_agrees(result, expected, state=2, alternative=1)
 
 
 @pytest.mark.parametrize("name", ["dejmps", "epl", "locc"])
