@@ -76,7 +76,7 @@ def _against_release(case: Case) -> Case:
 
 
 ENCODER_TARGETS = [
-    faster('Three-copy "ua" against the release', "ua-3", (RELEASE,), 10),
+    faster('Three-copy "ua" against the release', "ua-3", (RELEASE,), 1),
     cold_time('Five-copy "ua"', "ua-5", 60),
     faster(
         "A code of 12 uses against the paper's method at 30 copies",

@@ -10,7 +10,7 @@ from pathlib import Path
 from experiments.benchmarks.model import RELEASE
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE_COMMIT = "87045e942c8f1c01a6e526875770b5debba5c7bf"
+RELEASE_COMMIT = "ef72533d9db668479a8fe6ec560db04226b7d122"
 REQUIREMENTS = {
     "sdpa": ["cvxpy>=1.9.2", "sdpa-python"],
     "qics": ["cvxpy>=1.9.2", "qics"],

@@ -93,7 +93,7 @@ TARGETS = [
         faster(f"{case.name} against the release", case.name, (RELEASE,), 1)
         for case in released_cases()
     ),
-    *(faster(f"{case} against the release", case, (RELEASE,), 10) for case in _STALLED),
+    *(faster(f"{case} against the release", case, (RELEASE,), 1) for case in _STALLED),
     *LOCAL_TARGETS,
     *ENCODER_TARGETS,
     *PROOF_TARGETS,

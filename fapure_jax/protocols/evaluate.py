@@ -30,14 +30,13 @@ Face = Callable[[Statement], Evaluation]
 def _closed_form(statement: Statement) -> Evaluation:
     program, instance, asked = statement.program, statement.instance(), statement.problem.success
     value, points, success, shortfalls = program.solve(instance, asked)
-    bounds = value, value
+    upper, harm = value, Harm.of_one(shortfalls)
     if not is_traced(value):
-        bounds = program.around(instance, value, asked if success is None else success)
-    if statement.problem.rough and shortfalls is not None:
+        value, upper = program.around(instance, value, asked if success is None else success)
+    if statement.problem.rough and harm is not None:
         # A search is led back to the floors, as by the margin of a convex class.
-        missed = shortfalls.max()
-        bounds = namespace(missed).where(missed > FLOOR_TOLERANCE, -missed, value), bounds[1]
-    return Evaluation(*bounds, points, program, "exact", success, harm=Harm.of_one(shortfalls))
+        value = namespace(harm.missed).where(harm.missed > FLOOR_TOLERANCE, -harm.missed, value)
+    return Evaluation(value, upper, points, program, "exact", success, harm=harm)
 
 
 def _conic(statement: Statement) -> Evaluation:

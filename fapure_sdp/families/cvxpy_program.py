@@ -79,11 +79,12 @@ def cvxpy_program(
     ones = np.broadcast_to(np.eye(last.shape[-1]), last.shape)
     operators = [_products(first, each, weights, setup.is_haar) for each in (last, ones)]
     weights = np.ones(1) if setup.is_haar else weights
-    is_real = all(abs(operator.imag).max() < 1e-15 for operator in operators)
+    is_real = all(abs(np.imag(operator)).max() < 1e-15 for operator in operators)
     choi = cp.Variable((size, size), "choi", hermitian=True)
     entries = cp.vec(choi, order="C")
     fidelities, successes = (
-        cp.real((o.real if is_real else o.conj()).reshape(len(o), -1) @ entries) for o in operators
+        cp.real((np.real(o) if is_real else o.conj()).reshape(len(o), -1) @ entries)
+        for o in operators
     )
     constraints = _class_constraints(definition, question, choi)
     if question.probabilistic:
@@ -149,26 +150,26 @@ def _class_constraints(
     constraints: list[cp.Constraint] = [choi >> 0]
     marginal = _traced(choi, (a * b * c, d), 1) if definition.after else choi
     if setup.distributed and not settings.as_written:
-        constraints.append(_bob_transposed(choi, [n for system in systems for n in system]) >> 0)
+        constraints.append(_transposed(choi, [n for system in systems for n in system]) >> 0)
     if not definition.before:
-        failure = np.eye(c) - marginal
+        failure = -marginal + np.eye(c)
         if probabilistic and settings.ppt_failure:
-            constraints.append(_bob_transposed(failure, systems[2]) >> 0)
+            constraints.append(_transposed(failure, systems[2]) >> 0)
         return [*constraints, failure >> 0 if probabilistic else failure == 0]
     encoder = _traced(marginal, (a * b, c), 1) / c if definition.after else choi
     constraints.append(_traced(encoder, (a, b), 1) == np.eye(a))
     if definition.after:
         constraints.append(marginal == cp.kron(encoder, np.eye(c)))
     if "ppt" in definition.link:
-        constraints.append(cp.partial_transpose(choi, (a * b, c * d), 1) >> 0)
+        constraints.append(_transposed(choi, [a * b, c * d]) >> 0)
     if "ns" in definition.link and a > 1:
         silent = cp.kron(np.eye(a) / a, _traced(choi, (a * b, c * d), 0))
         constraints.append(_traced(choi, (a, b, c * d), 1) == silent)
     return constraints
 
 
-def _bob_transposed(matrix: cp.Expression, dims: list[int]) -> cp.Expression:
-    """The transpose of every second system."""
+def _transposed(matrix: cp.Expression, dims: list[int]) -> cp.Expression:
+    """The transpose of every second system: those of Bob, or the half after the noise."""
     count, size = len(dims), math.prod(dims)
     places = np.arange(size * size).reshape(*dims, *dims)
     for system in range(1, count, 2):

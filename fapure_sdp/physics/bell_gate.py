@@ -52,7 +52,7 @@ def target_kets(targets: str | Tensor, dims: Dims = QUBITS) -> Tensor:
 
 def _phi_plus(dims: Dims) -> np.ndarray:
     """Σ |kk⟩, normalised, over the levels that both parties have."""
-    return np.eye(*dims).ravel() / np.sqrt(min(dims))
+    return np.eye(dims[0], dims[1]).ravel() / np.sqrt(min(dims))
 
 
 def _members(ensemble: str) -> list[int]:

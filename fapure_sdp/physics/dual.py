@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fapure_sdp.arrays import Tensor
+
 
 class Prices(NamedTuple):
     """The multipliers of a worst case, of floors and of success; see `families.demands`.
@@ -14,9 +16,9 @@ class Prices(NamedTuple):
         successes: μ, that of each case's success probability.
     """
 
-    weights: np.ndarray
-    floors: np.ndarray
-    successes: np.ndarray
+    weights: Tensor
+    floors: Tensor
+    successes: Tensor
 
 
 class Dual(NamedTuple):

@@ -139,7 +139,7 @@ class _Program:
         drifts = [self._excess(self.lifted(k, choi)) for k, choi in enumerate(point.chois)]
         residuals = self._values(point.chois) + self.links @ point.scalars + self.offsets
         drift = abs(_total(drifts, point.duals)) + abs(residuals) @ (100 + abs(point.prices))
-        return abs(_total(point.chois, slacks)) + point.scalars @ costs + drift
+        return float(abs(_total(point.chois, slacks)) + point.scalars @ costs + drift)
 
     def step(self, point: _Point) -> _Point:
         slacks, costs = self._slacks(point)
@@ -244,7 +244,7 @@ def _independent(scores: BlockScores, side: SideProgram) -> np.ndarray:
     if len(side.successes) <= 1:
         return side.successes
     inputs = np.hstack([block.reshape(len(block), -1) for block in scores.states])
-    inputs = np.hstack([inputs.real, inputs.imag]) if np.iscomplexobj(inputs) else inputs
+    inputs = np.hstack([np.real(inputs), np.imag(inputs)]) if np.iscomplexobj(inputs) else inputs
     left, values, _ = np.linalg.svd(inputs, full_matrices=False)
     return left[:, values > _DEPENDENT * values[0]].T
 

@@ -15,6 +15,7 @@ from fapure_sdp.conic.case_scores import ConicScores
 from fapure_sdp.conic.certificate import Goal
 from fapure_sdp.conic.feasible import Cone, FeasibleSet
 from fapure_sdp.conic.invariant import hermitian_variables, real_equalities, to_variables
+from fapure_sdp.conic.sparse_blocks import SparseMatrix
 from fapure_sdp.conic.stacked import stacked
 from fapure_sdp.symmetry.space import OperatorSpace
 
@@ -57,7 +58,7 @@ def solve_on_set(scores: ConicScores, side: SideProgram, tol: float, solver: str
     return SideSolution({"primal": np.asarray(primal)[:count], "dual": own}, multipliers, successes)
 
 
-def _widened(matrix: sparse.csr_array, extra: int) -> sparse.csr_array:
+def _widened(matrix: SparseMatrix, extra: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], extra))]))
 
 
@@ -86,7 +87,7 @@ def solve_blocks_on_set(
     outputs, is_real = scores.outputs, scores.dtype.kind != "c"
     spaces = [OperatorSpace.of({}, {"in": q.shape[-1], "out": outputs}, 1) for q in scores.states]
     embeddings = [hermitian_variables(space, real=is_real) for space in spaces]
-    whole = sparse.csr_array(sparse.block_diag(embeddings))
+    whole: SparseMatrix = sparse.csr_array(sparse.block_diag(embeddings))
     ends = np.cumsum([0, *(space.size for space in spaces)])
     cones, conditions = [], []
     for space, start, end in zip(spaces, ends[:-1], ends[1:], strict=True):

@@ -65,8 +65,7 @@ class ChannelByCase(ByCase):
     ) -> BlockScores:
         floors = instance.floors
         # A floor that is δ below 1 can buy √δ, so only its last bits may be taken for rounding.
-        is_concrete = floors is not None and namespace(floors) is np
-        perfect = floors >= 1 - LAST_BITS if is_concrete else None
+        perfect = None if floors is None or namespace(floors) is not np else floors >= 1 - LAST_BITS
         states = self.states(instance, constants)
         return BlockScores(states, self.rewards(instance), probabilistic, perfect)
 

@@ -5,7 +5,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -143,7 +142,9 @@ class GlobalSuperchannels(ConicProgram):
         weights = np.ones(by_state.shape) if instance.has_demands else by_state
         return instance._replace(sources=instance.sources[: len(weights)], weights=weights)
 
-    def _operands(self, instance: Instance, constants: Points) -> tuple[Any, ...]:
+    def _operands(
+        self, instance: Instance, constants: Points
+    ) -> tuple[OperatorSpace, Instance, Tensor, Tensor, int]:
         return self.space, instance, self.channels(instance), constants["basis"], self._inputs
 
     def goal(self, instance: Instance, constants: Points) -> tuple[Tensor, Tensor]:
