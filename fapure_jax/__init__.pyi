@@ -22,6 +22,7 @@ from .quantum.device_noise import compose as compose
 from .quantum.device_noise import generalized_amplitude_damping as generalized_amplitude_damping
 from .quantum.device_noise import pauli_channel as pauli_channel
 from .quantum.device_noise import thermal_relaxation as thermal_relaxation
+from .quantum.hardware import Hardware as Hardware
 from .quantum.link import link_product as link_product
 from .quantum.noise import amplitude_damping as amplitude_damping
 from .quantum.noise import bit_flip as bit_flip

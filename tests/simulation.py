@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import fapure_jax as fp
 from tests import arranged
+from tests.circuits.dense import result_outputs
 from tests.support import apply_kraus, assert_cptp, gaussian, tensor_power
 
 GATE = np.eye(4)[[0, 1, 3, 2]] @ np.kron([[1, 1], [1, -1]], np.eye(2)) / np.sqrt(2)
@@ -22,7 +23,9 @@ def assert_attained(result):
         return arranged.assert_attained(result)
     copies = result.settings.inputs or result.copies
     instance = result.task.instance(result.pre, copies + result.settings.outputs)
-    if result.superchannel is not None:
+    if result.settings.hardware is not None:
+        outputs = result_outputs(result)
+    elif result.superchannel is not None:
         outputs = _through_superchannel(result, instance)
     elif result.encoder is not None:
         outputs = _through_encoder(result, instance)

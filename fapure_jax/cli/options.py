@@ -33,7 +33,7 @@ _OTHER_SUFFIXES = (".csv", ".txt", ".npy", ".mat", ".nc", ".qasm", ".pkl")
 
 PROTOCOL_HELP = "".join(
     f"protocols of a {kind} task:\n"
-    + "".join(f"  {name:<12}{entry.help}\n" for name, entry in protocols_for(distributed).items())
+    + "".join(f"  {name:<18}{entry.help}\n" for name, entry in protocols_for(distributed).items())
     for kind, distributed in (("global", False), ("distributed", True))
 )
 _NOISE_HELP = "\n  ".join(line for kind in KINDS.values() for line in kind.usage)
@@ -61,6 +61,12 @@ PRE_HELP = """\
 pre:
   ry, ry:0.4, unitary, channel    families that optimize and crossover search
   any noise or FILE               a fixed channel
+"""
+
+HARDWARE_HELP = """\
+hardware:
+  gate-error=0.01,readout-error=0.01:0.02,one-qubit-error=0.001,idle=NOISE,
+  registers=3,max-gates=8,coupling=line    any of these, or a .toml or .json FILE of them
 """
 
 real = checked(lambda text: parse_real(text, "it"))
@@ -154,7 +160,13 @@ def add_options(group: Any, *, of_searches: bool) -> None:
         if option.of_searches != of_searches:
             continue
         flag, default = f"--{name.replace('_', '-')}", option.default
-        if option.choices:
+        if name == "hardware":
+            group.add_argument(flag, action=Once, metavar="SPEC", help=option.help)
+            about = "Bob's hardware (default: like Alice's)"
+            group.add_argument(f"{flag}-b", action=Once, metavar="SPEC", help=about)
+        elif option.read is not None:
+            group.add_argument(flag, type=real, metavar="F", help=option.help)
+        elif option.choices:
             about = f"{option.help} ({default})"
             group.add_argument(flag, choices=option.choices, default=default, help=about)
         elif option.span is None:
@@ -167,7 +179,12 @@ def add_options(group: Any, *, of_searches: bool) -> None:
 def settings_from(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `solve` that this command has flags for, but for `pre` and `success`."""
     names = "copies", "tol", "solver", "prove", "max_solves", *OPTIONS
-    return {name: getattr(args, name) for name in names if name in args}
+    settings = {name: getattr(args, name) for name in names if name in args}
+    if "hardware_b" in args:
+        from fapure_jax.readers.hardware_spec import parse_nodes
+
+        settings["hardware"] = parse_nodes(args.hardware, args.hardware_b)
+    return settings
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:

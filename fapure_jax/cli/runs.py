@@ -52,6 +52,9 @@ def run_solve(args: argparse.Namespace) -> None:
     with _saved_first(args, named):
         asked = ["least_success"] if family_of(results[0]).may_exceed_success else []
         rows = _rows(results, *asked, "success", "fidelity", "upper", "status")
+        if args.hardware or args.hardware_b:
+            for row, result in zip(rows, results, strict=True):
+                row["pairs_per_output"] = result.pairs_per_output
         if args.level > 1:
             for row, result in zip(rows, results, strict=True):
                 row["level_1_upper"] = result.upper_by_level[1]
@@ -149,7 +152,16 @@ def _errors(args: argparse.Namespace) -> dict[str, float]:
 def _report_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> None:
     with _saved_first(args, result):
         rows = _print_result(args, result, labels)
-    _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
+    if result.settings.target_fidelity is None:
+        _write(args, result, rows, lambda plots: plots.plot_states(result, rows))
+    else:
+        _write(args, result, rows, lambda _: _cost_figure(result))
+
+
+def _cost_figure(result: Result) -> Any:
+    from fapure_jax.plots.cost import plot_cost
+
+    return plot_cost([result])
 
 
 def _print_result(args: argparse.Namespace, result: Result, labels: Sequence[str] | None) -> Rows:

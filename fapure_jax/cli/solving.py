@@ -32,7 +32,7 @@ def add_commands(commands: Any) -> None:
     """Add `solve`, `optimize`, `crossover` and `compare`."""
     for name, (purpose, example) in _COMMANDS.items():
         notes = [options.TASK_HELP, options.PRE_HELP]
-        notes += [] if name == "crossover" else [options.PROTOCOL_HELP]
+        notes += [] if name == "crossover" else [options.HARDWARE_HELP, options.PROTOCOL_HELP]
         parser = commands.add_parser(
             name,
             help=purpose,
@@ -114,6 +114,7 @@ def _add_protocol_arguments(parser: argparse.ArgumentParser, command: str) -> No
 def _run(args: argparse.Namespace) -> None:
     specs = [args.states, args.measured, args.pre, args.pre_b]
     specs += [vars(args).get("encoder"), vars(args).get("start")]
+    specs += [vars(args).get("hardware"), vars(args).get("hardware_b")]
     specs += [*(args.noise or ()), *(args.noise_b or ())]
     options.require_distinct(specs, [args.save, args.csv, args.plot, args.landscape])
 

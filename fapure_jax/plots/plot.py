@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fapure_jax.plots import results
+from fapure_jax.plots.cost import plot_cost
 from fapure_jax.plots.figure import Canvas
 from fapure_jax.plots.landscape import plot_landscape
 from fapure_jax.plots.studies import draw_study
@@ -32,6 +33,7 @@ def plot(
     | A `Crossover` | fidelity against copies, and the level that pre-processing reaches |
     | A `Comparison` | each class's gain, and what its bound leaves open |
     | The list of `success_curve` | fidelity against the probability of success |
+    | Results with a `target_fidelity` | fidelity against cost, with the named protocols |
     | The Dataset of a study | curves, a heat map of the gain, or its distribution |
 
     Args:
@@ -40,7 +42,8 @@ def plot(
             panel of a study, so choose among its other axes with `study.sel` first.
         kind: For a study: "gain", "curves" or "distribution"; by default the first that suits it.
             For a `Result` or a `Crossover` with rotations, "landscape" draws the fidelity over
-            their one or two angles, which it solves for, with the best point.
+            their one or two angles, which it solves for, with the best point. For local results,
+            "cost" draws their fidelity against `pairs_per_output`.
         x: A sweep's horizontal axis; by default its longest numeric one.
         y: The vertical axis of a heat map.
 
@@ -72,13 +75,18 @@ def plot(
 
 
 def _draw(found: Any, on: Canvas, kind: str | None, x: str | None, y: str | None) -> None:
+    listed = list(found) if isinstance(found, list | tuple) else [found]
+    listed = listed if all(isinstance(each, Result) for each in listed) else []
+    has_targets = all(result.settings.target_fidelity for result in listed)
     if isinstance(found, xr.Dataset) and {"fidelity", "status", "gain"} <= found.keys():
         draw_study(found, x, y, kind, on)
     elif kind == "landscape" and isinstance(found, Result | Crossover) and not (x or y):
         plot_landscape(found.assisted if isinstance(found, Crossover) else found, on)
+    elif listed and (kind == "cost" or (has_targets and not kind)) and not (x or y):
+        plot_cost(listed, on)
     elif kind or x or y:
         raise InputError(
-            'kind, x and y apply only to the Dataset of a study, but for kind="landscape".'
+            'kind, x and y apply only to the Dataset of a study, but for "landscape" and "cost".'
         )
     elif isinstance(found, Result):
         results.plot_states(found, state_rows(found), on)
@@ -86,8 +94,8 @@ def _draw(found: Any, on: Canvas, kind: str | None, x: str | None, y: str | None
         results.plot_crossover(found, on)
     elif isinstance(found, Comparison):
         results.plot_comparison(found, on)
-    elif isinstance(found, list | tuple) and found and all(isinstance(r, Result) for r in found):
-        results.plot_success(found, on)
+    elif listed:
+        results.plot_success(listed, on)
     else:
         raise InputError(
             "plot takes a Result, a Crossover, a Comparison, a success curve or a study, got "

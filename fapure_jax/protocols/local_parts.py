@@ -8,7 +8,6 @@ import numpy as np
 from fapure_jax.protocols.task import Task
 from fapure_jax.runtime import as_probability
 from fapure_sdp.arguments import as_count, as_flag
-from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.maps import Maps
@@ -34,18 +33,6 @@ class Performance(NamedTuple):
 
     fidelity: float
     success: float
-
-
-def run_circuits(
-    circuits: "CircuitProtocol", instance: Instance, nodes: "Nodes"
-) -> tuple[Tensor, Tensor]:
-    """On this hardware, each case's probability of success with the target, and that of success."""
-    from fapure_sdp.circuits.simulation import output
-    from fapure_sdp.families.local.pairs import Pairs
-    from fapure_sdp.families.local.protocol import judged
-
-    each, joint = Pairs.of(instance, circuits.copies)
-    return judged(instance, output(circuits, each if joint is None else joint, nodes))
 
 
 def _unpurified(instance: Instance, outputs: int) -> float:
@@ -87,7 +74,7 @@ class LocalParts:
     @property
     def _nodes(self) -> "Nodes | None":
         """The hardware that its figures are for, if any."""
-        return getattr(self.settings, "hardware", None)
+        return self.settings.hardware
 
     @functools.cached_property
     def _local(self) -> "LocalProtocol | None":
@@ -119,9 +106,12 @@ class LocalParts:
         For k outputs each has shape (2ᵏ, 2ⁿ), with the first copy most significant. On success the
         protocol is ρ ↦ Σ (A ⊗ B) ρ (A ⊗ B)†, where all of Alice's qubits come before Bob's.
         """
+        from fapure_sdp.circuits import kraus
         from fapure_sdp.families.local.branches import accepted_branches
 
-        return self._local and list(zip(*accepted_branches(self._local), strict=True))
+        if self._local is not None:
+            return list(zip(*accepted_branches(self._local), strict=True))
+        return self._circuits and list(zip(*kraus.accepted_branches(self._circuits), strict=True))
 
     @property
     def alice(self) -> "Party | None":
@@ -196,19 +186,44 @@ class LocalParts:
         (0.8907, 0.883)
         """
         from fapure_sdp.circuits.hardware import Hardware
+        from fapure_sdp.families.hardware.figures import OnNodes
 
         circuits, instance = self._required_circuits(), self._setup.instance(1)
         node = Hardware(
             gate_error=float(as_probability(gate_error, "gate_error")),
             readout_error=float(as_probability(readout_error, "readout_error")),
         )
-        recovered, accepted = run_circuits(circuits, instance, (node, node))
-        if not (accepted.min() if instance.worst else instance.weights @ accepted) > 0:
+        fidelity, success, _ = OnNodes(circuits, (node, node)).figures(instance)
+        if not success > 0:
             raise InputError(
                 "Under these errors the protocol never succeeds, so it has no fidelity."
             )
-        fidelity, success = instance.score(recovered, accepted)
-        return Performance(float(np.clip(fidelity, 0, 1)), min(float(success), 1.0))
+        return Performance(fidelity, success)
+
+    @functools.cached_property
+    def pairs_per_output(self) -> float | None:
+        """For a local protocol, the mean number of raw pairs for each accepted output pair.
+
+        Where a check fails, only the pairs that it depends on are made again. A protocol with a
+        coin, or with spare pairs to fall back on, starts again whole. The figure is for the
+        result's hardware, if it has any.
+        """
+        if self._circuits is None:
+            return None
+        from fapure_sdp.circuits.hardware import PERFECT
+        from fapure_sdp.families.hardware.figures import OnNodes
+
+        run = OnNodes(self._circuits, self._nodes or PERFECT)
+        return run.figures(self._setup.instance(1)).pairs_per_output
+
+    @property
+    def _known_cost(self) -> float | None:
+        """`pairs_per_output`, where it can be simulated and is finite."""
+        try:
+            cost = self.pairs_per_output
+        except InputError:
+            return None
+        return cost if cost is not None and np.isfinite(cost) else None
 
     @property
     def _cnots_row(self) -> str | None:

@@ -202,7 +202,7 @@ def pose(
         copies = arranged
     if only is not None and copies not in (1, only):
         raise InputError(f"{protocol!r} takes {only} copies, got {copies}.")
-    copies = max(copies, entry.family.fewest_copies)
+    copies = entry.family.fewest_copies if copies == 1 else copies
     settings = Settings(
         protocol, only or copies, as_tolerance(tol), as_solver(solver), **as_options(options)
     )

@@ -12,6 +12,7 @@ from fapure_jax.protocols.task import Pre, Task, by_alternative
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.quantum.returned_maps import as_operation
 from fapure_jax.text import html_table
+from fapure_sdp.circuits.hardware import describe
 from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.enclosing import missing_level, restore_bound
 from fapure_sdp.families.interface import Certificate, Family, Program, Question, as_chance
@@ -227,6 +228,7 @@ class Result(LocalParts):
             fields["worst_weights"] = weights.tolist()
         if self._circuits is not None:
             fields["cnots"] = [self._circuits.cnots(side) for side in (0, 1)]
+            fields["pairs_per_output"] = self._known_cost
         return fields | {"pre": _describe(self.pre), "settings": self.settings.stored()}
 
     def _of_code(self) -> dict[str, Any]:
@@ -246,7 +248,9 @@ class Result(LocalParts):
             "family": self.proof and self.proof.describe(self.fidelity),
             "success": f"{self.success:.6g}" if self.success < 1 else None,
             "pre": self.pre,
+            "hardware": self._nodes and describe(self._nodes),
             "CNOTs": self._cnots_row,
+            "cost": self._known_cost and f"{self._known_cost:.6g} pairs per output",
             "status": self.status + (_SEARCH_CAVEAT if self.status == "best found" else ""),
             "solver": self.solver,
             "note": self.note,
@@ -256,7 +260,8 @@ class Result(LocalParts):
             rows["status"] = _FIXED if self.status == "optimal" else rows["status"]
         title = f"Result: {self.protocol!r}, {count_copies(self.copies)}"
         for name in sorted(
-            self.settings.asked().keys() & {"inputs", "outputs", "objective", "no_harm"}
+            self.settings.asked().keys()
+            & {"inputs", "outputs", "objective", "no_harm", "target_fidelity"}
         ):
             title += f", {name}={getattr(self.settings, name)}"
         return title, [(name, value) for name, value in rows.items() if value is not None]

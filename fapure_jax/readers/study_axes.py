@@ -9,11 +9,10 @@ from fapure_jax.conventions import as_choice, canonical
 from fapure_jax.readers.arithmetic import to_number
 from fapure_jax.readers.numbers import parse_angle, split_degrees
 from fapure_jax.studies.axes import require_points
-from fapure_jax.studies.factors import OPTION_AXES
 from fapure_sdp.arguments import as_count
 from fapure_sdp.errors import InputError, unknown_name
 
-_COUNTS = ("copies", *OPTION_AXES)
+_COUNTS = ("copies", "inputs", "outputs")
 _RANGE_KEYS = ("start", "stop", "points", "step", "scale")
 
 

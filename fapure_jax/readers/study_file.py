@@ -12,6 +12,7 @@ from fapure_jax.conventions import canonical
 from fapure_jax.protocols.task import Task
 from fapure_jax.readers.decode import decode, read_bytes, reading
 from fapure_jax.readers.encoder_file import parse_encoder
+from fapure_jax.readers.hardware_spec import parse_nodes
 from fapure_jax.readers.numbers import parse_flag
 from fapure_jax.readers.specs import warn_unless_searched, with_strength
 from fapure_jax.readers.study_axes import as_number, as_whole, by_key, read_axes
@@ -57,6 +58,8 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("success", "tol", "prove"), as_number),
     **{name: as_whole if option.span else parse_flag for name, option in OPTIONS.items()},
     **{name: _as_name for name, option in OPTIONS.items() if option.choices},
+    **dict.fromkeys(("hardware", "hardware_b"), _as_text),
+    "target_fidelity": as_number,
     "optimize": parse_flag,
     **_TASK_OPTIONS,
     "solver": _as_text,
@@ -85,7 +88,13 @@ def read_study(path: Any) -> dict[str, Any]:
                 raise InputError(f"{name} is a single setting, so it belongs above [over].")
         settings = {key: _READERS[key](value, key) for key, value in table.items()}
         settings.pop("title", None)
-        return _arguments(settings, read_axes(over, _TASK_SPECS + _PRE_SPECS), as_path(path).parent)
+        axes, base = read_axes(over, (*_TASK_SPECS, *_PRE_SPECS, "hardware")), as_path(path).parent
+        alice, bob = settings.pop("hardware", None), settings.pop("hardware_b", None)
+        if "hardware" in axes:
+            axes["hardware"] = {k: parse_nodes(v, bob, base) for k, v in axes["hardware"].items()}
+        elif nodes := parse_nodes(alice, bob, base):
+            settings["hardware"] = nodes
+        return _arguments(settings, axes, base)
 
 
 def _arguments(settings: dict[str, Any], axes: dict[str, Any], base: Path) -> dict[str, Any]:

@@ -31,8 +31,14 @@ def _local(statement: Statement) -> Evaluation:
     return solve_locally(statement)
 
 
+def _circuits(statement: Statement) -> Evaluation:
+    from fapure_jax.search.hardware.evaluation import solve_circuits
+
+    return solve_circuits(statement)
+
+
 # By `Program.method`. Each is imported when it is first used.
-_FACES: dict[str, Face] = FACES | {"see-saw": _see_saw, "local": _local}
+_FACES: dict[str, Face] = FACES | {"see-saw": _see_saw, "local": _local, "circuits": _circuits}
 
 
 def solve(
@@ -92,6 +98,10 @@ def solve(
             - `ppt_failure`: In a distributed task, whether the branch that fails is PPT too.
             - `as_written`: Whether distributed superchannels need not be PPT between the parties.
             - `clifford_only`: Whether "locc" keeps to Clifford circuits.
+            - `hardware`: One `Hardware`, or Alice's and Bob's. A local protocol is then found and
+              judged under those faults and limits.
+            - `target_fidelity`: For "locc": of the protocols on at most `copies` pairs that reach
+              this, the one with the least `pairs_per_output`.
 
     Returns:
         The protocol, the fidelity that it attains, and a bound on its whole class.
@@ -176,6 +186,10 @@ def evaluate_jointly(problem: Problem, progress: bool = False) -> tuple[Problem,
     """For a class that trains `pre` in its own search: the problem at the best one, solved."""
     if not problem.family.trains_pre:
         return None
+    if problem.state().program.method == "circuits":
+        from fapure_jax.search.hardware.training import train_on_hardware
+
+        return train_on_hardware(problem, progress)
     from fapure_jax.search.local.training import train_locally
 
     return train_locally(problem, progress)

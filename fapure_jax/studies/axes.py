@@ -17,8 +17,8 @@ from fapure_sdp.limits import MAX_STUDY_AXES, MAX_STUDY_POINTS
 # Axes and outcomes share one Dataset.
 _RESERVED = re.compile(
     "fidelity|upper|success_probability|status|message|gain(_lower|_upper)?|verdict|loss|undecided"
-    "|unsolved|baseline(_upper)?|counts|outcome|sample|rank|format_version|refined_.*"
-    "|pre_([ab]_)?(angles?|real|imag|factor)(_[0-9]+)*"
+    "|pairs_per_output|unsolved|baseline(_upper)?|counts|outcome|sample|rank|format_version"
+    "|refined_.*|pre_([ab]_)?(angles?|real|imag|factor)(_[0-9]+)*"
 )
 
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from fapure_jax.compiling import compiled
-from fapure_jax.protocols.evaluate import is_certified
+from fapure_jax.protocols.evaluate import as_result, is_certified
 from fapure_jax.protocols.problem import Problem
 from fapure_jax.quantum.preprocessing import Packed, Trainable
 from fapure_jax.search.multistart import map_trainable, search
@@ -163,7 +163,13 @@ def _measure(problem: Problem, starts: int) -> dict[str, Any]:
     found = trained[1] if trained else evaluate(problem)
     success = problem.success if found.success is None else found.success
     threshold = np.nan if problem.threshold is None else problem.threshold
-    return {
+    costs = {}
+    if problem.settings.hardware or problem.settings.target_fidelity:
+        is_known = is_certified(problem, found)
+        costs["pairs_per_output"] = (
+            as_result(problem, found).pairs_per_output if is_known else np.nan
+        )
+    return costs | {
         "searched": searched,
         "fidelity": found.value,
         "upper": found.upper,

@@ -37,7 +37,7 @@ _PRES, _ANGLES = _sided("pre"), _sided("angle")
 _PRE_STRENGTHS = _sided("pre_survival", "pre_error")
 _SETTINGS = ("protocol", "copies", "success")
 
-OPTION_AXES = ("inputs", "outputs")
+OPTION_AXES = ("inputs", "outputs", "hardware", "target_fidelity")
 PRE_AXES = (*_PRES, *_ANGLES, *_PRE_STRENGTHS)
 NAMED_AXES = ("states", *_NOISES, *_STRENGTHS, *PRE_AXES, *_SETTINGS, *OPTION_AXES)
 
@@ -109,6 +109,10 @@ def _setting_factor(axes: dict[str, Axis], name: str, fixed: Any) -> Factor:
         return Factor(name, name, _ingredient(axes, [], lambda: check(fixed)))
     for value in axes[name].values:
         check(value)
+    if name == "target_fidelity":
+        # As text, since a setting fixes the program, and may not vary within a batch.
+        texts = _ingredient(axes, [name], lambda **point: repr(check(point[name])))
+        return Factor(name, name, texts, lambda _, text: float(text))
     return Factor(name, name, _ingredient(axes, [name], lambda **point: check(point[name])))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from fapure_jax.quantum.preprocessing import Packed
 from fapure_jax.studies.axes import Axis
 from fapure_sdp.arguments import as_count
+from fapure_sdp.circuits.hardware import Hardware
 from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.limits import MAX_STUDY_TASKS, memory_budget
 
@@ -127,6 +128,8 @@ def _form(leaf: Any) -> Any:
 def _describe(value: Any) -> Any:
     if isinstance(value, Packed):
         return _describe(jax.tree.map(_plain, value.module()))
+    if isinstance(value, Hardware):
+        return value.stored()
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"kind": type(value).__name__} | _describe(fields)

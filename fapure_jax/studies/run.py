@@ -67,7 +67,8 @@ def make_plan(grid: Grid, labels: dict[str, list[Any]], baseline: str, **further
     # Through `pose`, the options take their defaults and one spelling.
     options = examples[0].settings.stored()
     for example in examples:
-        options |= example.settings.asked()
+        stored = example.settings.stored()
+        options |= {name: stored[name] for name in example.settings.asked()}
     settings = options | settings
     for encoder in (example.encoder for example in examples if example.encoder is not None):
         settings["encoder"] = Ingredient.build({}, lambda kraus=encoder: kraus).describe()

@@ -47,10 +47,10 @@ def sweep(
     Args:
         task: The task that the axes modify, or a function that takes axes by name and returns one.
         over: The values along each axis, which replace those of the other arguments. "protocol",
-            "copies", "inputs", "outputs", "success", "survival", "error", "angle", "pre_survival"
-            and "pre_error" take lists; "states", "noise" and "pre" take `{label: value}`. In a
-            distributed task, the suffix "_a" or "_b" confines an axis of the noise or of `pre` to
-            Alice or to Bob.
+            "copies", "inputs", "outputs", "success", "target_fidelity", "survival", "error",
+            "angle", "pre_survival" and "pre_error" take lists; "states", "noise", "pre" and
+            "hardware" take `{label: value}`. In a distributed task, the suffix "_a" or "_b"
+            confines an axis of the noise or of `pre` to Alice or to Bob.
         pre: As in `solve`, or a function that takes axes by name.
         optimize: Search the family of `pre` at each point, from `starts` starting points.
         baseline: What `gain` is measured from: "none" for no purification, or "no-pre" for the

@@ -114,6 +114,11 @@ class Hardware:
         return self.gating @ transfer_matrix(CNOT).round()
 
     @functools.cached_property
+    def cz(self) -> np.ndarray:
+        """The transfer matrix of a faulty CZ."""
+        return self.gating @ transfer_matrix(np.diag([1.0, 1, 1, -1]))
+
+    @functools.cached_property
     def turning(self) -> np.ndarray:
         """The transfer matrix of the fault of one run of one-qubit gates."""
         return _depolarising(self.one_qubit_error, 4)

@@ -41,6 +41,30 @@ _ZERO = np.array([1.0, 0, 0, 1])
 _RESET = np.outer(_ZERO, np.eye(4)[0])
 
 
+class Cz(NamedTuple):
+    """A CZ, which has the fault of a CNOT. Only users' circuits have it, `Swap` or `Copy`."""
+
+    side: int
+    first: int
+    second: int
+
+
+class Swap(NamedTuple):
+    """A party exchanges the numbers of two qubits, which has no fault."""
+
+    side: int
+    first: int
+    second: int
+
+
+class Copy(NamedTuple):
+    """A CNOT without a fault, so that the first qubit can be read in the second, and go on."""
+
+    side: int
+    first: int
+    second: int
+
+
 class Pass(NamedTuple):
     """One pass through a protocol, for each state of the ensemble.
 
@@ -157,7 +181,7 @@ class _Laboratories:
             count = np.shape(pairs[0])[-1].bit_length() // 2
             self.coming = self.create(correlations(pairs), count, (count, count))
 
-    def follow(self, step: Step) -> None:
+    def follow(self, step: Step | Cz | Swap | Copy) -> None:
         match step:
             case Load(register):
                 self.wait()
@@ -166,10 +190,14 @@ class _Laboratories:
                 qubit = self.qubit(side, number)
                 self.apply(side, self.fault(side, qubit) @ transfer_matrix(unitary), qubit)
                 qubit.is_turning = True
-            case Cnot(side, control, target):
-                qubits = self.qubit(side, control), self.qubit(side, target)
-                self.apply(side, self.nodes[side].cnot, *qubits)
+            case Cnot(side, first, second) | Cz(side, first, second) | Copy(side, first, second):
+                qubits = self.qubit(side, first), self.qubit(side, second)
+                node = (PERFECT if isinstance(step, Copy) else self.nodes)[side]
+                self.apply(side, node.cz if isinstance(step, Cz) else node.cnot, *qubits)
                 qubits[0].is_turning = qubits[1].is_turning = False
+            case Swap(side, first, second):
+                held = self.held[side]
+                held.update({first + second - k: held.pop(k) for k in (first, second) if k in held})
             case Twirl(register):
                 self.twirl([self.qubit(side, register) for side in _SIDES])
             case Check(numbers, outcomes):

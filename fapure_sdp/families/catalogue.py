@@ -13,6 +13,7 @@ from fapure_sdp.families.decoding import Decoding, Encoding
 from fapure_sdp.families.dejmps import Dejmps
 from fapure_sdp.families.distillation import AnyDistillation, AroundGate, PptDistillation
 from fapure_sdp.families.groups import AnyDecoder, AnyEncoder
+from fapure_sdp.families.hardware import NamedCircuits, SearchedCircuits
 from fapure_sdp.families.interface import Family, Question
 from fapure_sdp.families.local import Locc, Textbook
 from fapure_sdp.families.options import OPTIONS, Settings
@@ -31,7 +32,8 @@ class Protocol:
 
     Attributes:
         family: The family of the paper's problem. Its traits are those of the class.
-        general: Families for the `FORMS` of a problem that it lacks, the most reduced first.
+        general: Families for the `FORMS` of a problem, or the options, that it lacks; the most
+            reduced first.
         link: Whether a superchannel is "ppt" across the noise, "ns" (non-signalling), or both.
     """
 
@@ -67,6 +69,8 @@ class Protocol:
     def takes(self, argument: str) -> bool:
         """Whether an argument of `solve` applies to this class."""
         option = OPTIONS.get(argument)
+        if option is not None and option.routes:
+            return any(argument in family.options for family in self.families)
         is_of_classes = option is not None and not (option.of_searches or option.of_problem)
         return argument in self.family.options or not (is_of_classes or argument in _DATA)
 
@@ -96,6 +100,8 @@ def status(gap: float, tol: float, searched: bool = False) -> str:
     return "optimal" if gap <= tol and not searched else "best found"
 
 
+_ON_HARDWARE = (NamedCircuits(),)
+
 # For each kind of task, the weakest first.
 PROTOCOLS = (
     Protocol("none", GLOBAL, Unpurified(), "keep one copy"),
@@ -118,14 +124,50 @@ PROTOCOLS = (
     ),
     Protocol("ppt", GLOBAL, Superchannels(), "the best PPT superchannel", link=("ppt",)),
     Protocol("ns", GLOBAL, Superchannels(), "the best non-signalling superchannel", link=("ns",)),
-    Protocol("none", DISTRIBUTED, Unpurified(), "keep one pair"),
-    Protocol("dejmps", DISTRIBUTED, Dejmps(), "the two-pair circuit, with the outcome (0, 0)"),
-    Protocol("bbpssw", DISTRIBUTED, Textbook(), "twirl, then compare parities; 2, 4, 8... pairs"),
+    Protocol("none", DISTRIBUTED, Unpurified(), "keep one pair", _ON_HARDWARE),
     Protocol(
-        "recurrence", DISTRIBUTED, Textbook(), "DEJMPS with both coincident outcomes, likewise"
+        "dejmps",
+        DISTRIBUTED,
+        Dejmps(),
+        "the two-pair circuit, with the outcome (0, 0)",
+        _ON_HARDWARE,
     ),
-    Protocol("epl", DISTRIBUTED, Textbook(), "extreme photon loss: the outcome (1, 1), likewise"),
-    Protocol("locc", DISTRIBUTED, Locc(), "the best local protocol found, under the PPT bound"),
+    Protocol(
+        "bbpssw",
+        DISTRIBUTED,
+        Textbook(),
+        "twirl, then compare parities; 2, 4, 8... pairs",
+        _ON_HARDWARE,
+    ),
+    Protocol(
+        "recurrence",
+        DISTRIBUTED,
+        Textbook(),
+        "DEJMPS with both coincident outcomes, likewise",
+        _ON_HARDWARE,
+    ),
+    Protocol(
+        "epl",
+        DISTRIBUTED,
+        Textbook(),
+        "extreme photon loss: the outcome (1, 1), likewise",
+        _ON_HARDWARE,
+    ),
+    Protocol("pumping", DISTRIBUTED, NamedCircuits(2), "DEJMPS with one fresh pair after another"),
+    Protocol(
+        "double-selection",
+        DISTRIBUTED,
+        NamedCircuits(3),
+        "check the checking pair too; 3, 9... pairs",
+    ),
+    Protocol("expedient", DISTRIBUTED, NamedCircuits(5), "two double selections, on five pairs"),
+    Protocol(
+        "locc",
+        DISTRIBUTED,
+        Locc(),
+        "the best local protocol found, under the PPT bound",
+        (SearchedCircuits(),),
+    ),
     Protocol(
         "postp",
         DISTRIBUTED,

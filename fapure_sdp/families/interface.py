@@ -18,7 +18,7 @@ from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError, LimitError, unknown_name
 from fapure_sdp.families.layouts import Fixed, conforms, hashable, stored_fields
 from fapure_sdp.families.maps import Maps
-from fapure_sdp.families.options import Settings
+from fapure_sdp.families.options import OPTIONS, Settings
 from fapure_sdp.limits import MAX_COPIES, count_copies
 from fapure_sdp.physics.dual import Dual
 from fapure_sdp.physics.instance import Instance
@@ -243,7 +243,8 @@ class Family(abc.ABC):
 
     def covers(self, question: Question) -> bool:
         """Whether it states this problem. If not, the next family of the class is asked."""
-        return question.setup.forms <= self.forms
+        routed = {name for name in question.settings.asked() if OPTIONS[name].routes}
+        return question.setup.forms <= self.forms and routed <= self.options
 
     @abc.abstractmethod
     def programs(self) -> Iterable[type[Program]]:

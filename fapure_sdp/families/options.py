@@ -1,14 +1,18 @@
 """The settings of a solve. A new option is one field here, and its use in a family."""
 
 import dataclasses
+import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fapure_sdp.arguments import as_count, as_flag
-from fapure_sdp.errors import unknown_name
+from fapure_sdp.errors import InputError, unknown_name
 from fapure_sdp.limits import MAX_DIMENSION, MAX_INPUTS, MAX_OUTPUTS, MAX_STARTS
 from fapure_sdp.physics.setup import Wanted
+
+if TYPE_CHECKING:
+    from fapure_sdp.circuits.hardware import Nodes
 
 
 class Option(NamedTuple):
@@ -23,6 +27,7 @@ class Option(NamedTuple):
         read: Checks any other kind of value, given by a user or as `write` stored it.
         write: The value as JSON.
         of_searches: Whether it steers a search. Any class can be searched, so all take it.
+        routes: Whether only the families that list it may state a problem that asks for it.
         of_problem: Whether it sets one of the `FORMS` of a problem, which families name apart.
     """
 
@@ -34,6 +39,7 @@ class Option(NamedTuple):
     write: Callable[[Any], Any] = lambda value: value
     of_searches: bool = False
     of_problem: bool = False
+    routes: bool = False
 
     def check(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
@@ -47,6 +53,18 @@ class Option(NamedTuple):
         if not isinstance(value, str) or value not in self.choices:
             raise unknown_name(name, value, self.choices)
         return value
+
+
+def _as_nodes(value: object) -> "Nodes":
+    from fapure_sdp.circuits.hardware import as_nodes
+
+    return as_nodes(value)
+
+
+def _as_target(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) <= 1:
+        raise InputError(f"target_fidelity must be above 0 and at most 1, got {value!r:.60}.")
+    return float(value)
 
 
 def _option(default: Any, *rest: Any, **named: Any) -> Any:
@@ -77,6 +95,16 @@ class Settings:
         of_problem=True,
     )
     no_harm: bool = _option(False, "no state may end below its unpurified copy", of_problem=True)
+    hardware: "Nodes | None" = _option(  # noqa: RUF009
+        None,
+        "the faults and limits under which a local protocol is found and judged",
+        read=_as_nodes,
+        write=lambda nodes: [node.stored() for node in nodes],
+        routes=True,
+    )
+    target_fidelity: float | None = _option(
+        None, "locc reaches this with the fewest pairs per output", read=_as_target, routes=True
+    )
 
     @property
     def wanted(self) -> Wanted:

@@ -100,6 +100,8 @@ def require_covered(setup: Setup, settings: Settings, kinds: Kinds) -> None:
     traits_of(setup, settings)
     if setup.forms:
         raise uncovered(f"a task with {FORMS[min(setup.forms)]}")
+    if settings.hardware is not None:
+        raise uncovered("a protocol on hardware")
     setup.require_channel()
     if len(kinds) != 1 + setup.distributed or not any(kinds):
         raise uncovered("a fixed channel")

@@ -45,7 +45,8 @@ def independent_bounds(
         InputError: A check contradicts the result.
     """
     solved = Solved(setup, settings, program, program.instance(setup), points, success)
-    if solved.definition not in CLASSES:
+    # A result's maps are those of perfect gates, so they do not give its figures on hardware.
+    if solved.definition not in CLASSES or settings.hardware is not None:
         return ()
     has_fidelity, has_upper = _is_attained(solved, bounds[0]), False
     # Below this success, the rounding of the full matrices exceeds the margin.

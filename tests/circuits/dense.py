@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from fapure_sdp.circuits.hardware import PERFECT
 from fapure_sdp.circuits.steps import TWIRL, Check, Cnot, Load, Turn, Twirl
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -155,3 +156,12 @@ def protocol_output(protocol, pairs, nodes):
             total, reached = total + reached * output, reached * (1 - output.trace().real)
             left = left[circuit.pairs :] if protocol.reloads else left
     return total
+
+
+def result_outputs(result):
+    """The accepted output of a result's circuits on its hardware, for each state."""
+    instance, nodes = result.task.instance(result.pre, 1), result.settings.hardware or PERFECT
+    copies = np.array([instance.copy(place).noisy for place in range(result.copies)])
+    return np.array(
+        [protocol_output(result.alice.protocol, p, nodes) for p in copies.swapaxes(0, 1)]
+    )

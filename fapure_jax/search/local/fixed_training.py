@@ -20,7 +20,7 @@ from fapure_jax.search.multistart import best_pre, flatten, map_trainable, start
 from fapure_sdp.arrays import Tensor
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.local.fixed import VANISHING
-from fapure_sdp.families.local.protocol import LocalProtocol, by_case
+from fapure_sdp.families.local.protocol import Heralds, by_case
 from fapure_sdp.physics.instance import Instance
 from fapure_sdp.tolerances import FLOOR_TOLERANCE
 from fapure_sdp.watch import current_watch
@@ -72,7 +72,7 @@ def train_fixed(problem: Problem, progress: bool) -> tuple[Problem, Evaluation] 
 
 def best_for(
     problem: Problem,
-    protocol: Callable[[Instance], LocalProtocol],
+    protocol: Callable[[Instance], Heralds],
     floor: float,
     starts: Sequence[np.ndarray],
 ) -> np.ndarray | None:

@@ -9,7 +9,7 @@ from fapure_sdp.arrays import Tensor, namespace
 from fapure_sdp.errors import InputError
 from fapure_sdp.families.interface import Attained, ClosedForm, Points
 from fapure_sdp.families.local.branches import local_maps
-from fapure_sdp.families.local.protocol import LocalProtocol, by_case
+from fapure_sdp.families.local.protocol import Heralds, LocalProtocol, by_case
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.physics.instance import Instance
 
@@ -29,7 +29,7 @@ class FixedProtocol(ClosedForm):
         """Its name in a message."""
 
     @abc.abstractmethod
-    def local(self, instance: Instance) -> LocalProtocol:
+    def local(self, instance: Instance) -> Heralds:
         """The protocol for the targets of an instance."""
 
     def applies(self, instance: Instance) -> Tensor:
@@ -37,7 +37,9 @@ class FixedProtocol(ClosedForm):
         return True
 
     def maps(self, instance: Instance, points: Points, success: float | None) -> Maps:
-        return local_maps(self.local(instance), instance)
+        protocol = self.local(instance)
+        assert isinstance(protocol, LocalProtocol)
+        return local_maps(protocol, instance)
 
     def uncertainty(self, instance: Instance) -> float:
         return self.local(instance).rounding(instance)
@@ -61,4 +63,6 @@ class FixedProtocol(ClosedForm):
         factor = xp.where(applies & (reached > _UNDERFLOW) & is_enough, 1.0, np.nan)
         fidelities = by_case(recovered, accepted)
         value = instance.score(recovered, accepted)[0] * factor
-        return Attained(value, {}, xp.minimum(reached, 1.0), instance.shortfalls(fidelities))
+        return Attained(
+            value, {}, xp.where(reached > 1 - 1e-14, 1.0, reached), instance.shortfalls(fidelities)
+        )

@@ -20,7 +20,7 @@ from fapure_sdp.families.interface import (
 from fapure_sdp.families.layouts import Fixed
 from fapure_sdp.families.local.bound import as_enclosed
 from fapure_sdp.families.local.branches import local_maps
-from fapure_sdp.families.local.protocol import LocalProtocol, by_case
+from fapure_sdp.families.local.protocol import Heralds, by_case
 from fapure_sdp.families.local.stored import CLIFFORD_PAIRS, GENERAL_PAIRS, from_points
 from fapure_sdp.families.maps import Maps
 from fapure_sdp.physics.instance import Instance
@@ -41,7 +41,7 @@ class Simulated(NamedTuple):
     shortfalls: np.ndarray | None
 
     @staticmethod
-    def of(protocol: LocalProtocol, instance: Instance) -> "Simulated":
+    def of(protocol: Heralds, instance: Instance) -> "Simulated":
         recovered, accepted = protocol.heralded(instance)
         if not (accepted.min() if instance.worst else instance.weights @ accepted) > 0:
             raise InputError("The protocol never succeeds, so it has no fidelity.")
@@ -82,9 +82,12 @@ class FoundProtocol(Program):
     def holds(self, instance: Instance) -> bool:
         return self.bound is None or self.bound.holds(as_enclosed(instance, self.least_success < 1))
 
+    def protocol(self, points: Points) -> Heralds:
+        """The protocol that a certificate holds, checked."""
+        return from_points(points, self.copies, self.outputs)
+
     def bounds(self, instance: Instance, points: Points, success: float | None) -> Bounds:
-        protocol = from_points(points, self.copies, self.outputs)
-        fidelity, reached, shortfalls = Simulated.of(protocol, instance)
+        fidelity, reached, shortfalls = Simulated.of(self.protocol(points), instance)
         require_success(reached, success)
         if not reached >= self.least_success * (1 - 1e-9) - rounding(1.0):
             raise InputError(f"The protocol succeeds less often than {self.least_success:.10g}.")
@@ -101,7 +104,12 @@ class FoundProtocol(Program):
     def seconds(self, question: Question) -> float:
         general, clifford = min(self.copies, GENERAL_PAIRS), min(self.copies, CLIFFORD_PAIRS)
         effort = question.settings.starts / 8
-        seconds = 2 * general + effort * (3.0**general / 8 + 2.0**clifford / 16)
+        searching = 2 * general + effort * (3.0**general / 8 + 2.0**clifford / 16)
+        return searching + self.bound_seconds(question)
+
+    def bound_seconds(self, question: Question) -> float:
+        """The share of `seconds` that the enclosing classes take."""
+        seconds = 0.0
         for enclosure in self.enclosures:
             asked = enclosure.question(question)
             if asked and enclosure.next_tol(asked, 1.0, None):

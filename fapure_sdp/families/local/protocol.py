@@ -9,7 +9,7 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -228,6 +228,18 @@ class LocalProtocol:
                     rounding(1.0) if is_large else attempt.rounding(pairs.at(places).each)
                 )
         return float(errors.max() if instance.worst else instance.weights @ errors)
+
+
+class Heralds(Protocol):
+    """A local protocol in any form, as a program judges it and hands it over."""
+
+    def heralded(self, instance: Instance) -> tuple[Tensor, Tensor]:
+        """In each case, the probability of success with the target, and that of success."""
+        ...
+
+    def rounding(self, instance: Instance) -> float:
+        """The rounding error of those probabilities, on a concrete instance."""
+        ...
 
 
 def judged(instance: Instance, output: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,0 +1,155 @@
+"""A protocol of circuits as the arrays of a certificate. Reading them checks that it is one.
+
+Each circuit's arrays go under "P.C.", for its plan P and its place C there. Its "steps" have a row
+for each step: a code, and up to three numbers. The turns' unitaries are in "turns", in order, and
+the k-th check has its own three arrays.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fapure_sdp.arrays import dagger
+from fapure_sdp.circuits.building import qubits_of
+from fapure_sdp.circuits.steps import (
+    WORK,
+    Check,
+    Circuit,
+    CircuitProtocol,
+    Cnot,
+    Load,
+    Step,
+    Turn,
+    Twirl,
+)
+from fapure_sdp.errors import InputError
+from fapure_sdp.tolerances import NORMALISATION
+
+# A step's code is its place here.
+_KINDS = Load, Turn, Cnot, Twirl, Check
+_MOST_STEPS, _MOST_MEASURED = 20_000, 8
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def as_points(protocol: CircuitProtocol) -> dict[str, np.ndarray]:
+    """The arrays of a protocol whose circuits do not fork."""
+    points = {"plans": [len(plan) for plan in protocol.plans], "reloads": [protocol.reloads]}
+    points["weights"] = np.array(protocol.weights, float)
+    for number, plan in enumerate(protocol.plans):
+        for place, circuit in enumerate(plan):
+            points |= {f"{number}.{place}.{k}": value for k, value in _arrays(circuit).items()}
+    return {name: np.asarray(value) for name, value in points.items()}
+
+
+def _arrays(circuit: Circuit) -> dict[str, np.ndarray]:
+    rows = np.zeros((len(circuit.steps), 4), int)
+    for row, step in zip(rows, circuit.steps, strict=True):
+        numbers = [field for field in step if isinstance(field, int | np.integer)]
+        row[: 1 + len(numbers)] = _KINDS.index(type(step)), *numbers
+    turns = [step.unitary for step in circuit.steps if isinstance(step, Turn)]
+    arrays = {"steps": rows, "turns": np.array(turns, complex).reshape(-1, 2, 2)}
+    arrays |= {"outputs": np.array(circuit.outputs), "resets": circuit.resets}
+    arrays["corrections"] = np.array(circuit.corrections, complex)
+    for k, check in enumerate(step for step in circuit.steps if isinstance(step, Check)):
+        arrays[f"{k}.alice"], arrays[f"{k}.bob"] = (np.array(side, int) for side in check.qubits)
+        arrays[f"{k}.outcomes"] = check.outcomes
+    return arrays
+
+
+def from_points(points: Arrays, copies: int) -> CircuitProtocol:
+    """The inverse of `as_points`, for a protocol with one output."""
+    sizes, weights = _array(points, "plans", "i", None), _array(points, "weights", "f", None)
+    reloads = bool(_array(points, "reloads", "b", 1)[0])
+    is_random = len(weights) == len(sizes) <= 2 - reloads and (weights > 0).all()
+    _require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
+    _require(((sizes > 0) & (sizes <= copies)).all(), f"plans do not take 1 to {copies} pairs")
+    plans = tuple(
+        tuple(_circuit(points, f"{number}.{place}.") for place in range(size))
+        for number, size in enumerate(sizes.tolist())
+    )
+    for plan in plans:
+        _require_sound(plan, copies, reloads)
+    return CircuitProtocol(copies, plans, tuple(weights.tolist()), reloads)
+
+
+def _circuit(points: Arrays, prefix: str) -> Circuit:
+    rows = _array(points, prefix + "steps", "i", None, 4)
+    is_known = ((rows[:, 0] >= 0) & (rows[:, 0] < len(_KINDS))).all()
+    _require(0 < len(rows) <= _MOST_STEPS and is_known, "steps are unknown, or too many")
+    count = int(np.sum(rows[:, 0] == _KINDS.index(Turn)))
+    turns = iter(_unitaries(points, prefix + "turns", count))
+    steps, checks = list[Step](), 0
+    for code, side, first, second in rows.tolist():
+        kind = _KINDS[code]
+        if kind is Check:
+            steps.append(_check(points, f"{prefix}{checks}."))
+            checks += 1
+        elif kind is Load or kind is Twirl:
+            steps.append(kind(side))
+        else:
+            _require(side in (0, 1) and (kind is Turn or first != second), "gates are malformed")
+            steps.append(
+                Turn(side, first, next(turns)) if kind is Turn else Cnot(side, first, second)
+            )
+    last = steps[-1]
+    if not isinstance(last, Check):
+        raise InputError("The certificate's circuit does not end with a check.")
+    resets = _array(points, prefix + "resets", "b", len(last.outcomes))
+    corrections = _unitaries(points, prefix + "corrections", len(resets), 1, 2)
+    outputs = tuple(_array(points, prefix + "outputs", "i", 1).tolist())
+    return Circuit(tuple(steps), outputs, resets, corrections)
+
+
+def _check(points: Arrays, prefix: str) -> Check:
+    hers, his = (tuple(_array(points, prefix + n, "i", None).tolist()) for n in ("alice", "bob"))
+    are_distinct = all(len(set(side)) == len(side) <= _MOST_MEASURED for side in (hers, his))
+    _require(are_distinct, "check measures a qubit twice, or too many")
+    outcomes = _array(points, prefix + "outcomes", "i", None, 2)
+    is_sorted = len(outcomes) and np.array_equal(outcomes, np.unique(outcomes, axis=0))
+    is_possible = ((outcomes >= 0) & (outcomes < [2 ** len(hers), 2 ** len(his)])).all()
+    _require(is_sorted and is_possible, "outcomes are not distinct, or unknown")
+    return Check((hers, his), outcomes)
+
+
+def _require_sound(plan: tuple[Circuit, ...], copies: int, reloads: bool) -> None:
+    """Each pair is used once, and no circuit touches a qubit that holds nothing of its own."""
+    loaded, taken = list[int](), set[int]()
+    for circuit in plan:
+        held, twirled = set[tuple[int, int]](), set[tuple[int, int]]()
+        for step in circuit.steps:
+            qubits = set(qubits_of(step))
+            if isinstance(step, Load):
+                is_free = step.register not in (taken if reloads else loaded)
+                _require(0 <= step.register < copies and is_free, "pairs overwrite each other")
+                loaded.append(step.register)
+                held |= qubits
+            works = {(0, WORK), (1, WORK)} if not isinstance(step, Twirl) else set()
+            _require(qubits <= held | works, "circuit uses a qubit that holds no pair")
+            _require(not (isinstance(step, Turn) and qubits & twirled), "twirl is not a last gate")
+            twirled = twirled | qubits if isinstance(step, Twirl) else twirled - qubits
+            held -= qubits if isinstance(step, Check) else set()
+        outputs = {(side, register) for side in (0, 1) for register in circuit.outputs}
+        _require(outputs <= held - twirled, "output holds no pair")
+        taken |= set(circuit.outputs)
+    _require(len(loaded) <= copies, f"protocol takes more than {copies} pairs")
+
+
+def _unitaries(points: Arrays, name: str, *shape: int) -> np.ndarray:
+    matrices = _array(points, name, "fc", *shape, 2, 2)
+    error = abs(dagger(matrices) @ matrices - np.eye(2)).max(initial=0)
+    _require(error <= 4 * NORMALISATION, "gates are not unitary")
+    return matrices
+
+
+def _array(points: Arrays, name: str, kinds: str, *shape: int | None) -> np.ndarray:
+    array = np.asarray(points.get(name))
+    fits = array.dtype.kind in kinds and array.ndim == len(shape)
+    fits = fits and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    _require(fits, f"array {name!r} is missing or malformed")
+    return array
+
+
+def _require(holds: object, fault: str) -> None:
+    if not holds:
+        raise InputError(f"The certificate's {fault}.")
