@@ -58,7 +58,11 @@ nav:
       - proofs.md
       - distributed.md
       - local.md
+<<<<<<< HEAD
       - second-level.md
+=======
+      - hardware.md
+>>>>>>> 33e3947 (Document hardware, and choose several outputs under the faults)
       - gradients.md
       - studies.md
       - files.md

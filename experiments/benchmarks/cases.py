@@ -9,6 +9,7 @@ from experiments.benchmarks.any_pairs import any_pairs_cases
 from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
+from experiments.benchmarks.noisy_circuits import noisy_circuit_cases
 from experiments.benchmarks.own_problems import own_problem_cases
 from experiments.benchmarks.proofs import proof_cases
 from experiments.benchmarks.scale import scale_cases
@@ -37,6 +38,7 @@ def all_cases(smoke: bool = False) -> list[Case]:
         *proof_cases(smoke),
         *own_problem_cases(smoke, _against_dense),
         *second_level_cases(smoke),
+        *noisy_circuit_cases(smoke),
         *any_pairs_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases

@@ -6,6 +6,7 @@ from experiments.benchmarks.joint_encoders import ENCODER_TARGETS
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
 from experiments.benchmarks.local_search import LOCAL_TARGETS
 from experiments.benchmarks.model import RELEASE, Case, Results
+from experiments.benchmarks.noisy_circuits import CIRCUIT_TARGETS
 from experiments.benchmarks.own_problems import OWN_PROBLEM_TARGETS
 from experiments.benchmarks.proofs import PROOF_TARGETS
 from experiments.benchmarks.scale import SCALE_TARGETS
@@ -98,6 +99,7 @@ TARGETS = [
     *ENCODER_TARGETS,
     *PROOF_TARGETS,
     *LEVEL_TARGETS,
+    *CIRCUIT_TARGETS,
     *ANY_PAIRS_TARGETS,
     *SCALE_TARGETS,
     *OWN_PROBLEM_TARGETS,

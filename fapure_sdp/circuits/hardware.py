@@ -77,7 +77,7 @@ class Hardware:
             fields["readout_error"] = list(self.readout_error)
         if self.idle is not None:
             choi = np.array(self.idle)
-            fields["idle"] = {"real": choi.real.tolist(), "imag": choi.imag.tolist()}
+            fields["idle"] = {"real": np.real(choi).tolist(), "imag": np.imag(choi).tolist()}
         return fields
 
     def __repr__(self) -> str:

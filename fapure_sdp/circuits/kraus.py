@@ -63,7 +63,8 @@ def accepted_branches(protocol: CircuitProtocol) -> tuple[np.ndarray, np.ndarray
     """
     writer, found = _Writer(protocol.copies), []
     for weight, plan in zip(protocol.weights, protocol.plans, strict=True):
-        failed, first = [(_Half(np.array(weight**0.25)),) * 2], 0
+        start = _Half(np.array(weight**0.25))
+        failed, first = [(start, start)], 0
         for place, circuit in enumerate(plan, 1):
             if protocol.reloads:
                 circuit = building.unrolled(circuit, range(first, first + circuit.pairs))

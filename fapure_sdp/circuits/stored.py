@@ -57,15 +57,15 @@ def _arrays(circuit: Circuit) -> dict[str, np.ndarray]:
     return arrays
 
 
-def from_points(points: Arrays, copies: int) -> CircuitProtocol:
-    """The inverse of `as_points`, for a protocol with one output."""
+def from_points(points: Arrays, copies: int, outputs: int) -> CircuitProtocol:
+    """The inverse of `as_points`."""
     sizes, weights = _array(points, "plans", "i", None), _array(points, "weights", "f", None)
     reloads = bool(_array(points, "reloads", "b", 1)[0])
     is_random = len(weights) == len(sizes) <= 2 - reloads and (weights > 0).all()
     _require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
     _require(((sizes > 0) & (sizes <= copies)).all(), f"plans do not take 1 to {copies} pairs")
     plans = tuple(
-        tuple(_circuit(points, f"{number}.{place}.") for place in range(size))
+        tuple(_circuit(points, f"{number}.{place}.", outputs) for place in range(size))
         for number, size in enumerate(sizes.tolist())
     )
     for plan in plans:
@@ -73,12 +73,13 @@ def from_points(points: Arrays, copies: int) -> CircuitProtocol:
     return CircuitProtocol(copies, plans, tuple(weights.tolist()), reloads)
 
 
-def _circuit(points: Arrays, prefix: str) -> Circuit:
+def _circuit(points: Arrays, prefix: str, count: int) -> Circuit:
     rows = _array(points, prefix + "steps", "i", None, 4)
     is_known = ((rows[:, 0] >= 0) & (rows[:, 0] < len(_KINDS))).all()
     _require(0 < len(rows) <= _MOST_STEPS and is_known, "steps are unknown, or too many")
-    count = int(np.sum(rows[:, 0] == _KINDS.index(Turn)))
-    turns = iter(_unitaries(points, prefix + "turns", count))
+    turns = iter(
+        _unitaries(points, prefix + "turns", int(np.sum(rows[:, 0] == _KINDS.index(Turn))))
+    )
     steps, checks = list[Step](), 0
     for code, side, first, second in rows.tolist():
         kind = _KINDS[code]
@@ -96,8 +97,9 @@ def _circuit(points: Arrays, prefix: str) -> Circuit:
     if not isinstance(last, Check):
         raise InputError("The certificate's circuit does not end with a check.")
     resets = _array(points, prefix + "resets", "b", len(last.outcomes))
-    corrections = _unitaries(points, prefix + "corrections", len(resets), 1, 2)
-    outputs = tuple(_array(points, prefix + "outputs", "i", 1).tolist())
+    corrections = _unitaries(points, prefix + "corrections", len(resets), count, 2)
+    outputs = tuple(_array(points, prefix + "outputs", "i", count).tolist())
+    _require(len(set(outputs)) == count, "outputs are not distinct")
     return Circuit(tuple(steps), outputs, resets, corrections)
 
 

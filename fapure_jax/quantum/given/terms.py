@@ -181,7 +181,7 @@ def _products(
         return
     hers, his = (tuple(stretch.measured) for stretch in stretches[0])
     rows, alike = table.reshape(2 ** (len(hers) + len(his)), -1), dict[bytes, list[int]]()
-    for outcome in np.flatnonzero(rows.any(axis=1)):
+    for outcome in np.flatnonzero(rows.any(axis=1)).tolist():
         alike.setdefault(rows[outcome].tobytes(), []).append(outcome)
     for outcomes in alike.values():
         check = Check((hers, his), np.stack(np.divmod(outcomes, 2 ** len(his)), axis=1))

@@ -21,6 +21,8 @@ MOST_PAIRS, WIDE_PAIRS = 16, 8
 # The most pairs in a circuit that is only worth its success, as a first try before spare pairs.
 _FIRST_TRY_PAIRS = 6
 _WIDTH = 32
+# Above this floor, long runs are made only if a short one has beaten doing nothing.
+_OFTEN = 0.9
 # How the correlations of a pair change under each Pauli operator on one side.
 _SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 
@@ -68,25 +70,29 @@ class CliffordSearch:
                 yield from self._climb(aim, registers, most)
 
     def _climb(self, aim: Aim, registers: int, most: int) -> Iterator[Placed]:
-        best, seeds, found = (np.inf, registers), None, {}
+        least, best, seeds, found = np.inf, most, None, {}
+        # The cost of a target depends on more than the success, so more circuits are offered.
+        count = 2 if aim.target is None else 6
         for size in range(registers, most + 1):
-            if size > best[1] + 3 and self.link.alike and best[0] < np.inf:
+            if size > best + 3 and self.link.alike:
                 break
             takes = self.order[-size:]
             beam = self._beam(takes, registers, aim)
-            seeds = beam.run(np.linspace(0.06, 0, 3), self._lengthened(seeds, beam))
-            seeds = found[size] = (ranked := beam.judge(seeds)).choices[: _WIDTH // 2]
-            best = min(best, (ranked.loss[0] * (1 + 1e-9 * size), size))
-            yield from self._circuits(beam, takes, seeds, 2)
-        if registers == most or (best[0] == np.inf and aim.target is None):
-            sizes = []
-        elif aim.target is not None:
-            sizes = [best[1] if best[0] < np.inf else most]
+            ranked = beam.judge(beam.run(np.linspace(0.06, 0, 3), self._lengthened(seeds, beam)))
+            seeds = found[size] = ranked.choices[: _WIDTH // 2]
+            loss = ranked.loss[0] * (1 if aim.target is None else size)
+            least, best = (loss, size) if loss < least * (1 - 1e-9) else (least, best)
+            yield from self._circuits(beam, takes, seeds, count)
+        if aim.target is not None:
+            sizes = [best - 1, best] if least < np.inf else [most]
+        elif least < (1 - self.link.raw_fidelities.max()) * (1 - 1e-6) or aim.floor < _OFTEN:
+            sizes = [min(best + 2, most) if self.link.alike else most]
         else:
-            sizes = [min(best[1] + 2, most) if self.link.alike else most]
-        for size in sizes:
+            sizes = []
+        for size in (size for size in sizes if size >= max(registers, 4)):
             beam = self._beam(self.order[-size:], registers, aim)
-            yield from self._circuits(beam, self.order[-size:], self._anneal(beam, found[size]), 8)
+            seen = self._anneal(beam, found[size], self.effort / (3 if size < 5 else 1))
+            yield from self._circuits(beam, self.order[-size:], seen, 4 * count)
 
     def _lengthened(self, seeds: np.ndarray | None, beam: Beam) -> np.ndarray | None:
         """Circuits on one pair more, which they discard at once."""
@@ -94,20 +100,20 @@ class CliffordSearch:
             return None
         return np.hstack([np.zeros((len(seeds), len(beam.slots) - seeds.shape[1]), int), seeds])
 
-    def _anneal(self, beam: Beam, seeds: np.ndarray) -> np.ndarray:
+    def _anneal(self, beam: Beam, seeds: np.ndarray, effort: float) -> np.ndarray:
         """Independent runs, then a run that crosses their best, and a last one that cools."""
         gentle = dataclasses.replace(beam, aim=beam.aim._replace(steepness=1.0))
         is_wide = max(slot.forward[0].shape[-1] for slot in beam.slots) > 4**3
         runs = []
-        for index in range(max(round(self.effort * (6 if is_wide else 12)), 1)):
+        for index in range(max(round(effort * (6 if is_wide else 12)), 1)):
             # Where a limit binds, only the steep guide keeps near it.
             each = beam if index % (6 if is_wide else 2) == 1 else gentle
             runs.append(each.judge(each.run(np.linspace(0.06, 0.04, 7)), by_guide=True).choices)
         tops = [choices[: max(_WIDTH // (len(runs) + 1), 1)] for choices in (seeds, *runs)]
-        crossed = gentle.run(np.linspace(0.05, 0.03, 10), np.vstack(tops))
+        crossed = gentle.run(np.linspace(0.05, 0.03, round(10 * min(effort, 1))), np.vstack(tops))
         seen = np.vstack([seeds, crossed, *runs])
         tops = [gentle.judge(seen, by_guide).choices[: _WIDTH // 2] for by_guide in (False, True)]
-        return beam.run(np.linspace(0.04, 0, 6), np.vstack(tops))
+        return beam.run(np.linspace(0.04, 0, 2 + round(4 * min(effort, 1))), np.vstack(tops))
 
     def _beam(self, takes: Sequence[int], registers: int, aim: Aim) -> Beam:
         slots = self.model.slots([self.diagonals[k] for k in takes], min(registers, len(takes)))

@@ -134,10 +134,9 @@ class Link:
         success, options = chances[order].cumsum(), []
         ends = np.flatnonzero(np.diff(fidelities[order], append=-1) < -1e-12)
         cuts = ends[np.linspace(0, len(ends) - 1, _CUTS).round().astype(int)]
-        enough = min(success.searchsorted(floor), len(order) - 1)
-        for cut in np.unique(
-            [*cuts, enough if len(chances) <= _SPLIT else ends[ends >= enough][0]]
-        ):
+        enough = min(int(success.searchsorted(floor)), len(order) - 1)
+        enough = enough if len(chances) <= _SPLIT else int(ends[ends >= enough][0])
+        for cut in sorted({*cuts.tolist(), enough}):
             rows = np.sort(order[: cut + 1])
             outcomes = np.stack(np.unravel_index(rows, shape), axis=1)
             steps = *circuit.steps[:-1], Check(building.last_check(circuit).qubits, outcomes)
@@ -148,7 +147,9 @@ class Link:
                 ruled = building.with_turns_merged(ruled, before_waits=True)
             rate = self.instance.weights @ (values[:, rows, 0].sum(axis=1) / spent)
             fidelity = fidelities[rows] @ chances[rows] / success[cut]
-            found = Figures(fidelity, success[cut], 1 / max(rate, 1e-300))
+            found = Figures(float(fidelity), float(success[cut]), 1 / max(rate, 1e-300))
+            if self.instance.worst:
+                found = self.figures(self.protocol([[Placed(ruled, placed.takes)]]))
             options.append(Option(Placed(ruled, placed.takes), found))
         return [option for option in options if option.figures.success > _NEVER]
 

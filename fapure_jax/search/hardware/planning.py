@@ -73,8 +73,7 @@ def rank(figures: Figures, aim: Aim) -> tuple[int, float]:
 
 
 def best_protocol(link: Link, options: Sequence[Option], aim: Aim, tol: float) -> Choice:
-    """The best protocol that can be made of these circuits. Of those within `tol` of it, it is the
-    one with the fewest gates, and then the one that takes the fewest pairs for each output."""
+    """The best protocol that can be made of these circuits."""
     singles = sorted(options, key=lambda option: rank(option.figures, aim))
     plans = _plans(link, [Plan.of(option) for option in options])
     longer = sorted((p for p in plans if len(p.circuits) > 1), key=lambda p: rank(_figures(p), aim))
@@ -84,6 +83,11 @@ def best_protocol(link: Link, options: Sequence[Option], aim: Aim, tol: float) -
             each._replace(price=option.price) for each in _simulated(link, [Plan.of(option)])
         ]
     choices += [] if link.reloads else _with_coin(link, plans, aim)
+    return shortest_of_best(choices, aim, tol)
+
+
+def shortest_of_best(choices: Sequence[Choice], aim: Aim, tol: float) -> Choice:
+    """Of those within `tol` of the best, the one with the fewest gates, and then the cheapest."""
     missed, best = min(rank(choice.figures, aim) for choice in choices)
     near = [choice for choice in choices if rank(choice.figures, aim) <= (missed, best + tol)]
     return min(near, key=_effort)
@@ -132,10 +136,8 @@ def _plans(link: Link, singles: Sequence[Plan]) -> list[Plan]:
 def _joined(link: Link, firsts: Sequence[Plan], rests: Sequence[Plan]) -> Iterator[Plan]:
     """Each first try before each plan that can follow it."""
     alice, bob = link.nodes
-    kept, registers = (
-        np.mean((alice.waiting * bob.waiting).diagonal()[1:]),
-        fitting.most_registers(link.nodes),
-    )
+    kept = float(np.mean((alice.waiting * bob.waiting).diagonal()[1:]))
+    registers = fitting.most_registers(link.nodes)
     caps = [np.inf if node.max_gates is None else node.max_gates for node in link.nodes]
     for first, rest in itertools.product(firsts, rests):
         takes, failure = first.takes + rest.takes, 1 - first.success

@@ -88,7 +88,7 @@ def _written(
 
     def change(pair: _Pair, wanted: Sequence[Frame]) -> None:
         free = [frame for frame in pair.frames if frame in wanted]
-        frame = (free or wanted)[rng.integers(len(free or wanted))]
+        frame = (free or wanted)[int(rng.integers(len(free or wanted)))]
         if not free:
             images = tuple(np.array(frame)[np.argsort(pair.frames[0])].tolist())
             steps.extend(building.bilateral_turn(pair.copy, _unitaries()[images]))

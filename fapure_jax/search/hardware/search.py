@@ -12,6 +12,7 @@ from fapure_jax.search.hardware.cliffords import CliffordSearch
 from fapure_jax.search.hardware.layouts import MOST_QUBITS, Layout
 from fapure_jax.search.hardware.link import Link, Option
 from fapure_jax.search.hardware.planning import Choice, best_protocol, rank
+from fapure_jax.search.hardware.several_outputs import best_with_outputs
 from fapure_jax.search.hardware.tuning import Tuned, Tuner
 from fapure_jax.search.local.search import LocalSearch
 from fapure_sdp.circuits import building, fitting
@@ -29,7 +30,7 @@ _TABLE_QUBITS = 4
 _OFTEN = 0.4
 # The floors at which layouts are tried for a target, until one reaches it.
 _LEVELS = 0.8, 0.5, 0.2, 0.05, 0.003
-# Named protocols are tried on every size up to this, and on their largest.
+# A named protocol is tried at its first so many sizes, and at the largest that fits the pairs.
 _EVERY_SIZE = 16
 
 
@@ -58,6 +59,8 @@ class CircuitSearch:
 
     def run(self, hints: Sequence[Placed] = ()) -> Choice:
         """Search. `hints` are circuits that are known to be good."""
+        if self.settings.outputs > 1:
+            return best_with_outputs(self.link, self.settings, self.aim)
         self.begin(hints)
         if self.link.turn is not None:
             self.try_cliffords()
@@ -87,7 +90,7 @@ class CircuitSearch:
             self.add_named(named.both_zero(link.instance))
         for name, sizes in named.SIZES.items() if link.turn is not None else ():
             sizes = [size for size in sizes if size <= link.copies]
-            for size in (size for size in sizes if size <= _EVERY_SIZE or size == sizes[-1]):
+            for size in dict.fromkeys(sizes[:_EVERY_SIZE] + sizes[-1:]):
                 assert link.turn is not None
                 self.add_named(named.named_circuit(name, size, link.turn))
         self.add(hints)

@@ -3,7 +3,7 @@
 Such circuits see only the diagonal correlations ⟨P ⊗ P*⟩ of their pairs, so r registers are 4^r
 numbers, and every move is a sparse matrix. A gate is a CNOT between any two Pauli axes, which
 leaves the one-qubit gates to `realising`. The circuits are those of Krastanov, Albert and Jiang,
-"Optimized entanglement purification", arXiv:1712.09762.
+arXiv:1712.09762.
 
 The model is exact for gate and readout errors. It charges an average share of the one-qubit
 errors, and keeps every register filled while pairs wait. The simulation judges what it proposes.
@@ -182,11 +182,11 @@ def _as_slot(
     options: Sequence[tuple[Move, ...]], matrices: Sequence[scipy.sparse.csr_array]
 ) -> Slot:
     gates = np.array([sum(isinstance(move, Gate) for move in moves) for moves in options])
-    rows = np.arange(len(options) * matrices[0].shape[0]).reshape(len(options), -1).T.ravel()
-    stacked = scipy.sparse.vstack(matrices, format="csr")
-    transposed = scipy.sparse.vstack([matrix.T for matrix in matrices], format="csr")
-    entries = (_entries(matrix, len(options)) for matrix in (stacked, transposed))
-    return Slot(tuple(options), stacked[rows], *entries, gates)
+    stacked = scipy.sparse.csr_array(scipy.sparse.vstack(matrices))
+    transposed = scipy.sparse.csr_array(scipy.sparse.vstack([matrix.T for matrix in matrices]))
+    forward, backward = (_entries(matrix, len(options)) for matrix in (stacked, transposed))
+    rows = np.arange(len(stacked.indptr) - 1).reshape(len(options), -1).T.ravel()
+    return Slot(tuple(options), stacked[rows], forward, backward, gates)
 
 
 def _entries(matrix: scipy.sparse.csr_array, options: int) -> tuple[np.ndarray, np.ndarray]:

@@ -51,7 +51,7 @@ def train_on_hardware(problem: Problem, progress: bool = False) -> tuple[Problem
     with progress_bar("optimising", None, progress, "round") as bar, blas_threads(0):
         trainer = _Trainer(problem)
         best = first = trainer.first
-        for point in trainer.explore():
+        for point in trainer.explore() if problem.settings.outputs == 1 else ():
             best = min(best, point, key=lambda each: each.rank)
             bar.update()
         if best is not first:
@@ -123,7 +123,7 @@ class _Trainer:
         floor = floor if search.aim.target is None else figures.success
         parameters = best_for(self.problem, lambda _: run, floor, [point.parameters])
         if parameters is not None:
-            yield self.point(parameters, list(point.choice.circuits))
+            yield self.point(parameters, list(point.choice.circuits), search.settings.outputs > 1)
 
 
 @compiled()

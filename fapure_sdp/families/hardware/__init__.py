@@ -54,11 +54,8 @@ class SearchedCircuits(Locc):
 
     def fixed(self, question: Question) -> dict[str, Any]:
         settings = question.settings
-        if refused := sorted(settings.asked().keys() & {"outputs", "objective", "no_harm"}):
-            raise InputError(
-                f"The search under hardware or target_fidelity does not take {refused[0]}. Solve "
-                "without those, and give the hardware to evaluate."
-            )
+        if settings.no_harm:
+            raise InputError("The search under hardware or target_fidelity does not take no_harm.")
         return super().fixed(question) | _nodes(settings) | {"target": settings.target_fidelity}
 
     def choose(self, question: Question) -> Program:

@@ -10,7 +10,7 @@ from fapure_sdp.circuits import simulation
 from fapure_sdp.circuits.hardware import Nodes
 from fapure_sdp.circuits.kraus import accepted_branches
 from fapure_sdp.circuits.steps import CircuitProtocol
-from fapure_sdp.families.local.pairs import Pairs
+from fapure_sdp.families.local.pairs import Pairs, by_pair
 from fapure_sdp.families.local.protocol import by_case, judged
 from fapure_sdp.families.maps import MapOnCopies, Maps
 from fapure_sdp.physics.instance import Instance
@@ -45,6 +45,10 @@ class OnNodes:
     circuits: CircuitProtocol
     nodes: Nodes
 
+    @property
+    def outputs(self) -> int:
+        return len(self.circuits.plans[0][0].outputs)
+
     def _run(self, instance: Instance) -> simulation.Pass:
         return simulation.run(self.circuits, pairs_of(instance, self.circuits.copies), self.nodes)
 
@@ -69,7 +73,7 @@ class OnNodes:
             fidelity, success = instance.score(recovered, accepted)
             rates = np.where(accepted > 0, accepted / spent, 0.0)
             rate = rates.min() if instance.worst else instance.weights @ rates
-            pairs = 1 / (rate * len(self.circuits.plans[0][0].outputs))
+            pairs = 1 / (rate * self.outputs)
         success = 1.0 if success > 1 - _CERTAIN else float(success)
         return Figures(float(np.clip(fidelity, 0, 1)), success, max(float(pairs), 1.0))
 
@@ -77,7 +81,7 @@ class OnNodes:
         """The protocol as a result holds it. The figures of each state are those on the nodes."""
         return Maps(
             lambda: by_case(*self.heralded(instance)),
-            post=CircuitMap(self.circuits.copies, (4, 4), self.circuits),
+            post=CircuitMap(self.circuits.copies, (4, 4**self.outputs), self.circuits),
             successes=lambda: self.heralded(instance)[1],
         )
 
@@ -88,16 +92,9 @@ class CircuitMap(MapOnCopies):
 
     circuits: CircuitProtocol
 
-    def branches(self) -> tuple[np.ndarray, np.ndarray]:
-        """Alice's and Bob's Kraus operators in each accepted branch."""
-        return accepted_branches(self.circuits)
-
     def _choi(self) -> np.ndarray:
-        hers, his = (side.reshape(len(side), -1) for side in self.branches())
-        # From (output, copies) for Alice and then for Bob, to A1 B1 A2 B2 ... and the outputs.
-        order = np.roll(np.arange(2 * self.copies + 2).reshape(2, -1), -1, axis=1).T.ravel()
-        kets = (hers[:, :, None] * his[:, None, :]).reshape(-1, *(2,) * len(order))
-        kets = kets.transpose(0, *order + 1).reshape(len(kets), -1)
+        kraus = by_pair(*accepted_branches(self.circuits))
+        kets = kraus.mT.reshape(len(kraus), -1)
         return kets.T @ kets.conj()
 
     def on_copies(self, state: np.ndarray) -> np.ndarray:

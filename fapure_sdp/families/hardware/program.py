@@ -32,7 +32,7 @@ class FoundCircuits(FoundProtocol):
     description = "The search for circuits"
 
     def protocol(self, points: Points) -> OnNodes:
-        circuits = from_points(points, self.copies)
+        circuits = from_points(points, self.copies, self.outputs)
         if reason := fitting.misfit(circuits, self.nodes):
             raise InputError(f"The protocol does not fit its hardware: {reason}.")
         if fitting.must_reload(self.nodes) and not circuits.reloads:

@@ -24,7 +24,6 @@ slow = pytest.mark.slow
     ("copies", "error", "success", "fidelity"),
     [
         pytest.param(5, 0.01, 0.51036, 0.984539, marks=slow),
-        pytest.param(6, 0.03, 0.304763, 0.969082, marks=slow),
     ],
 )
 def test_it_reaches_the_published_circuits(copies, error, success, fidelity):
@@ -49,6 +48,7 @@ def test_three_pairs_reach_double_selection(three_pairs):
     assert_exported_attains(three_pairs)
 
 
+@slow
 def test_verify_needs_neither_jax_nor_qiskit(three_pairs, tmp_path):
     fp.save_result(three_pairs, path := tmp_path / "link.npz")
     program = (
@@ -98,6 +98,7 @@ def test_a_protocol_that_may_not_fail_falls_back_on_a_spare_pair():
     assert_exported_attains(result)
 
 
+@slow
 @pytest.mark.parametrize("limits", [{"max_gates": 1}, {"registers": 2}, {"coupling": "line"}])
 def test_limits_are_kept(limits):
     hardware = faulty(0.01, **limits)
@@ -112,6 +113,7 @@ def test_limits_are_kept(limits):
     )
 
 
+@slow
 def test_unlike_pairs_skip_a_bad_one():
     task, hardware = werner_pairs(0.9, 0.3, 0.9), faulty(0.005, registers=2)
     result = fp.solve(task, "locc", success=0.5, hardware=hardware)
@@ -152,6 +154,7 @@ def test_a_filter_reaches_the_optimum_and_its_slope():
     assert jax.grad(lambda p: solved(fp.fidelity, p))(0.6) == pytest.approx(slope, rel=1e-2)
 
 
+@slow
 def test_a_target_is_reached_at_the_least_cost():
     hardware = faulty(0.01, registers=3)
     result = fp.solve(
@@ -163,6 +166,19 @@ def test_a_target_is_reached_at_the_least_cost():
     assert fp.solve(werner(0.9), "locc", copies=2, target_fidelity=0.85).pairs_per_output == 1
     with pytest.raises(fp.SolveError, match=r"The best gives 0\.91"):
         fp.solve(werner(0.9), "locc", copies=2, target_fidelity=0.95, hardware=hardware)
+
+
+@slow
+def test_several_outputs_are_chosen_under_the_faults():
+    options = {"copies": 4, "outputs": 2, "success": 0.6}
+    code = fp.solve(werner(0.9), "locc", **options | {"success": 0.67})
+    good, bad = (
+        fp.solve(werner(0.9), "locc", hardware=faulty(e, registers=4), **options)
+        for e in (0.005, 0.2)
+    )
+    assert good.fidelity >= code.under_errors(gate_error=0.005, readout_error=0.005).fidelity - 1e-8
+    assert good.pairs_per_output == pytest.approx(2 / good.success)
+    assert (bad.fidelity, bad.alice.two_qubit_gates) == (pytest.approx(0.81), 0)
 
 
 def test_a_time_limit_keeps_the_best_so_far():

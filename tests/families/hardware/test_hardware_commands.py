@@ -43,6 +43,7 @@ def test_a_bad_spec_is_refused(spec, message):
         parse_hardware(spec)
 
 
+@pytest.mark.slow
 def test_the_command_takes_two_nodes_and_a_target(tmp_path, capsys):
     flags = ["--hardware", "gate-error=0.01,registers=2", "--hardware-b", "readout-error=0.02"]
     flags += ["--protocol", "locc", "--copies", "2", "--target-fidelity", "0.86", "--json"]
@@ -73,6 +74,7 @@ def test_a_study_file_sweeps_hardware(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_sweep_over_targets_is_known_by_its_hardware(tmp_path):
     def swept(error):
         over, hardware = {"target_fidelity": [0.8, 0.86]}, faulty(error, registers=2)

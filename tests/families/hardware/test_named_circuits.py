@@ -90,7 +90,7 @@ def test_the_best_copy_is_kept_as_it_comes():
         ("postp", {"hardware": fp.Hardware()}, "does not apply"),
         ("locc", {"hardware": 0.01}, "must be a Hardware"),
         ("locc", {"target_fidelity": 1.5}, "at most 1"),
-        ("locc", {"copies": 4, "outputs": 2, "hardware": fp.Hardware()}, "does not take outputs"),
+        ("locc", {"no_harm": True, "hardware": fp.Hardware()}, "does not take no_harm"),
     ],
 )
 def test_refusals(name, options, message):

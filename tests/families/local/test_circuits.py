@@ -10,11 +10,12 @@ from qiskit_aer import AerSimulator
 from scipy.stats import unitary_group
 
 import fapure_jax as fp
-from fapure_jax.protocols.local_parts import Performance, run_circuits
+from fapure_jax.protocols.local_parts import Performance
 from fapure_jax.quantum import circuit as synthesis
 from fapure_jax.quantum.foreign import reversed_order
 from fapure_sdp.circuits.hardware import Hardware
 from fapure_sdp.circuits.steps import Check, Circuit, CircuitProtocol, Cnot, Load, Turn
+from fapure_sdp.families.hardware.figures import OnNodes
 from fapure_sdp.families.local.instruments import GATES, H
 from tests.conformance import tasks
 from tests.families.local.laboratories import parsed, post_selected, run_exactly
@@ -141,7 +142,7 @@ def test_pairs_that_arrive_one_by_one():
     assert pytest.importorskip("pytket.qasm").circuit_from_qasm_str(text).n_qubits == 2
     idle = fp.amplitude_damping(error=0.1)
     nodes = Hardware(0.05, (0.02, 0.15), idle=idle), Hardware(one_qubit_error=0.1)
-    [recovered], [success] = run_circuits(protocol, result.task.instance(None, 1), nodes)
+    [recovered], [success] = OnNodes(protocol, nodes).heralded(result.task.instance(None, 1))
     assert_aer_agrees(result, Performance(recovered / success, success), 6000, hardware=nodes)
 
 
