@@ -45,13 +45,13 @@ def independent_bounds(
         InputError: A check contradicts the result.
     """
     solved = Solved(setup, settings, program, program.instance(setup), points, success)
-    # A result's maps are those of perfect gates, so they do not give its figures on hardware.
-    if solved.definition not in CLASSES or settings.hardware is not None:
+    if solved.definition not in CLASSES:
         return ()
-    has_fidelity, has_upper = _is_attained(solved, bounds[0]), False
     # Below this success, the rounding of the full matrices exceeds the margin.
     is_resolved = success * MARGIN >= BOUND_RESOLUTION * (1 - MARGIN)
-    has_fidelity &= is_resolved
+    # A result's maps are those of perfect gates, so they do not give its figures on hardware.
+    has_fidelity = settings.hardware is None and _is_attained(solved, bounds[0]) and is_resolved
+    has_upper = False
     enclosing = solved.enclosing() if effort.is_thorough else None
     if enclosing is not None:
         has_upper = _is_enclosed(enclosing, bounds[1], effort.step)
@@ -74,7 +74,7 @@ def confirms_corner(solved: Solved, corner: Corner) -> bool:
         return True
     if solved.definition in ("one copy", "local", "dejmps"):
         # The class is one protocol, so its bound is that protocol's fidelity.
-        if solved.protocol is None:
+        if solved.settings.hardware is not None or solved.protocol is None:
             return False
         run = CLASSES[solved.definition](solved.claim, solved.protocol)
         attained, [accepted] = _judged(solved.claim, run)

@@ -43,7 +43,8 @@ def qubit_bounds(
     if name in ("phase", "unitary"):
         return haar.on_chains(claim, points, step)
     if claim.targets is None:
-        if "bases" not in points and claim.outputs == 1 and used == claim.copies > _FEW_HAAR_COPIES:
+        is_whole = name in (None, "sectors") and "bases" not in points
+        if is_whole and used == claim.copies > _FEW_HAAR_COPIES:
             sectors = zip(_pairs(points, used), *_proposals(points), strict=True)
             return haar.on_sectors(claim, list(sectors), float(points["multiplier"]), step)
         claim = haar.at_nodes(claim, used + claim.outputs)

@@ -55,17 +55,20 @@ class _Operators(NamedTuple):
     trace: float
     largest: float
 
-    def charge(self, matrix: np.ndarray) -> float:
-        """The most that −Tr[X · matrix] can be, and so too for a positive transpose of X."""
+    def charge(self, matrix: np.ndarray, is_cut: bool = False) -> float:
+        """The most that −Tr[X · matrix] can be, or the same for a positive transpose of X, which
+        has its trace and its Frobenius norm."""
         values = eigenvalues(matrix)
         negative, radius = values.clip(max=0), math.sqrt(self.trace * self.largest)
-        charge = min(-self.trace * negative[0], radius * np.linalg.norm(negative))
+        largest = radius if is_cut else self.largest
+        fullest = (self.trace - largest * np.arange(len(values))).clip(0, largest)
+        charge = min(-fullest @ negative, radius * np.linalg.norm(negative))
         return float(charge + rounding(radius * np.linalg.norm(values)))
 
     def cut_charges(self, dual: Multipliers) -> float:
         """The charge for the multipliers of all partial transposes."""
         pairs = zip(dual.cuts, self.cuts, strict=True)
-        return sum(self.charge(transposed(matrix, self.dims, cut)) for matrix, cut in pairs)
+        return sum(self.charge(transposed(b, self.dims, cut), True) for b, cut in pairs)
 
     def most(
         self,
