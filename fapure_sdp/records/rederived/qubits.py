@@ -134,17 +134,24 @@ def _of_groups(claim: Claim, groups: list[list[int]], points: Points) -> Iterato
         yield Block(functools.reduce(Levels.times, choice), *proposal)
 
 
-def _of_sectors(states: np.ndarray, copies: int, points: Points) -> Iterator[Block]:
+def stored_sectors(
+    points: Points, copies: int
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray | None]]:
+    """Each sector's singlet pairs, and then the factor, the dual and the basis of its `Block`."""
     order, is_cut = int(points.get("order", 1)), "bases" in points
     rows, bases = (_matrices(points, name) if is_cut else [] for name in ("rows", "bases"))
     proposals = zip(_pairs(points, copies), *_proposals(points), strict=True)
     for k, (pairs, factor, dual) in enumerate(proposals):
-        block = Block(spin_levels(states, copies, pairs), factor, dual)
+        basis, width = None, len(dual.T) * (dual.ndim == 3)
         if is_cut:
-            parts, width = bases[k * order : (k + 1) * order], len(dual.T) * (dual.ndim == 3)
+            parts = bases[k * order : (k + 1) * order]
             basis = _subspace(rows[k].ravel(), parts, copies - 2 * pairs + 1, width)
-            block = (_ungraded(block) if width else block)._replace(basis=basis)
-        yield block
+        yield pairs, *(_ungraded(factor, dual) if width else (factor, dual)), basis
+
+
+def _of_sectors(states: np.ndarray, copies: int, points: Points) -> Iterator[Block]:
+    for pairs, factor, dual, basis in stored_sectors(points, copies):
+        yield Block(spin_levels(states, copies, pairs), factor, dual, basis)
 
 
 def _subspace(rows: np.ndarray, parts: list[np.ndarray], size: int, width: int) -> np.ndarray:
@@ -160,11 +167,11 @@ def _subspace(rows: np.ndarray, parts: list[np.ndarray], size: int, width: int) 
     return basis
 
 
-def _ungraded(block: Block) -> Block:
+def _ungraded(factors: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whole matrices from stacks. Factor q takes the inputs of class q + a to the output a."""
-    order, rows, width = block.factor.shape
+    order, rows, width = factors.shape
     factor = np.zeros((order, rows // 2, 2, order, width), complex)
     for q, output in itertools.product(range(order), range(2)):
-        factor[(q + output) % order, :, output, q] = block.factor[q, output::2]
-    dual = np.einsum("qij,qr->qirj", block.dual, np.eye(order)).reshape(order * rows // 2, -1)
-    return block._replace(factor=factor.reshape(order * rows, -1), dual=dual)
+        factor[(q + output) % order, :, output, q] = factors[q, output::2]
+    dual = np.einsum("qij,qr->qirj", duals, np.eye(order)).reshape(order * rows // 2, -1)
+    return factor.reshape(order * rows, -1), dual
