@@ -10,7 +10,9 @@ _RIVALS = {
     "reduced, Clarabel": ("clarabel", (1e-5, 1e-6, 1e-7, 1e-8)),
 }
 _CASES = {
-    "level-2-general-2": ("pairs with no symmetry", "generic-pair", 2, 0.6),
+    "level-2-general-2": ("real pairs with no symmetry", "measured-pair", 2, 0.6),
+    # First-order methods converge quickly on this one, SCS among them.
+    "level-2-complex-2": ("complex pairs with no symmetry", "generic-pair", 2, 0.6),
     "level-2-werner-5": ("Werner pairs", "werner-pair", 5, 0.25),
 }
 

@@ -5,7 +5,9 @@ import fapure_jax as fp
 TASK = fp.GlobalTask(fp.x_states([0.3, 0.9]), fp.amplitude_damping(survival=0.5))
 
 
-@pytest.mark.parametrize("judged", [{"objective": "worst"}, {"no_harm": True}])
+@pytest.mark.parametrize(
+    "judged", [pytest.param({"objective": "worst"}, marks=pytest.mark.slow), {"no_harm": True}]
+)
 def test_both_sides_of_a_crossover_are_judged_alike(judged, tmp_path):
     pre = fp.RotationY(-0.4)
     found = fp.crossover(TASK, pre=fp.Channel(pre.matrix()), **judged)

@@ -43,7 +43,7 @@ def single(task: str, protocol: str, copies: int, data: str) -> Call:
 
 def second_level(task: str, copies: int, success: float, data: str) -> Call:
     """The reduced program of level 2, with its success as one more equality."""
-    statement = hierarchy(named_task(task)[0], success, copies=copies).state()
+    statement = hierarchy(fapure_levels.pairs(task), success, copies=copies).state()
     feasible = statement.program.feasible
     objective, acceptance = statement.program.goal(statement.instance(), {})
     equalities = sparse.csr_array(sparse.vstack([feasible.equalities, acceptance[None]]))

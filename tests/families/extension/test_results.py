@@ -115,6 +115,7 @@ def test_a_code_gets_a_bound_that_is_near_1():
     assert (code.note, code.upper) == (None, pytest.approx(0.99985452, abs=2e-8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "protocol", "options", "reason"),
     [
@@ -145,6 +146,7 @@ def test_a_level_that_does_not_exist_is_refused(protocol, level, message):
         fp.solve(WERNER, protocol, level=level)
 
 
+@pytest.mark.slow
 def test_a_success_curve_shows_both_bounds():
     curve = fp.success_curve(WERNER, [0.9, 0.3], protocol="locc", copies=2, level=2, **QUICK)
     lines = {line.get_label(): line.get_ydata() for line in fp.plot(curve).lines}
