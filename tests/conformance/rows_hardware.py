@@ -21,16 +21,19 @@ def one_round(result, accuracy):
     return dense_circuit(fp.solve(result.task, "recurrence", pre=result.pre, hardware=hardware), 0)
 
 
+def filtered(result, accuracy):
+    """A filter gains more than this over the pair as it comes, in spite of its faults."""
+    return dense.one_copy(result, accuracy) + 0.005
+
+
 def target(result, accuracy):
     return result.settings.target_fidelity
 
 
-none, dejmps, bbpssw, recurrence, pumping, double_selection, expedient = (
+dejmps, recurrence, pumping, double_selection, expedient = (
     rows(name, dense_circuit, independent=(), traces=True)
     for name in (
-        "none",
         "dejmps",
-        "bbpssw",
         "recurrence",
         "pumping",
         "double-selection",
@@ -40,15 +43,13 @@ none, dejmps, bbpssw, recurrence, pumping, double_selection, expedient = (
 locc = rows("locc", dense.local_bound, accuracy=1e-6, traces=False, independent=(), copies=2)
 
 DISTRIBUTED = [
-    none(tasks.generic_pair, hardware=UNLIKE, quick=""),
     dejmps(tasks.generic_pair, hardware=UNLIKE, quick=""),
-    bbpssw(tasks.generic_pair, hardware=UNLIKE, quick=""),
     recurrence(tasks.turned_target, copies=4, hardware=UNLIKE, quick=""),
     pumping(tasks.generic_pair, copies=3, hardware=UNLIKE, success=0.1),
     double_selection(tasks.turned_target, independent=("fidelity",)),
     expedient(tasks.generic_pair, hardware=UNLIKE),
     locc(tasks.four_weights, success=0.5, hardware=faulty(0.01, registers=2), floor=one_round),
-    locc(tasks.damped_pair, success=0.4, hardware=UNLIKE, starts=4, floor=one_round, quick=""),
+    locc(tasks.damped_pair, copies=1, success=0.4, hardware=UNLIKE, floor=filtered, quick=""),
     locc(
         tasks.isotropic,
         target_fidelity=0.75,

@@ -28,8 +28,10 @@ from fapure_sdp.watch import current_watch
 _TABLE_QUBITS = 4
 # Below this floor, spare pairs to fall back on are not searched for.
 _OFTEN = 0.4
-# The floors at which layouts are tried for a target, until one reaches it.
+# The successes at which layouts are tried: for a target until one reaches it, or above a low floor.
 _LEVELS = 0.8, 0.5, 0.2, 0.05, 0.003
+# The random starts on each number of pairs. Four pairs start from Clifford circuits alone.
+_STARTS = {1: 1, 2: 12, 3: 36, 4: 0}
 # A named protocol is tried at its first so many sizes, and at the largest that fits the pairs.
 _EVERY_SIZE = 16
 
@@ -182,6 +184,8 @@ class CircuitSearch:
         for placed in self.leaders(3, pairs):
             layout = Layout.of(placed)
             if self.link.fits(layout.placed(self.link)):
+                if any(node.one_qubit_error for node in self.link.nodes):
+                    yield layout
                 yield layouts.shaken(layout, 0.15, self.rng)
         bare = layouts.bare_layouts(self.link, pairs)
         order = np.resize(self.rng.permutation(len(bare)), count) if bare else []
@@ -194,14 +198,19 @@ class CircuitSearch:
         missed, cost = rank(self.best().figures, self.aim)
         if self.aim.target is not None and not missed and cost <= pairs:
             return
-        count = round(self.effort * {1: 1, 2: 12, 3: 36, 4: 0}[pairs])
+        count = round(self.effort * _STARTS[pairs])
         for aim in self.aims(pairs):
-            if aim.target is None:
-                self.train(self.starts(pairs, count // (1 + (aim != self.aim))), aim, aim)
+            if aim.fall_back is not None:
+                self.train(self.starts(pairs, count // 2), aim, aim)
                 continue
-            for level in (level for level in _LEVELS if level >= aim.floor):
-                loss = self.train(self.starts(pairs, count // 3), Aim(level), aim)
-                if 1 - loss >= aim.target:
+            levels = [level for level in _LEVELS if level >= aim.floor] or [aim.floor]
+            if aim.target is None:
+                # Faults drown the rarest outcomes, so the best success may lie far above a floor.
+                levels = [level for level in _LEVELS[2:] if level > 2 * aim.floor]
+                levels += [aim.floor] if aim.floor > _LEVELS[-1] / 2 else []
+            for level in levels:
+                loss = self.train(self.starts(pairs, count // min(len(levels), 3)), Aim(level), aim)
+                if aim.target is not None and 1 - loss >= aim.target:
                     break
 
     def train(self, starts: Iterable[Layout], explored: Aim, polished: Aim) -> float:

@@ -70,6 +70,9 @@ class Trainable:
         waited, turned = dict[int, np.ndarray](), dict[int, np.ndarray]()
 
         def rotation(qubit: int, is_free: bool = True, is_faulty: bool = True) -> int:
+            if is_free and qubit not in turned and node.one_qubit_error:
+                # A gate where the layout has none would bring a fault.
+                is_free = is_faulty = False
             unitary = turned.pop(qubit, np.eye(2)) if is_free else np.eye(2)
             fault, wait = node.turning if is_faulty else np.eye(4), waited.get(qubit, np.eye(4))
             self.rotations.append(

@@ -72,7 +72,8 @@ class _Trainer:
     def __init__(self, problem: Problem) -> None:
         self.problem, settings = problem, problem.settings
         key = jax.random.key(settings.seed)
-        self.starts = np.asarray(starting_points(problem.pre, key, settings.starts))[:, 0]
+        origin, *draws = np.asarray(starting_points(problem.pre, key, settings.starts))
+        self.starts = np.vstack([origin[:1], *(each[:2] for each in draws)])
         self.first = self.point(self.starts[0], [], whole=True)
 
     def point(self, parameters: np.ndarray, hints: list[Placed], whole: bool = False) -> _Point:
