@@ -1,14 +1,19 @@
 """The commands on saved results: `verify` and `export`."""
 
 import argparse
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from fapure_jax.cli.options import output_file, require_distinct, whole
 from fapure_jax.cli.output import emit, table
 from fapure_jax.cli.parser import one_of
 from fapure_jax.conventions import canonical
 from fapure_sdp.errors import InputError, VerificationError
+from fapure_sdp.records.rigorous import ASSUMPTION
 from fapure_sdp.tolerances import RECOMPUTED
+
+if TYPE_CHECKING:
+    from fapure_sdp.records.verify import Verified
 
 _PARTS = (
     "post",
@@ -39,6 +44,9 @@ def add_commands(commands: Any) -> None:
         "A small protocol is also checked on its full matrices, without the symmetry reductions.",
     )
     parser.add_argument("file", help="a file written by --save")
+    about = "also prove the bounds with every rounding enclosed; needs python-flint"
+    parser.add_argument("--rigorous", action="store_true", help=about)
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.set_defaults(run=_verify)
 
@@ -67,7 +75,7 @@ def _verify(args: argparse.Namespace) -> None:
     from fapure_jax.io.verify import verify
 
     try:
-        results = verify(args.file)
+        results = verify(args.file, rigorous=args.rigorous, progress=not args.quiet)
     except VerificationError as error:
         if args.json:
             emit(args, {"verified": False, "error": str(error)}, "")
@@ -96,7 +104,30 @@ def _verify(args: argparse.Namespace) -> None:
     if "assisted" in results and (count := results["assisted"].copies_range):
         summary["copies_range"] = list(count)
         note += f"\ncrossover: {count.describe()}."
+    if args.rigorous:
+        note += f"\n\n{_rigorous_text(results)}"
+        summary["assumes"] = ASSUMPTION
+        for name, r in results.items():
+            found[name] |= {"rigorous": list(r.rigorous), "enclosure": r.enclosure}
+            found[name]["unproven"] = dict(r.unproven)
+            summary |= {"rigorous_range": list(r.rigorous_range)} if r.rigorous_range else {}
     emit(args, summary, f"{headline}\n{table(rows)}\n{note}")
+
+
+def _rigorous_text(results: Mapping[str, "Verified"]) -> str:
+    """The enclosures of a rigorous check, with what it assumes and what it left unproven."""
+    rows = [["name", "enclosure", "rigorous"]]
+    rows += [[k, str(r.enclosure), ", ".join(r.rigorous) or "neither"] for k, r in results.items()]
+    lines = [f"With every rounding enclosed, assuming that {ASSUMPTION}:"]
+    lines.append(table([row[len(results) == 1 :] for row in rows]))
+    for name, r in results.items():
+        where = f" of {name}" if len(results) > 1 else ""
+        lines += [f"{bound}{where} is not proven: {why}." for bound, why in r.unproven.items()]
+        if r.family_upper is not None:
+            lines.append(f"family_upper{where} is checked only in floating point.")
+    if "assisted" in results and (count := results["assisted"].rigorous_range):
+        lines.append(f"rigorous crossover, for the saved pre-processing: {count.describe()}.")
+    return "\n".join(lines)
 
 
 def _export(args: argparse.Namespace) -> None:

@@ -102,8 +102,11 @@ def _by_name(saved: Any) -> dict[str, Result]:
     elif isinstance(saved, Crossover):
         sides = {name: getattr(saved, name) for name in SIDES}
         saved = {name: result for name, result in sides.items() if result is not None}
+    elif isinstance(saved, Sequence) and all(isinstance(item, Result) for item in saved):
+        # The test stops at the first other item, so nothing is made of a huge range.
+        saved = dict(enumerate(saved))
     elif not isinstance(saved, Mapping):
-        saved = dict(enumerate(saved)) if isinstance(saved, Sequence) else {"result": saved}
+        saved = {"result": saved}
     if not saved or not all(isinstance(result, Result) for result in saved.values()):
         raise InputError("save_result takes a Result, or several, and then a path.")
     return {str(name): result for name, result in saved.items()}

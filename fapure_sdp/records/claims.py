@@ -5,7 +5,7 @@ Only the gate that makes one pair is shared with the programs.
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,16 +13,25 @@ from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.arrangement import AnyOf, Arrangement, Jointly, PerCopy
 from fapure_sdp.physics.bell_gate import distributed_instance
+from fapure_sdp.physics.instance import Instance
 from fapure_sdp.physics.setup import Setup
 from fapure_sdp.records.unreduced.claim import Claim, Noise
 from fapure_sdp.records.unreduced.matrices import reordered, through_each
 
 # A channel or measured states, as an array or an arrangement of arrays; `None` for no channel.
 Side = np.ndarray | Arrangement | None
+# A function with the arguments of `distributed_instance`.
+Pair = Callable[..., Instance]
 
 
-def claim_of(setup: Setup, settings: Settings, success: float) -> Claim:
-    """A result's task and class. The Haar ensemble is left to the check, which needs no kets."""
+def claim_of(
+    setup: Setup, settings: Settings, success: float, pair: Pair = distributed_instance
+) -> Claim:
+    """A result's task and class. The Haar ensemble is left to the check, which needs no kets.
+
+    Args:
+        pair: What makes one pair. Only that needs another form where the arrays hold no floats.
+    """
     targets, weights = (None, np.ones(1)) if setup.is_haar else setup.ensemble(1)
     lists = [side for side in (*setup.noise, setup.measured) if isinstance(side, AnyOf)]
     count = len(lists[0].parts) if lists else 1
@@ -33,7 +42,7 @@ def claim_of(setup: Setup, settings: Settings, success: float) -> Claim:
         protocol=settings.protocol,
         targets=targets,
         weights=np.outer(next(given, np.full(count, 1 / count)), weights),
-        noises=[_noise(setup, targets, k, settings.copies) for k in range(count)],
+        noises=[_noise(setup, targets, k, settings.copies, pair) for k in range(count)],
         dim=setup.dim,
         shares_sent=setup.parties.sent,
         shares_received=setup.parties.received,
@@ -49,12 +58,14 @@ def claim_of(setup: Setup, settings: Settings, success: float) -> Claim:
     if not settings.no_harm:
         return claim
     plain = dataclasses.replace(settings, no_harm=False, outputs=1)
-    bare = claim_of(dataclasses.replace(setup, pre=None), plain, 1.0)
+    bare = claim_of(dataclasses.replace(setup, pre=None), plain, 1.0, pair)
     floors = np.array([bare.unpurified(case) for case in bare.each_case()])[:, bare.best_copy()]
     return dataclasses.replace(claim, floors=floors.reshape(claim.weights.shape))
 
 
-def _noise(setup: Setup, targets: np.ndarray | None, alternative: int, copies: int) -> Noise:
+def _noise(
+    setup: Setup, targets: np.ndarray | None, alternative: int, copies: int, pair: Pair
+) -> Noise:
     def chosen(side: Side) -> Side:
         return side.parts[alternative] if isinstance(side, AnyOf) else side
 
@@ -65,8 +76,8 @@ def _noise(setup: Setup, targets: np.ndarray | None, alternative: int, copies: i
     if not setup.distributed:
         return _of_one_party(setup.sent, targets, sides[0], pre[0])
     if all(len(side) == copies for side in sides):
-        return _of_pairs(setup, sides, pre)
-    return _of_correlated_pairs(setup, sides, pre)
+        return _of_pairs(setup, sides, pre, pair)
+    return _of_correlated_pairs(setup, sides, pre, pair)
 
 
 def _factors(side: Side, copies: int) -> list[np.ndarray]:
@@ -109,23 +120,29 @@ def _of_one_party(
 
 
 def _of_pairs(
-    setup: Setup, noise: Sequence[Sequence[np.ndarray]], pre: Sequence[Sequence[np.ndarray]]
+    setup: Setup,
+    noise: Sequence[Sequence[np.ndarray]],
+    pre: Sequence[Sequence[np.ndarray]],
+    pair: Pair,
 ) -> Noise:
     weights, placement = setup.ensemble(1)[1], setup.placement
     pairs = [
-        distributed_instance(setup.states, weights, sides, before, placement, setup.shares)
+        pair(setup.states, weights, sides, before, placement, setup.shares)
         for sides, before in zip(zip(*noise, strict=True), zip(*pre, strict=True), strict=True)
     ]
-    states, gates = [pair.noisy for pair in pairs], [pair.channel for pair in pairs]
+    states, gates = [each.noisy for each in pairs], [each.channel for each in pairs]
     return Noise(states, None if gates[0] is None else _tensors(gates, setup.dim, len(gates)))
 
 
 def _of_correlated_pairs(
-    setup: Setup, noise: Sequence[Sequence[np.ndarray]], pre: Sequence[Sequence[np.ndarray]]
+    setup: Setup,
+    noise: Sequence[Sequence[np.ndarray]],
+    pre: Sequence[Sequence[np.ndarray]],
+    pair: Pair,
 ) -> Noise:
     """Each party's channels act on its own halves of the pairs, which are otherwise noiseless."""
     copies, (sent, received) = len(pre[0]), setup.parties
-    clean = _of_pairs(setup, [[_wire(dim)] * copies for dim in sent], pre).states
+    clean = _of_pairs(setup, [[_wire(dim)] * copies for dim in sent], pre, pair).states
     assert clean is not None
     channels = [
         t for side, dim in zip(noise, sent, strict=True) for t in _tensors(side, dim, copies)

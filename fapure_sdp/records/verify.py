@@ -1,6 +1,8 @@
 """Recheck a saved result from its task and its certificate, with no JAX and no solver."""
 
 import dataclasses
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,8 @@ from fapure_sdp.records.crossover import Count
 from fapure_sdp.records.effort import THOROUGH, Effort
 from fapure_sdp.records.fields import Record, certificate_of, field, settings_of
 from fapure_sdp.records.independent import independent_bounds
+from fapure_sdp.records.rigorous.enclosure import Enclosure
+from fapure_sdp.records.solved import Solved
 from fapure_sdp.records.task import setup_of
 from fapure_sdp.records.widening import Charges
 from fapure_sdp.rounding import uncharged
@@ -47,15 +51,24 @@ class Verified(_Recomputed):
             another machine left uncharged.
         copies_range: On the "assisted" result of a crossover, the fewest copies that may reach
             it and the fewest that are proven to.
+        rigorous: Which of "fidelity" and "upper" were proven with every rounding enclosed, if a
+            rigorous check was asked for.
+        enclosure: What that check proves of the exact optimum.
+        unproven: Its reason, for each bound that it left off the list.
+        rigorous_range: What it proves of `copies_range`, against the saved pre-processing.
     """
 
     independent: tuple[str, ...] = ()
     family_upper: float | None = None
     widened: bool = False
     copies_range: Count | None = None
+    rigorous: tuple[str, ...] = ()
+    enclosure: Enclosure | None = None
+    unproven: Mapping[str, str] = MappingProxyType({})
+    rigorous_range: Count | None = None
 
 
-def verify_record(record: Record, effort: Effort = THOROUGH) -> Verified:
+def verify_record(record: Record, effort: Effort = THOROUGH, rigorous: bool = False) -> Verified:
     """The recomputed bounds, or an `InputError` that says how the record disagrees with them."""
     settings, certificate, setup = settings_of(record), certificate_of(record), setup_of(record)
     fidelity, upper, success = (field(record, k, float) for k in ("fidelity", "upper", "success"))
@@ -87,6 +100,13 @@ def verify_record(record: Record, effort: Effort = THOROUGH) -> Verified:
     program = program_of(setup, settings, certificate, success)
     if widened:
         settings = with_gap(settings, setup.distributed, bound - lower)
+    if rigorous:
+        from fapure_sdp.records.rigorous.prove import prove
+
+        instance = program.instance(setup)
+        solved = Solved(setup, settings, program, instance, certificate.points, success)
+        proven = prove(record, solved, (lower, bound), effort.step)
+        verified.rigorous, (verified.enclosure, verified.unproven) = proven.confirmed, proven
     confirmed = independent_bounds(
         setup, settings, program, certificate.points, success, (lower, bound), effort
     )
