@@ -22,7 +22,9 @@ PUBLISHED = [
     (7, 3, 0.03, 0.245456, 0.970754),
 ]
 # By name: the arguments of the search, and how many times the paper's method it may take.
-_CASES = {f"hardware-{k}": (("werner", *row), 2) for k, row in enumerate(PUBLISHED, 1)}
+_CASES: dict[str, tuple[tuple[object, ...], int]] = {
+    f"hardware-{k}": (("werner", *row), 2) for k, row in enumerate(PUBLISHED, 1)
+}
 # These must reach double selection, and the best published circuit on seven pairs.
 _CASES["hardware-measured"] = ("measured", 3, None, 0.01, 0.35, 0.886891), 2
 _CASES["hardware-twelve"] = ("werner", 12, 3, 0.01, 0.1, 0.990564), 10
@@ -32,7 +34,7 @@ def noisy_circuit_cases(smoke: bool) -> list[Case]:
     """The cases; on one pair for a smoke test."""
     cases = []
     for name, (row, _) in _CASES.items():
-        arguments = dict(zip(_KEYS, row, strict=True))
+        arguments: dict[str, object] = dict(zip(_KEYS, row, strict=True))
         arguments |= {"pairs": "werner", "copies": 1, "fidelity": 0.0} if smoke else {}
         ours = Contender("fapure", "fapure_hardware:search", arguments, (_TOL,), repeat=False)
         title = "{copies} {pairs} pairs in {registers} registers, errors {error}, success {success}"

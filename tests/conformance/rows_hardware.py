@@ -49,7 +49,7 @@ DISTRIBUTED = [
     double_selection(tasks.turned_target, independent=("fidelity",)),
     expedient(tasks.generic_pair, hardware=UNLIKE),
     locc(tasks.four_weights, success=0.5, hardware=faulty(0.01, registers=2), floor=one_round),
-    locc(tasks.damped_pair, copies=1, success=0.4, hardware=UNLIKE, floor=filtered, quick=""),
+    locc(tasks.damped_pair, copies=1, success=0.4, hardware=faulty(0.01), floor=filtered, quick=""),
     locc(
         tasks.isotropic,
         target_fidelity=0.75,

@@ -15,7 +15,7 @@ from fapure_jax.quantum.given.program import read_program
 from fapure_sdp.circuits import building, simulation
 from fapure_sdp.circuits.fitting import PARTIES
 from fapure_sdp.circuits.hardware import Nodes
-from fapure_sdp.circuits.simulation import Copy, Cz, Swap
+from fapure_sdp.circuits.laboratories import Copy, Cz, Pairs, Swap
 from fapure_sdp.circuits.steps import Check, CircuitProtocol, Cnot, Load, Turn
 from fapure_sdp.errors import InputError, LimitError
 
@@ -63,7 +63,7 @@ class GivenCircuits:
             accepted = accepted & factor
         return accepted
 
-    def output(self, pairs: simulation.Pairs, nodes: Nodes) -> np.ndarray | None:
+    def output(self, pairs: Pairs, nodes: Nodes) -> np.ndarray | None:
         """The accepted output in each case, or `None` if no history is accepted."""
         total = None
         for count, (weight, steps) in enumerate(self._terms(nodes)):

@@ -12,6 +12,7 @@ from fapure_jax.search.local.rule import Scores, best_actions, yields
 from fapure_sdp.circuits import building, fitting, simulation
 from fapure_sdp.circuits.fitting import Placed
 from fapure_sdp.circuits.hardware import Nodes
+from fapure_sdp.circuits.laboratories import correlations
 from fapure_sdp.circuits.steps import Check, CircuitProtocol
 from fapure_sdp.families.hardware.figures import Figures, OnNodes, pairs_of
 from fapure_sdp.families.hardware.named import bell_turn
@@ -84,7 +85,7 @@ class Link:
     @functools.cached_property
     def is_pauli(self) -> bool:
         """Whether the pairs are Bell-diagonal in some bases, and the faults keep them so."""
-        values = np.concatenate([simulation.correlations(pair) for pair in self.pairs])
+        values = np.concatenate([correlations(pair) for pair in self.pairs])
         biases = [values[:, 0, 1:], values[:, 1:, 0]]
         for node in self.nodes:
             biases += [node.waiting - np.diag(node.waiting.diagonal()), np.ptp(node.readout_error)]

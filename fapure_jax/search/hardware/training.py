@@ -30,7 +30,7 @@ from fapure_jax.search.local.fixed_training import at, best_for
 from fapure_jax.search.multistart import flatten, require_trainable, starting_points
 from fapure_jax.solvers.threads import blas_threads
 from fapure_sdp.circuits.fitting import Placed
-from fapure_sdp.circuits.simulation import correlations
+from fapure_sdp.circuits.laboratories import correlations
 from fapure_sdp.families.hardware.figures import OnNodes
 
 

@@ -11,7 +11,7 @@ from fapure_jax.search.hardware.layouts import Layout
 from fapure_jax.search.hardware.link import Link
 from fapure_jax.search.hardware.trainable import Trainable
 from fapure_jax.search.local.rule import Scores, best_actions
-from fapure_sdp.circuits.simulation import correlations
+from fapure_sdp.circuits.laboratories import correlations
 
 # The correlations of each copy at some parameters, and their slopes along a last axis.
 Source = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

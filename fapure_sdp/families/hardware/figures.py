@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fapure_sdp.arrays import Tensor
-from fapure_sdp.circuits import simulation
+from fapure_sdp.circuits import laboratories, simulation
 from fapure_sdp.circuits.hardware import Nodes
 from fapure_sdp.circuits.kraus import accepted_branches
 from fapure_sdp.circuits.steps import CircuitProtocol
@@ -31,7 +31,7 @@ class Figures(NamedTuple):
     pairs_per_output: float
 
 
-def pairs_of(instance: Instance, copies: int) -> simulation.Pairs:
+def pairs_of(instance: Instance, copies: int) -> laboratories.Pairs:
     """An instance's pairs, as the simulation takes them."""
     if instance.joint is not None:
         return instance.joint.noisy
