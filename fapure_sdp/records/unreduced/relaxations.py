@@ -18,8 +18,11 @@ from fapure_sdp.records.unreduced.claim import Claim
 from fapure_sdp.records.unreduced.matrices import (
     bob_transposed,
     eigenvalues,
+    haar_moment,
+    power,
     randomised,
     reordered,
+    through_each,
     transposed,
     without_last,
 )
@@ -91,8 +94,9 @@ class _Operators(NamedTuple):
 def superchannel_bound(claim: Claim, dual: Multipliers) -> float:
     """A fidelity that no superchannel of the class exceeds. Its systems are A, B, C and D."""
     inputs = 0 if claim.distributed else claim.inputs
+    span = _input_span(claim, inputs)
     sent, received = claim.shares_sent * claim.copies, claim.shares_received * claim.copies
-    dims = [claim.dim**inputs, *sent, *received, *claim.shares_sent]
+    dims = [span.shape[1], *sent, *received, *claim.shares_sent]
     a, b, c, d = np.split(np.arange(len(dims)), np.cumsum([1, len(sent), len(received)]))
     sizes = [math.prod(dims[k] for k in system) for system in (a, b, c, d)]
     cuts: list[Iterable[int]] = [[*c, *d]] if claim.protocol in ("ppt", "ppt-ns") else []
@@ -105,13 +109,32 @@ def superchannel_bound(claim: Claim, dual: Multipliers) -> float:
     weights, floors, _ = prices_by_case(claim, dual.prices, 0.0)
     operator = np.zeros(())
     for noise, shares in claim.alternatives(weights + floors):
-        ends = claim.moment(inputs, shares).reshape((sizes[0], sizes[3]) * 2)
+        ends = _within(span, claim.moment(inputs, shares)).reshape((sizes[0], sizes[3]) * 2)
         uses = functools.reduce(np.kron, noise.uses or ()).conj()
         operator = operator + np.einsum("adAD,bcBC->abcdABCD", ends, uses)
     operators = _Operators(dims, cuts, sizes[0] * sizes[2], sizes[1] * sizes[3])
+    dual = Multipliers(_within(span, dual.positive), [_within(span, b) for b in dual.cuts])
     most = operators.most(operator.reshape(math.prod(dims), -1), dual, conditions)
     charged = 0.0 if claim.floors is None else (floors * claim.floors).sum()
     return float((most - charged + rounding(floors.sum())) / weights.sum())
+
+
+def _input_span(claim: Claim, inputs: int) -> np.ndarray:
+    """Orthonormal columns for the part of A that the states reach. A superchannel that is given
+    only such inputs stays in its class, and a dual point's residual costs less there."""
+    if inputs == 0:
+        return np.ones((1, 1))
+    if claim.targets is None:
+        reached = haar_moment(claim.dim, inputs)
+    else:
+        reached = np.array([power(ket.conj(), inputs) for ket in claim.targets]).T
+    columns, sizes, _ = np.linalg.svd(reached, full_matrices=False)
+    return columns[:, sizes > 1e-13]
+
+
+def _within(span: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """The part of a matrix in which its first system lies in a span."""
+    return through_each(matrix, [np.multiply.outer(span.conj(), span)], 1)
 
 
 def _with_doubles(operator: np.ndarray, pairs: int) -> np.ndarray:
