@@ -5,6 +5,7 @@ little, goes to the second implementation of the reductions.
 """
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from fapure_sdp.families.catalogue import find_protocol
 from fapure_sdp.families.interface import Bounds, Points, Program
 from fapure_sdp.families.options import Settings
 from fapure_sdp.physics.setup import Setup
-from fapure_sdp.proofs.corner import Corner
 from fapure_sdp.records.effort import Effort
 from fapure_sdp.records.solved import Solved
 from fapure_sdp.records.unreduced.bound import BOUNDED
 from fapure_sdp.records.unreduced.claim import Claim
 from fapure_sdp.records.unreduced.classes import CLASSES, Run
 from fapure_sdp.tolerances import BOUND_EXCESS, BOUND_RESOLUTION, FLOOR_TOLERANCE
+
+if TYPE_CHECKING:
+    from fapure_sdp.proofs.corner import Corner
 
 # A bound is listed if it is confirmed to this, whatever the result's `tol`.
 MARGIN = BOUND_EXCESS
@@ -64,7 +67,7 @@ def independent_bounds(
     return tuple(name for name, is_confirmed in confirmed.items() if is_confirmed)
 
 
-def confirms_corner(solved: Solved, corner: Corner) -> bool:
+def confirms_corner(solved: Solved, corner: "Corner") -> bool:
     """Whether what a proof takes from one corner is confirmed.
 
     Raises:

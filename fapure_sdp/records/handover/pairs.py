@@ -64,7 +64,8 @@ def _of_rains(program: Rains, instance: Instance, points: Points) -> PairsPoints
             on_recovered, on_accepted = on_recovered + b * operator, on_accepted + a * operator
         if not b:
             of_success[transposed] = operator
-    dual = PairsDual(on_recovered, on_accepted, *map(of_success.get, (True, False)), multiplier)
+    failure, marginal = of_success.get(True), of_success.get(False)
+    dual = PairsDual(on_recovered, on_accepted, failure, marginal, multiplier)
     recovered, accepted = map(entries, program._operators(points["primal"]))
     groups = [[*range(program.copies)]], [_of_units(basis, QUBITS)]
     return PairsPoints(*groups, recovered, accepted if program.probabilistic else None, dual)

@@ -91,7 +91,7 @@ def of_extension(program: Relaxation, instance: Instance, points: Points) -> Mul
     inputs = InvariantOperators(of_pairs, extensions.counts)
 
     def full(operators: InvariantOperators, coordinates: np.ndarray) -> np.ndarray:
-        matrix = _dense(operators, coordinates.real if program.real else coordinates)
+        matrix = _dense(operators, np.real(coordinates) if program.real else coordinates)
         count = sum(operators.counts)
         qubits = (len(matrix).bit_length() - 1) // count
         each = [turn[min(k, 1)] for turn in turns[:count] for k in range(qubits)]

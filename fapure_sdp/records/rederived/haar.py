@@ -6,7 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from fapure_sdp.records.rederived.cases import EPSILON, Found, Lagrangian, fidelity, made_up
+from fapure_sdp.records.rederived.cases import (
+    EPSILON,
+    Found,
+    Lagrangian,
+    fidelity,
+    made_up,
+    states_at,
+)
 from fapure_sdp.records.rederived.channels import (
     best_accepted,
     kraus_tensor,
@@ -52,7 +59,7 @@ def on_chains(
     unitary: it joins the output to each spin, raising or lowering that by a half.
     """
     target, received = map(nearest_isometry, points["frames"])
-    [use] = claim.noises[0].uses or ()
+    [use] = claim.noises[0].uses or []
     frames = target, received.conj(), target.conj(), received
     channel = np.einsum("iajb,iI,aA,jJ,bB->IAJB", use, *frames)
     i, a, j, b = np.indices(channel.shape)
@@ -139,7 +146,7 @@ def on_sectors(
         return None
     nodes = at_nodes(claim, copies + 1)
     assert nodes.targets is not None
-    states = np.concatenate([(noise.states or ())[0] for noise in nodes.noises]).mT
+    states = states_at(nodes, 0).mT
     kets = np.tile(nodes.targets, (len(nodes.noises), 1))
     # Each target is a sum of the Pauli matrices, with these real weights.
     parts = np.einsum("sa,pab,sb->sp", kets.conj(), _PAULIS / 2, kets).real
@@ -150,7 +157,8 @@ def on_sectors(
     for (pairs, factor, dual), moment in zip(sectors, moments, strict=True):
         size = copies - 2 * pairs + 1
         blocks, ones = np.zeros((4, size, size), complex), np.arange(size)
-        for q, tensors in enumerate(_tensor_operators(size - 1)):
+        diagonals = np.flatnonzero(moment.any(axis=(1, 2))).max(initial=0) + 1
+        for q, tensors in zip(range(diagonals), _tensor_operators(size - 1), strict=False):
             diagonal = (tensors @ moment[q, q:size]).T
             blocks[:, ones[q:], ones[: size - q]] = diagonal.conj()
             blocks[:, ones[: size - q], ones[q:]] = diagonal
@@ -190,24 +198,28 @@ def _moments(
     states: np.ndarray, parts: np.ndarray, copies: int, pairs: list[int], step: Callable[[], object]
 ) -> np.ndarray:
     """Σ parts · c_l · conj(C_lq) over the states, of shape (sectors, q, l, parts)."""
-    top = copies - 2 * min(pairs) + 1
+    top, coordinates = copies - 2 * min(pairs) + 1, np.array(bloch_coordinates(states))
     axial = [next(_tensor_operators(copies - 2 * count)) for count in pairs]
-    moments = np.zeros((top, top, len(pairs), 4), complex)
-    for start in range(0, len(states), 512):
-        smaller, polar, azimuth = bloch_coordinates(states[start : start + 512])
-        radial = np.zeros((top, len(smaller), len(pairs)))
+    moments = np.zeros((top, len(pairs), 4, top), complex)
+    # States of much the same purity have their weight in the same sectors.
+    for chunk in np.array_split(np.argsort(coordinates[0]), len(states) // 512 + 1):
+        smaller, polar, azimuth = coordinates[:, chunk]
+        radial = np.zeros((top, len(pairs), len(chunk)))
         for k, (count, tensors) in enumerate(zip(pairs, axial, strict=True)):
             weights = level_weights(smaller, copies, count)
-            radial[: len(tensors), :, k] = (weights @ tensors[: weights.shape[1]]).T
-        turns = np.outer(np.arange(top), azimuth)
-        cosines, sines, shares = np.cos(turns), np.sin(turns), parts[start : start + 512, None]
-        for order, legendre in enumerate(_legendre(top, polar)):
-            rows = slice(order + 1)
-            weighted = (radial[order][..., None] * shares).reshape(len(smaller), -1)
-            real, imaginary = ((legendre * part[rows]) @ weighted for part in (cosines, sines))
-            moments[rows, order] += (real - 1j * imaginary).reshape(order + 1, -1, 4)
+            radial[: len(tensors), k] = (weights @ tensors[: weights.shape[1]]).T
+        # Past these, a coefficient is no larger than its own rounding.
+        is_present = abs(radial).max(axis=2) > EPSILON / 4
+        orders = np.flatnonzero(is_present.any(axis=1)).max(initial=0) + 1
+        turns = np.exp(-1j * np.outer(azimuth, np.arange(orders)))
+        for order, legendre in enumerate(_legendre(orders, polar)):
+            present = np.flatnonzero(is_present[order])
+            weighted = (radial[order, present, None] * parts[chunk].T).reshape(-1, len(chunk))
+            harmonics = np.multiply(turns[:, : order + 1], legendre.T, order="C")
+            sums = (weighted @ harmonics.view(float)).view(complex)
+            moments[order, present, :, : order + 1] += sums.reshape(-1, 4, order + 1)
         step()
-    return moments.transpose(2, 0, 1, 3)
+    return moments.transpose(1, 3, 0, 2)
 
 
 def _legendre(count: int, polar: np.ndarray) -> Iterator[np.ndarray]:

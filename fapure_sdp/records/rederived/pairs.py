@@ -180,7 +180,7 @@ def _most(
     for sign in (1, -1):
         multiplier = on_accepted[1] + failure[1] + sign * on_recovered[1] / levels
         eigenvalues, counts = space.spectrum(multiplier, True)
-        most -= reach * counts @ eigenvalues.clip(max=0)
+        most -= reach * float(counts @ eigenvalues.clip(max=0))
     if_recovered = np.tensordot(prices.on_recovered, states, 1) + on_recovered[0]
     if claim.success == 1:
         return most + positive(if_recovered) + trace(on_accepted[1])

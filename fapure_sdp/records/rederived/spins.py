@@ -36,7 +36,7 @@ class Levels(NamedTuple):
 
 def bloch_coordinates(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each state's smaller eigenvalue, and the polar angle and the azimuth of its Bloch vector."""
-    side, height = 2 * states[:, 1, 0], (states[:, 0, 0] - states[:, 1, 1]).real
+    side, height = 2 * states[:, 1, 0], np.real(states[:, 0, 0] - states[:, 1, 1])
     smaller = np.linalg.eigvalsh(states)[:, 0].clip(1e-300, 0.5)
     return smaller, np.arctan2(abs(side), height), np.angle(side)
 

@@ -122,13 +122,14 @@ class Strings:
             shorter = np.array(_types(count, self.copies - moved))
             last = longer.argmax(axis=1)
             heads = np.array([done[tuple(each)] for each in (longer - units[last]).tolist()])
-            table = sum(
+            terms = [
                 table[heads[:, None], [rest[tuple(each)] for each in (shorter + unit).tolist()]]
                 * rows[last, letter].reshape(-1, *[1] * values.ndim)
                 for letter, unit in enumerate(units)
-            )
+            ]
+            table = functools.reduce(np.add, terms)
             done, rest = _places(longer), _places(shorter)
-        return np.asarray(table)[:, 0]
+        return table[:, 0]
 
     def largest_block(self) -> int:
         """The rows of the largest block of an operator, or of its partial transpose."""
