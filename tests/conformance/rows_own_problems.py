@@ -61,7 +61,9 @@ def complex_damped(x):
 none = rows("none", dense.best_copy)
 postp = rows("postp", dense.unreduced, independent=BOTH, accuracy=1e-7)
 prep = rows("prep", dense.unreduced, independent=BOTH, accuracy=1e-7)
-ppt_ns, ppt, ns = (rows(name, dense.unreduced, accuracy=1e-7) for name in ("ppt-ns", "ppt", "ns"))
+ppt_ns, ppt, ns = (
+    rows(name, dense.unreduced, independent=BOTH, accuracy=1e-7) for name in ("ppt-ns", "ppt", "ns")
+)
 
 GLOBAL = [
     none(two_groups),
