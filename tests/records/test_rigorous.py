@@ -122,8 +122,7 @@ def _old_records():
 
 
 OLD = _old_records()
-# These have inexact gates, or too many copies.
-OUT_OF_REACH = "bbpssw", "recurrence", "epl", "spin, few used"
+OUT_OF_REACH = "spin, few used"
 QUICK_OLD = "0.1 probabilistic", "0.1 bell-diagonal", "0.1 ns", "ef72533 locc, filter"
 
 
@@ -150,6 +149,8 @@ def test_results_of_the_earlier_releases(name):
         "uncertain-none-objective",
         "unlike haar-prep",
         "joint pairs-postp-pre",
+        "joint pairs-recurrence",
+        "uncertain pairs-epl-objective",
         "uncertain pairs-postp-objective-success",
         "qutrits-postp-success",
     ],
@@ -189,6 +190,17 @@ def test_floors_with_no_interior_are_left_off_with_a_reason(tmp_path):
     found = rigorously(own_problems.solved("perfect-postp-no_harm-copies"), tmp_path)
     assert "fidelity" not in found.rigorous and "floor" in found.unproven["fidelity"]
     assert found.enclosure.lower == 0
+
+
+@pytest.mark.slow
+def test_a_named_circuit_is_proven_with_perfect_gates_only(tmp_path):
+    found = rigorously(fp.solve(WERNER, "bbpssw", copies=2), tmp_path)
+    # F² + e² over F² + 2 F e + 5 e², for F = 5/8 and e = 1/8.
+    assert found.rigorous == BOTH
+    assert found.enclosure.lower <= Fraction(13, 20) <= found.enclosure.upper
+    faulty = fp.solve(WERNER, "dejmps", hardware=fp.Hardware(gate_error=0.01))
+    found = rigorously(faulty, tmp_path)
+    assert found.rigorous == () and "hardware" in found.unproven["fidelity"]
 
 
 def test_too_large_a_result_is_left_off_with_a_reason(monkeypatch):

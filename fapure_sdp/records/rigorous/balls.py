@@ -98,8 +98,7 @@ def shifted(matrix: Balls, shift: arb) -> Balls:
 
 def norm(array: Balls) -> arb:
     """A number that is at least the Frobenius norm."""
-    sizes = np.array([*map(acb.abs_upper, array.flat)], object)
-    return (sizes @ sizes).sqrt().upper()
+    return sum((size * size for size in map(acb.abs_upper, array.flat)), arb(0)).sqrt().upper()
 
 
 def trace_distance(left: Balls, right: Balls) -> arb:
@@ -127,8 +126,9 @@ def deficit(*matrices: Balls) -> arb:
 
 
 def isometries(matrices: np.ndarray) -> Balls:
-    """Balls around the isometry nearest to each matrix V of floats. It is within ‖V†V − 1‖."""
-    stack = exact(matrices).reshape(-1, *matrices.shape[-2:])
+    """Balls around the isometry nearest to each matrix V. It is within ‖V†V − 1‖."""
+    enclosed = matrices if matrices.dtype == object else exact(matrices)
+    stack = enclosed.reshape(-1, *matrices.shape[-2:])
     errors = [norm(shifted(product(each.conj().T, each), arb(-1))) for each in stack]
     radii = np.array([acb(widened(arb(0), error), widened(arb(0), error)) for error in errors])
     return (stack + radii[:, None, None]).reshape(matrices.shape)

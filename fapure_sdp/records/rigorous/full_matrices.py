@@ -16,9 +16,8 @@ from fapure_sdp.records.rigorous.judging import (
     Run,
     attained,
     bounded,
-    chances,
+    given_success,
     or_thinned,
-    require_floors,
 )
 from fapure_sdp.records.rigorous.stated import Stated, uses_of
 from fapure_sdp.records.rigorous.superchannels import Superchannels
@@ -94,12 +93,7 @@ def dejmps_fidelity(task: Stated, keeps_floors: bool) -> arb:
     # These are whole numbers over 4, so the floats are exact.
     ket = (cnots @ power(np.kron(turn, turn.conj()), 2))[::4].T.ravel() / 4
     run = _on_noisy_copies(task, balls.exact(np.outer(ket, ket.conj())))
-    is_apart = task.worst or task.floors is not None
-    cases = [chances(task, run, case) for case in task.each_case()] if is_apart else []
-    if keeps_floors:
-        require_floors(task, cases)
-    scored = cases if task.worst else [chances(task, run, task.weights)]
-    return balls.least(recovered / accepted for recovered, accepted in scored)
+    return given_success(task, run, keeps_floors)
 
 
 def _transposes(task: Stated) -> tuple[Callable[[Balls], Balls], Callable[[Balls], Balls]]:

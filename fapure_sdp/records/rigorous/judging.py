@@ -89,6 +89,16 @@ def attained_at_least(task: Stated, run: Run) -> arb:
     return balls.least(recovered / accepted)
 
 
+def given_success(task: Stated, run: Run, keeps_floors: bool) -> arb:
+    """The fidelity of a class of one protocol, at whatever success that has."""
+    is_apart = task.worst or task.floors is not None
+    cases = [chances(task, run, case) for case in task.each_case()] if is_apart else []
+    if keeps_floors:
+        require_floors(task, cases)
+    scored = cases if task.worst else [chances(task, run, task.weights)]
+    return balls.least(recovered / accepted for recovered, accepted in scored)
+
+
 def require_floors(task: Stated, cases: list[tuple[arb, arb]]) -> None:
     """Give up on a protocol unless these probabilities prove that it meets every floor."""
     if task.floors is None:

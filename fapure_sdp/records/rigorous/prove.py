@@ -12,6 +12,7 @@ from fapure_sdp.errors import InputError, LimitError
 from fapure_sdp.families.interface import Bounds, as_chance
 from fapure_sdp.families.local.program import FoundProtocol
 from fapure_sdp.families.local.stored import from_points
+from fapure_sdp.families.local.textbook import NestedRounds
 from fapure_sdp.records.fields import Record
 from fapure_sdp.records.handover import relaxations
 from fapure_sdp.records.handover.pairs import pairs_points
@@ -20,7 +21,7 @@ from fapure_sdp.records.rigorous.channels import repaired
 from fapure_sdp.records.rigorous.enclosure import Enclosure, Proven, Unproven
 from fapure_sdp.records.rigorous.full_matrices import MOST_ROWS
 from fapure_sdp.records.rigorous.judging import Sides
-from fapure_sdp.records.rigorous.local_protocols import local_fidelity
+from fapure_sdp.records.rigorous.local_protocols import local_fidelity, named_fidelity
 from fapure_sdp.records.rigorous.stated import Stated, stated_task
 from fapure_sdp.records.rigorous.superchannels import Superchannels
 from fapure_sdp.records.solved import Solved
@@ -111,11 +112,15 @@ def _of_program(record: Record, solved: Solved, step: Step) -> Sides:
         raise Unproven("the faults of its hardware are simulated only in floating point")
     if isinstance(program, FoundProtocol):
         return Sides(lambda: _of_local(record, solved, program), lambda: arb(1))
-    if solved.definition in (None, "local"):
-        raise Unproven("the gates of its circuit are known only in floating point")
+    is_named = isinstance(program, NestedRounds)
+    if solved.definition in (None, "local") and not is_named:
+        raise Unproven("its program is checked only in floating point")
     if settings.copies > _MOST_COPIES:
         raise Unproven(_TOO_LARGE)
     task = stated_task(record, solved.setup, settings, solved.success)
+    if is_named:
+        _require_time(task, 0 if task.is_independent else 16 ** (task.copies + 1))
+        return _one_protocol(named_fidelity, task)
     if solved.definition == "one copy":
         return _one_protocol(full_matrices.best_unpurified, task)
     if solved.definition == "dejmps":
