@@ -25,6 +25,7 @@ from tests.support import random_task
 
 BOTH = "fidelity", "upper"
 HALF, CLEAN = fp.depolarizing(survival=0.5), fp.depolarizing(error=0)
+FLIP, PAULI = fp.bit_flip(error=0.2), fp.pauli_channel(x=0.05, y=0.1, z=0.15)
 
 
 def checked(record):
@@ -174,6 +175,7 @@ def test_other_forms_of_problem(name, tmp_path):
         (random_task(1, states=3), {"copies": 10, "outputs": 3}),
         (random_task(1, states=5), {"copies": 1, "objective": "worst", "success": 0.5}),
         (fp.GlobalTask(fp.bb84(), fp.per_copy([HALF, own_problems.A] * 4)), {}),
+        (fp.DistributedTask(fp.per_copy([HALF, FLIP, HALF, PAULI]), CLEAN), {"success": 0.5}),
         (WERNER, {"copies": 100}),
         (WERNER, {"copies": 40, "success": 0.3, "ppt_failure": True}),
     ],

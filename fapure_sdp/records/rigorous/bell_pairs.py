@@ -33,42 +33,54 @@ class Types:
 
     Attributes:
         members: For each group, which Bell states are in each set, as zeros and ones.
-        counts: For each type, the pairs in each set of each group.
-        ranks: The dimension of each type's eigenspace.
+        counts: For each group and each of its types, the pairs in each set.
+        ranks: The dimension of each eigenspace, with the first group's type most significant.
     """
 
     def __init__(self, groups: Sequence[Strings]) -> None:
-        self.members = [_members(group) for group in groups]
-        self.counts: list[tuple[int, ...]] = [()]
-        self.ranks = np.ones(1, object)
-        for group, members in zip(groups, self.members, strict=True):
+        for group in groups:
             group.require_valid()
-            types, sizes = group.types.tolist(), members.sum(axis=1).tolist()
-            self.counts = [(*earlier, *each) for earlier in self.counts for each in types]
-            ranks = np.array([_rank(each, sizes) for each in types], object)
-            self.ranks = np.outer(self.ranks, ranks).ravel()
+        self.members = [_members(group) for group in groups]
+        self.counts = [[*map(tuple, group.types.tolist())] for group in groups]
+        self._ranks = [
+            np.array([_rank(each, members.sum(axis=1).tolist()) for each in counts], object)
+            for counts, members in zip(self.counts, self.members, strict=True)
+        ]
+        self.ranks = functools.reduce(np.kron, self._ranks)
 
     def transposed(self, values: Rationals) -> Rationals:
-        """The eigenvalues of the partial transpose, up to a relabelling of the Bell states.
-
-        The overlap of an operator with X^⊗n, where X is z on each set, is a polynomial in the z
-        whose coefficients are the eigenvalues times the ranks. The partial transpose of a Bell
-        state is 1/2 less another one, so that of X has Tr X/2 − z in place of each z.
-        """
-        ring = fmpq_mpoly_ctx.get(("z", len(self.counts[0])), "lex")
-        variables, images = iter(ring.gens()), []
-        for members in self.members:
-            own = [next(variables) for _ in members]
-            half = sum(z * fmpq(int(row.sum()), 2) for z, row in zip(own, members, strict=True))
-            images += [half - z for z in own]
-        terms = dict(zip(self.counts, values * self.ranks, strict=True))
-        image = ring.from_dict(terms).compose(*images)
-        return np.array([image[counts] for counts in self.counts], object) / self.ranks
+        """The eigenvalues of the partial transpose, up to a relabelling of the Bell states."""
+        table = values * self.ranks
+        for counts, members in zip(self.counts, self.members, strict=True):
+            # Each group's axis moves from the front to the back.
+            table = _substituted(table.reshape(len(counts), -1).T, counts, members)
+        return table.ravel() / self.ranks
 
     def chances(self, weights: Sequence[Balls]) -> Balls:
         """The probability of each type, from each group's weight on one Bell state of each set."""
-        flat = np.concatenate(weights)
-        return self.ranks * np.array([math.prod(map(pow, flat, each)) for each in self.counts])
+        each = (
+            np.array([math.prod(map(pow, own, powers)) for powers in counts])
+            for own, counts in zip(weights, self.counts, strict=True)
+        )
+        return self.ranks * functools.reduce(np.kron, each)
+
+
+def _substituted(
+    rows: Rationals, counts: Sequence[tuple[int, ...]], members: np.ndarray
+) -> Rationals:
+    """The partial transpose on one group, for each row of eigenvalues times their ranks.
+
+    A row holds the coefficients of a polynomial: the operator's overlap with X^⊗n, where X is z on
+    each set. The partial transpose of a Bell state is 1/2 less another one, so that of X has
+    Tr X/2 − z in place of each z.
+    """
+    if len(rows) > len(counts):
+        return rows @ _substituted(np.eye(len(counts), dtype=object), counts, members)
+    ring = fmpq_mpoly_ctx.get(("z", len(members)), "lex")
+    half = sum(z * fmpq(int(row.sum()), 2) for z, row in zip(ring.gens(), members, strict=True))
+    polynomials = (ring.from_dict(dict(zip(counts, row, strict=True))) for row in rows)
+    images = (each.compose(*(half - z for z in ring.gens())) for each in polynomials)
+    return np.array([[image[powers] for powers in counts] for image in images], object)
 
 
 def _members(group: Strings) -> np.ndarray:
