@@ -195,7 +195,7 @@ def _as_node(value: object) -> Hardware:
 
 def _as_rate(value: Any, name: str) -> float:
     try:
-        number = value.item() if np.shape(value) == () and hasattr(value, "item") else value
+        number = np.asarray(value).item() if getattr(value, "shape", None) == () else value
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a plain number: hardware is not traced.") from None
     if isinstance(number, bool) or not isinstance(number, numbers.Real) or not 0 <= number <= 1:  # pyright: ignore[reportOperatorIssue]

@@ -68,7 +68,7 @@ class Link:
     def alike(self) -> bool:
         return not self.instance.groups
 
-    @property
+    @functools.cached_property
     def reloads(self) -> bool:
         return fitting.must_reload(self.nodes)
 

@@ -15,6 +15,7 @@ from fapure_sdp.circuits import building, fitting
 from fapure_sdp.circuits.fitting import Placed
 from fapure_sdp.circuits.steps import CircuitProtocol
 from fapure_sdp.families.hardware.figures import Figures
+from fapure_sdp.watch import current_watch
 
 # The most circuits in a plan, plans in one trade-off, and protocols that are simulated.
 _DEEPEST, _FRONT, _SIMULATED = 6, 24, 6
@@ -130,6 +131,8 @@ def _plans(link: Link, singles: Sequence[Plan]) -> list[Plan]:
     for depth in range(2, deepest + 1 if retries else 0):
         plans = _fronts(link, [*plans, *_joined(link, firsts, newest)])
         newest = [plan for plan in plans if len(plan.circuits) == depth]
+        if not current_watch().seconds_left():
+            break
     return plans
 
 
@@ -166,24 +169,33 @@ def _can_follow(link: Link, first: Plan, rest: Plan) -> bool:
 
 
 def _fronts(link: Link, plans: Iterable[Plan]) -> list[Plan]:
-    """For each use of what is scarce, the plans whose fidelity no more successful one reaches."""
+    """The plans whose fidelity no other reaches that succeeds as often, with no more pairs and the
+    same use of whatever else is scarce. Where there are many of one size, some are left out."""
     is_capped = fitting.most_gates(link.nodes) < np.inf
     is_small = fitting.most_registers(link.nodes) < link.copies
-    groups: dict[object, list[Plan]] = {}
-    for plan in plans:
-        pairs = len(plan.takes) if link.alike else frozenset(plan.takes)
-        key = pairs, is_capped and plan.gates, is_small and plan.registers
-        groups.setdefault(key, []).append(plan)
-    kept = []
-    for group in groups.values():
-        group.sort(key=lambda p: (-round(p.success, 12), -round(p.recovered, 12), sum(p.gates)))
-        front, best = [], -1.0
-        for plan in group:
-            if plan.recovered / plan.success > best + 1e-12:
-                front, best = [*front, plan], plan.recovered / plan.success
-        places = np.unique(np.linspace(0, len(front) - 1, _FRONT).round().astype(int))
-        kept += [front[place] for place in places]
-    return kept
+    records: dict[object, np.ndarray] = {}
+    fronts: dict[object, list[Plan]] = {}
+    for plan in sorted(plans, key=_by_success):
+        kind = (
+            link.alike or frozenset(plan.takes),
+            is_capped and plan.gates,
+            is_small and plan.registers,
+        )
+        if kind not in records:
+            records[kind] = np.full(link.copies + 1, -1.0)
+        fidelity, pairs = plan.recovered / plan.success, len(plan.takes)
+        if fidelity > records[kind][pairs] + 1e-12:
+            records[kind][pairs:] = np.maximum(records[kind][pairs:], fidelity)
+            fronts.setdefault((kind, pairs), []).append(plan)
+    return [
+        front[place]
+        for front in fronts.values()
+        for place in np.unique(np.linspace(0, len(front) - 1, _FRONT).round().astype(int))
+    ]
+
+
+def _by_success(plan: Plan) -> tuple[float, ...]:
+    return -round(plan.success, 12), -round(plan.recovered, 12), len(plan.takes), sum(plan.gates)
 
 
 def _with_coin(link: Link, plans: Sequence[Plan], aim: Aim) -> list[Choice]:

@@ -68,7 +68,8 @@ class CircuitSearch:
             self.try_cliffords()
         if self.trains:
             for pairs in range(1, min(self.link.copies, MOST_QUBITS) + 1):
-                self.try_layouts(pairs)
+                if self.has_time:
+                    self.try_layouts(pairs)
         if self.has_time:
             self.try_perfect_gates()
         return self.best()
@@ -195,8 +196,7 @@ class CircuitSearch:
 
     def try_layouts(self, pairs: int) -> None:
         """Train layouts on so many pairs, and the best of them again with a filter."""
-        missed, cost = rank(self.best().figures, self.aim)
-        if self.aim.target is not None and not missed and cost <= pairs:
+        if self.aim.target is not None and rank(self.best().figures, self.aim) <= (0, pairs):
             return
         count = round(self.effort * _STARTS[pairs])
         for aim in self.aims(pairs):

@@ -12,6 +12,7 @@ from fapure_jax.search.hardware.link import Link
 from fapure_jax.search.hardware.trainable import Trainable
 from fapure_jax.search.local.rule import Scores, best_actions
 from fapure_sdp.circuits.laboratories import correlations
+from fapure_sdp.watch import current_watch
 
 # The correlations of each copy at some parameters, and their slopes along a last axis.
 Source = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -196,7 +197,7 @@ def _best_up_to(level: float) -> Rule:
 
 def _descend(loss: Loss, start: np.ndarray, steps: int, gain: float) -> tuple[np.ndarray, float]:
     """L-BFGS, for so many evaluations or until a step gains so little."""
-    if not len(start):
+    if not len(start) or not current_watch().seconds_left():
         return start, loss(start)[0]
     options = {"maxfun": steps, "maxiter": steps, "ftol": gain, "gtol": 1e-9}
     found = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)

@@ -1,5 +1,6 @@
 """Named protocols on hardware, their cost in raw pairs, and their saved form."""
 
+import jax
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -96,6 +97,13 @@ def test_the_best_copy_is_kept_as_it_comes():
 def test_refusals(name, options, message):
     with pytest.raises(fp.InputError, match=message):
         fp.solve(werner(0.9), name, **options)
+
+
+def test_an_error_rate_has_no_silent_slope():
+    with pytest.raises(fp.InputError, match="hardware is not traced"):
+        jax.grad(lambda error: fp.fidelity(werner(0.9), "pumping", hardware=fp.Hardware(error)))(
+            0.01
+        )
 
 
 def test_the_picture_of_cost_has_the_named_protocols_that_fit():
