@@ -67,6 +67,7 @@ nav:
       - studies.md
       - files.md
       - saved.md
+      - rigorous.md
       - command-line.md
   - Reference:
       - reference/solving.md

@@ -6,12 +6,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from experiments.benchmarks.any_pairs import any_pairs_cases
+from experiments.benchmarks.independent_check import verify_cases
 from experiments.benchmarks.joint_encoders import joint_encoders
 from experiments.benchmarks.local_search import local_cases
 from experiments.benchmarks.model import Case, Contender
 from experiments.benchmarks.noisy_circuits import noisy_circuit_cases
 from experiments.benchmarks.own_problems import own_problem_cases
 from experiments.benchmarks.proofs import proof_cases
+from experiments.benchmarks.rigorous_check import rigorous_cases
 from experiments.benchmarks.scale import scale_cases
 from experiments.benchmarks.second_level import second_level_cases
 from experiments.benchmarks.small_questions import small_questions
@@ -40,6 +42,8 @@ def all_cases(smoke: bool = False) -> list[Case]:
         *second_level_cases(smoke),
         *noisy_circuit_cases(smoke),
         *any_pairs_cases(smoke),
+        *verify_cases(smoke),
+        *rigorous_cases(smoke),
     ]
     return [_without_repeats(case) for case in cases] if smoke else cases
 

@@ -2,6 +2,7 @@
 
 from experiments.benchmarks.any_pairs import ANY_PAIRS_TARGETS
 from experiments.benchmarks.cases import REPEATED, TINY, released_cases
+from experiments.benchmarks.independent_check import VERIFY_TARGETS
 from experiments.benchmarks.joint_encoders import ENCODER_TARGETS
 from experiments.benchmarks.judging import Figure, Target, faster, growth, memory
 from experiments.benchmarks.local_search import LOCAL_TARGETS
@@ -9,6 +10,7 @@ from experiments.benchmarks.model import RELEASE, Case, Results
 from experiments.benchmarks.noisy_circuits import CIRCUIT_TARGETS
 from experiments.benchmarks.own_problems import OWN_PROBLEM_TARGETS
 from experiments.benchmarks.proofs import PROOF_TARGETS
+from experiments.benchmarks.rigorous_check import RIGOROUS_TARGETS
 from experiments.benchmarks.scale import SCALE_TARGETS
 from experiments.benchmarks.second_level import LEVEL_TARGETS
 
@@ -99,6 +101,8 @@ TARGETS = [
     *ENCODER_TARGETS,
     *PROOF_TARGETS,
     *LEVEL_TARGETS,
+    *VERIFY_TARGETS,
+    *RIGOROUS_TARGETS,
     *CIRCUIT_TARGETS,
     *ANY_PAIRS_TARGETS,
     *SCALE_TARGETS,

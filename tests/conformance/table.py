@@ -42,9 +42,18 @@ none = rows("none", dense.one_copy)
 postp = rows("postp", dense.best_decoder, independent=BOTH)
 recovery = rows("postp", dense.best_recovery, independent=BOTH)
 prep = rows("prep", dense.best_encoder, independent=BOTH)
-ppt_ns, ppt, ns = (rows(name, dense.best_superchannel) for name in ("ppt-ns", "ppt", "ns"))
+ppt_ns, ppt, ns = (
+    rows(name, dense.best_superchannel, independent=BOTH) for name in ("ppt-ns", "ppt", "ns")
+)
 ua, ea, fca, fha = (
-    rows(name, dense.best_superchannel, floor=dense.best_turned_decoder, traces=False, starts=2)
+    rows(
+        name,
+        dense.best_superchannel,
+        floor=dense.best_turned_decoder,
+        traces=False,
+        starts=2,
+        independent=BOTH,
+    )
     for name in ("ua", "ea", "fca", "fha")
 )
 
@@ -114,11 +123,25 @@ dejmps = rows("dejmps", dense.dejmps_circuit)
 bbpssw, recurrence, epl = (
     rows(name, dense.textbook_circuit) for name in ("bbpssw", "recurrence", "epl")
 )
-locc = rows("locc", dense.local_bound, floor=dense.one_copy, accuracy=1e-6, traces=False, copies=2)
+locc = rows(
+    "locc",
+    dense.local_bound,
+    floor=dense.one_copy,
+    accuracy=1e-6,
+    traces=False,
+    copies=2,
+    independent=BOTH,
+)
 distil = rows("postp", dense.rains, independent=BOTH, copies=2)
 ppt_map = rows("postp", dense.best_ppt_map, independent=BOTH, accuracy=1e-6, copies=2)
 gate_ppt_ns, gate_ppt, gate_ns = (
-    rows(name, dense.best_gate_superchannel, accuracy=1e-6, layout={"program": "superchannels"})
+    rows(
+        name,
+        dense.best_gate_superchannel,
+        accuracy=1e-6,
+        layout={"program": "superchannels"},
+        independent=BOTH,
+    )
     for name in ("ppt-ns", "ppt", "ns")
 )
 THREE = {"copies": 3, "accuracy": 1e-6}

@@ -70,7 +70,7 @@ def test_it_is_saved_verified_and_loaded(case, tmp_path):
     (verified,) = fp.verify(path).values()
     for name in ("protocol", "copies", "fidelity", "upper", "success", "status"):
         assert getattr(verified, name) == pytest.approx(getattr(result, name), abs=1e-10)
-    assert set(verified.independent) >= set(case.independent)
+    assert set(verified.independent) == set(case.independent)
     loaded = fp.load_result(path)
     assert loaded.settings == result.settings
     assert_attained(loaded)
