@@ -2,13 +2,13 @@
 
 import argparse
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 import fapure_jax as fp
 from experiments.run import PRESETS, Run
-from fapure_jax.text import write_any_text
 
 # The modules of `experiments.paper`, in the order in which they run.
 EXPERIMENTS = (
@@ -40,7 +40,8 @@ FULL_ONLY = ("distributed_far_crossover",)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the chosen experiments. The exit status is 1 if any failed, and 2 for bad arguments."""
-    write_any_text()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # as standard error has it
     parser = _parser()
     options = parser.parse_args(arguments)
     offered = [name for name in EXPERIMENTS if options.preset == "full" or name not in FULL_ONLY]

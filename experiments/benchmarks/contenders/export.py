@@ -15,7 +15,7 @@ import fapure_jax as fp
 from experiments.baselines.postp import scored
 from experiments.benchmarks.contenders import Call, fapure_levels
 from experiments.benchmarks.contenders.tasks import angles, four_states, grid_axes, named_task
-from experiments.second_level import hierarchy
+from experiments.benchmarks.hierarchy import hierarchy
 from fapure_jax.quantum.channel import Operation
 from fapure_jax.solvers.conic import schedule
 from fapure_sdp.conic.feasible import Cone, FeasibleSet

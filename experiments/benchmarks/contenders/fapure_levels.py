@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.benchmarks.contenders import Call
 from experiments.benchmarks.contenders.tasks import named_task
-from experiments.second_level import hierarchy, measured
+from experiments.benchmarks.hierarchy import hierarchy, measured
 from fapure_jax.protocols.evaluate import evaluate
 from fapure_jax.protocols.task import Task
 

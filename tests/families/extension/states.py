@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import unitary_group
 
-from experiments.second_level import bell_diagonal, hierarchy, two_labs, werner
+from experiments.benchmarks.hierarchy import bell_diagonal, hierarchy, two_labs, werner
 from fapure_jax.protocols.evaluate import evaluate
 
 

@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 
 import fapure_jax as fp
 from experiments.baselines import extension
-from experiments.second_level import BELL, hierarchy, measured, werner
+from experiments.benchmarks.hierarchy import BELL, hierarchy, measured, werner
 from fapure_jax.protocols.evaluate import evaluate
 from fapure_sdp.families.extension import sets
 from fapure_sdp.families.extension.frames import largest_symmetry

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fapure_jax as fp
-from experiments import second_level
-from experiments.second_level import BELL, measured, two_labs, werner
+from experiments.benchmarks import hierarchy
+from experiments.benchmarks.hierarchy import BELL, measured, two_labs, werner
 from fapure_jax.cli.main import main
 from tests.families.extension.states import bound, turned
 
@@ -197,5 +197,5 @@ def test_two_pairs_with_no_symmetry(entries, success, expected):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 6, 24, 48])
 def test_no_bound_is_below_a_protocol(seed):
-    trial = second_level.trial(seed)
+    trial = hierarchy.trial(seed)
     assert trial.is_sound and trial.level_2 <= trial.level_1 + 1e-7

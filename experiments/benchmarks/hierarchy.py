@@ -186,7 +186,9 @@ def table() -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m experiments.second_level", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m experiments.benchmarks.hierarchy", description=__doc__
+    )
     parser.add_argument("what", choices=["soundness", "table"])
     parser.add_argument("--tasks", type=int, default=200, help="how many soundness draws (200)")
     options = parser.parse_args()
