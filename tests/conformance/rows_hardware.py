@@ -40,7 +40,9 @@ dejmps, recurrence, pumping, double_selection, expedient = (
         "expedient",
     )
 )
-locc = rows("locc", dense.local_bound, accuracy=1e-6, traces=False, independent=(), copies=2)
+locc = rows(
+    "locc", dense.local_bound, accuracy=1e-6, traces=False, independent=("upper",), copies=2
+)
 
 DISTRIBUTED = [
     dejmps(tasks.generic_pair, hardware=UNLIKE, quick=""),

@@ -46,6 +46,7 @@ def test_only_the_public_api_is_used(path):
             assert node.attr in fp.__all__
 
 
+@pytest.mark.slow
 def test_an_experiment_writes_its_data_and_plot_and_is_then_skipped(tmp_path, capsys):
     arguments = ["--only", "distributed_angles", "--out", str(tmp_path)]
     assert command.main(arguments) == 0

@@ -58,6 +58,7 @@ def network(seed=0, **keywords):
     return Network(jax.random.key(seed), **keywords)
 
 
+@pytest.mark.slow
 def test_a_network_is_solved_saved_and_differentiated(tmp_path):
     task, pre = random_task(0), network()
     result = fp.solve(task, "postp", copies=2, pre=pre)

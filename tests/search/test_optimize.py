@@ -29,6 +29,7 @@ def test_local_unitaries(pre, copies, pair, bb84):
             assert "not proven" in repr(best)
 
 
+@pytest.mark.slow
 def test_one_start_leaves_a_stationary_point():
     best = fp.optimize(damped(fp.bb84(), 0.5), "postp", pre=fp.Unitary(), starts=1)
     assert best.fidelity == pytest.approx((1 + 0.5**0.5) / 2, abs=1e-8)

@@ -117,6 +117,7 @@ def test_the_best_angles_of_a_damped_pair_are_the_papers():
     assert result.fidelity - 1e-13 <= best <= result.family_upper
 
 
+@pytest.mark.slow
 def test_a_narrow_peak_that_one_start_misses_is_found():
     """The noise measures, and errs 2 times in 10,000. Unless the two states are within 0.06 of
     its basis, the outcome is worth less than the prior, so the landscape is flat."""

@@ -109,6 +109,7 @@ def test_copies_that_do_not_help_are_left_idle(no_bound, protocol):
 @pytest.mark.parametrize(
     ("dim", "most"), [(2, 3), *(pytest.param(*n, marks=pytest.mark.slow) for n in [(2, 8), (3, 3)])]
 )
+@pytest.mark.slow
 def test_more_copies_and_a_joint_encoder_never_lose(no_bound, dim, most):
     task, counts = random_task(3, states=5, dim=dim), range(most, 0, -1)
     results = []

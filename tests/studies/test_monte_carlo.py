@@ -25,6 +25,7 @@ def test_a_sample_depends_on_its_seed_and_index_alone():
     assert not np.isin(run(seed=8).fidelity, study.fidelity).any()
 
 
+@pytest.mark.slow
 def test_solver_noise_is_never_counted_as_a_gain():
     """After total noise every pre-processing is equally good, and only solver error varies."""
     task = fp.GlobalTask(random_task(5).states, fp.amplitude_damping(survival=1))

@@ -80,6 +80,7 @@ def test_an_encoder_into_very_many_uses_is_shown_and_says_what_would_fit():
         encoder.choi()
 
 
+@pytest.mark.slow
 def test_the_gradient_in_the_codewords():
     def value(angle):
         zero = jnp.cos(angle) * np.eye(16)[0] + jnp.sin(angle) * np.eye(16)[15]

@@ -34,6 +34,7 @@ def test_four_codewords_are_two_copies_unless_the_states_say_otherwise():
     assert code.entanglement_fidelity == pytest.approx(known.simulated(code)[0])
 
 
+@pytest.mark.slow
 def test_the_binomial_code_under_photon_loss():
     def value(error):
         task = fp.GlobalTask("haar:2", fp.photon_loss(error=error, dim=5))

@@ -38,6 +38,7 @@ def found():
     return fp.solve(pair(triangle), "locc", copies=2, success=success)
 
 
+@pytest.mark.slow
 def test_it_beats_every_protocol_in_which_both_act_at_once(found):
     assert found.fidelity >= PAIRS[2][2]
     assert_branches_attain(found)
@@ -69,6 +70,7 @@ def test_it_reaches_the_known_one_way_protocols():
         ("0.sides", lambda sides: 1 - sides, "succeeds with probability"),
     ],
 )
+@pytest.mark.slow
 def test_an_altered_move_fails(found, tmp_path, key, change, message):
     fp.save_result({"found": found}, tmp_path / "found.npz")
     assert fp.load_result(tmp_path / "found.npz").alice.to_qasm() == found.alice.to_qasm()

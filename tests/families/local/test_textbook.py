@@ -96,7 +96,7 @@ def test_noiseless_pairs_are_saved_and_verified(name, tmp_path):
     fp.save_result(fp.solve(werner(1), name, copies=2), tmp_path / "clean.npz")
     [verified] = fp.verify(tmp_path / "clean.npz").values()
     assert (verified.fidelity, verified.success) == pytest.approx((1, 1), abs=1e-12)
-    assert verified.independent == ("fidelity",)
+    assert verified.independent == (("fidelity", "upper") if name == "locc" else ("fidelity",))
 
 
 def test_a_printed_result_does_not_claim_to_be_the_best():
