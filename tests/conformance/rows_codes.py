@@ -67,7 +67,7 @@ def given(setting, code, **fields):
     return row(setting, **fields)
 
 
-search = rows("ua", no_bound, traces=False, accuracy=1e-7, starts=1, quick="")
+search = rows("ua", no_bound, traces=False, independent=BOTH, accuracy=1e-7, starts=1, quick="")
 DUAL_RAIL = np.eye(4)[:, 1:3]
 
 GLOBAL = [

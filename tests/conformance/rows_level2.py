@@ -1,7 +1,7 @@
 """Rows for the second level of the extension hierarchy."""
 
 import fapure_jax as fp
-from tests.conformance.table import rows
+from tests.conformance.table import BOTH, rows
 
 
 def werner_pair(x):
@@ -28,7 +28,9 @@ def one_use(result, accuracy):
 
 SHARED = {"level": 2, "traces": False, "starts": 2, "quick": ""}
 DISTRIBUTED = [
-    rows("locc", best_of_two_werner_pairs, **SHARED)(werner_pair, copies=2, success=0.3),
+    rows("locc", best_of_two_werner_pairs, independent=BOTH, **SHARED)(
+        werner_pair, copies=2, success=0.3
+    ),
 ]
 GLOBAL = [
     rows("ua", three_uses, floor=one_use, accuracy=1e-6, **SHARED)(

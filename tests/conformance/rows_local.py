@@ -2,7 +2,7 @@
 
 import fapure_jax as fp
 from tests.conformance import dense, tasks
-from tests.conformance.table import dejmps, epl, rows
+from tests.conformance.table import BOTH, dejmps, epl, rows
 
 
 def ppt_bound(result, accuracy):
@@ -18,7 +18,7 @@ def recurrence_beside_a_pair(result, accuracy):
     return compared.fidelity * dense.one_copy(fp.solve(result.task, "none"), accuracy)
 
 
-locc = rows("locc", ppt_bound, accuracy=1e-6, traces=False, quick="")
+locc = rows("locc", ppt_bound, accuracy=1e-6, traces=False, independent=BOTH, quick="")
 
 DISTRIBUTED = [
     dejmps(tasks.generic_pair, success=0.05, quick=""),

@@ -79,7 +79,7 @@ GLOBAL = [
     postp(uncertain, copies=2, objective="worst", success=0.4),
     postp(any_arrangement, objective="worst", quick=""),
     postp(complex_damped, copies=2, no_harm=True),
-    postp(tasks.weakly_damped, copies=2, no_harm=True, objective="worst", success=0.01, quick=""),
+    postp(complex_damped, copies=2, no_harm=True, objective="worst", success=0.3, quick=""),
     postp(complex_damped, copies=2, objective="worst", solver="clarabel", quick=""),
     prep(two_unlike, objective="worst"),
     prep(correlated, inputs=1, quick=""),

@@ -8,6 +8,7 @@ import pytest
 
 import fapure_jax as fp
 from tests import arranged
+from tests.conformance.tasks import weakly_damped
 from tests.support import central_difference, random_kets, random_kraus
 
 X, Z, ONE = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.eye(2)
@@ -128,6 +129,21 @@ def test_every_state_has_the_success_of_a_worst_case(survival, success):
     result = fp.solve(task, "postp", copies=3, objective="worst", success=success, no_harm=True)
     np.testing.assert_allclose(result.success_by_state, success, rtol=1e-9)
     arranged.assert_attained(result)
+
+
+def test_floors_under_weak_noise_at_a_small_success_are_met_and_verified(tmp_path):
+    # SCS and Clarabel stop 4e-6 short of this optimum, so the protocol is simulated instead.
+    task, _ = weakly_damped(0)
+    result = fp.solve(task, "postp", copies=2, success=0.01, objective="worst", no_harm=True)
+    assert result.status == "optimal"
+    for ket in np.asarray(task.instance(None, 1).targets):
+        noisy = sum(np.outer(k @ ket, (k @ ket).conj()) for k in np.asarray(task.noise.kraus()))
+        kept = sum(k @ np.kron(noisy, noisy) @ k.conj().T for k in np.asarray(result.post.kraus()))
+        fidelity = (ket.conj() @ kept @ ket).real / 0.01
+        assert kept.trace().real == pytest.approx(0.01, abs=1e-11)
+        assert fidelity >= max(result.fidelity, (ket.conj() @ noisy @ ket).real) - 1e-9
+    fp.save_result(result, tmp_path / "weak.npz")
+    assert fp.verify(tmp_path / "weak.npz")["result"].independent == ("fidelity", "upper")
 
 
 def test_floors_that_are_all_tight_are_certified():
