@@ -20,6 +20,7 @@ class Case:
             one, the result must be optimal.
         independent: The bounds that `verify` must confirm without the reductions.
         flat: Whether the fidelity is the same at every x; otherwise it must have a slope.
+        interior: Whether its floors leave an interior; otherwise it must refuse a gradient.
         traces: Whether it runs under `jit` and `vmap`; otherwise it must refuse to.
         quick: The checks that are not marked slow, among "value", "gradient" and "batch".
     """
@@ -33,6 +34,7 @@ class Case:
     floor: Callable | None = None
     independent: tuple[str, ...] = ("fidelity",)
     flat: bool = False
+    interior: bool = True
     traces: bool = True
     quick: str = "value"
 

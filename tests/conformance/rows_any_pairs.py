@@ -72,5 +72,7 @@ DISTRIBUTED = [
     pairs(generic_qutrit_pair, accuracy=1e-6),
     pairs(qubit_and_qutrit, layout=_of("matrices", output="matrices"), accuracy=1e-6),
     pairs(lossy_photon),
-    pairs(tasks.damped_bell_basis, no_harm=True, layout=_of("matrices", output="bell")),
+    pairs(
+        tasks.damped_bell_basis, no_harm=True, interior=False, layout=_of("matrices", output="bell")
+    ),
 ]

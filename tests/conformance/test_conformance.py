@@ -23,7 +23,7 @@ def each_case(check, cases=CASES):
 def one_of_each_kind(cases):
     """A batch compiles for seconds, so it runs on the first row with each program and options."""
     first = {}
-    for case in cases:
+    for case in (case for case in cases if case.interior):
         options = frozenset(case.options) - {"copies", "tol"}
         first.setdefault((case.protocol, options, case.layout.get("program")), case)
     return [case for case in cases if case in first.values() or "batch" in case.quick]
@@ -90,7 +90,12 @@ def assert_slope(case, slope):
 
 @each_case("gradient")
 def test_its_gradient_matches_finite_differences(case):
-    assert_slope(case, jax.grad(functools.partial(case.call, fp.fidelity))(0.0))
+    slope = jax.grad(functools.partial(case.call, fp.fidelity))
+    if case.interior:
+        assert_slope(case, slope(0.0))
+        return
+    with pytest.raises(fp.InputError, match="no interior"):
+        slope(0.0)
 
 
 @each_case("batch", one_of_each_kind(GLOBAL) + one_of_each_kind(DISTRIBUTED))
