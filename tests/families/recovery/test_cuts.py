@@ -175,15 +175,16 @@ def test_a_malformed_certificate_is_refused(program, success):
 @pytest.mark.slow
 @pytest.mark.parametrize("success", [1.0, 0.5])
 @pytest.mark.parametrize(
-    ("task", "copies"),
+    ("task", "copies", "tol"),
     [
-        (lambda x: fp.GlobalTask(ring(5), fp.amplitude_damping(survival=0.2 + x)), 30),
-        (lambda x: fp.GlobalTask(ring(3, 0.2) @ np.eye(2, 3) + x * np.eye(3), WEAK), 5),
+        (lambda x: fp.GlobalTask(ring(5), fp.amplitude_damping(survival=0.2 + x)), 30, 1e-9),
+        # The slope is near 4e-7, which a gap of 1e-9 leaves uncertain in the third digit.
+        (lambda x: fp.GlobalTask(ring(3, 0.2) @ np.eye(2, 3) + x * np.eye(3), WEAK), 5, 1e-11),
     ],
 )
-def test_gradients_on_many_copies_match_finite_differences(task, copies, success):
+def test_gradients_on_many_copies_match_finite_differences(task, copies, tol, success):
     def value(x):
-        return fp.fidelity(task(x), "postp", copies=copies, success=success, tol=1e-9)
+        return fp.fidelity(task(x), "postp", copies=copies, success=success, tol=tol)
 
     assert jax.grad(value)(0.0) == pytest.approx(central_difference(value, 0.0, 1e-3), rel=1e-3)
 
