@@ -30,7 +30,12 @@ def verified(result, folder):
 @pytest.mark.parametrize("name", MARKED)
 def test_the_full_matrices_confirm_it_and_it_needs_version_2(tmp_path, name):
     # On the face that a floor of 1 leaves, there is no dual point of the whole class.
-    has_dual = NAMED[name][1] not in ("none", "dejmps", "epl") and not name.startswith("perfect")
+    has_dual = NAMED[name][1] not in (
+        "none",
+        "dejmps",
+        "epl",
+        "recurrence",
+    ) and not name.startswith("perfect")
     expected = ("fidelity", "upper") if has_dual else ("fidelity",)
     assert verified(solved(name), tmp_path).independent == expected
     assert json.loads((tmp_path / "result.json").read_text())["version"] == 2
