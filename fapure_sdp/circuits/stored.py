@@ -59,11 +59,14 @@ def _arrays(circuit: Circuit) -> dict[str, np.ndarray]:
 
 def from_points(points: Arrays, copies: int, outputs: int) -> CircuitProtocol:
     """The inverse of `as_points`."""
-    sizes, weights = _array(points, "plans", "i", None), _array(points, "weights", "f", None)
-    reloads = bool(_array(points, "reloads", "b", 1)[0])
+    sizes, weights = (
+        stored_array(points, "plans", "i", None),
+        stored_array(points, "weights", "f", None),
+    )
+    reloads = bool(stored_array(points, "reloads", "b", 1)[0])
     is_random = len(weights) == len(sizes) <= 2 - reloads and (weights > 0).all()
-    _require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
-    _require(((sizes > 0) & (sizes <= copies)).all(), f"plans do not take 1 to {copies} pairs")
+    require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
+    require(((sizes > 0) & (sizes <= copies)).all(), f"plans do not take 1 to {copies} pairs")
     plans = tuple(
         tuple(_circuit(points, f"{number}.{place}.", outputs) for place in range(size))
         for number, size in enumerate(sizes.tolist())
@@ -74,9 +77,9 @@ def from_points(points: Arrays, copies: int, outputs: int) -> CircuitProtocol:
 
 
 def _circuit(points: Arrays, prefix: str, count: int) -> Circuit:
-    rows = _array(points, prefix + "steps", "i", None, 4)
+    rows = stored_array(points, prefix + "steps", "i", None, 4)
     is_known = ((rows[:, 0] >= 0) & (rows[:, 0] < len(_KINDS))).all()
-    _require(0 < len(rows) <= _MOST_STEPS and is_known, "steps are unknown, or too many")
+    require(0 < len(rows) <= _MOST_STEPS and is_known, "steps are unknown, or too many")
     turns = iter(
         _unitaries(points, prefix + "turns", int(np.sum(rows[:, 0] == _KINDS.index(Turn))))
     )
@@ -89,28 +92,30 @@ def _circuit(points: Arrays, prefix: str, count: int) -> Circuit:
         elif kind is Load or kind is Twirl:
             steps.append(kind(side))
         else:
-            _require(side in (0, 1) and (kind is Turn or first != second), "gates are malformed")
+            require(side in (0, 1) and (kind is Turn or first != second), "gates are malformed")
             steps.append(
                 Turn(side, first, next(turns)) if kind is Turn else Cnot(side, first, second)
             )
     last = steps[-1]
     if not isinstance(last, Check):
         raise InputError("The certificate's circuit does not end with a check.")
-    resets = _array(points, prefix + "resets", "b", len(last.outcomes))
+    resets = stored_array(points, prefix + "resets", "b", len(last.outcomes))
     corrections = _unitaries(points, prefix + "corrections", len(resets), count, 2)
-    outputs = tuple(_array(points, prefix + "outputs", "i", count).tolist())
-    _require(len(set(outputs)) == count, "outputs are not distinct")
+    outputs = tuple(stored_array(points, prefix + "outputs", "i", count).tolist())
+    require(len(set(outputs)) == count, "outputs are not distinct")
     return Circuit(tuple(steps), outputs, resets, corrections)
 
 
 def _check(points: Arrays, prefix: str) -> Check:
-    hers, his = (tuple(_array(points, prefix + n, "i", None).tolist()) for n in ("alice", "bob"))
+    hers, his = (
+        tuple(stored_array(points, prefix + n, "i", None).tolist()) for n in ("alice", "bob")
+    )
     are_distinct = all(len(set(side)) == len(side) <= _MOST_MEASURED for side in (hers, his))
-    _require(are_distinct, "check measures a qubit twice, or too many")
-    outcomes = _array(points, prefix + "outcomes", "i", None, 2)
+    require(are_distinct, "check measures a qubit twice, or too many")
+    outcomes = stored_array(points, prefix + "outcomes", "i", None, 2)
     is_sorted = len(outcomes) and np.array_equal(outcomes, np.unique(outcomes, axis=0))
     is_possible = ((outcomes >= 0) & (outcomes < [2 ** len(hers), 2 ** len(his)])).all()
-    _require(is_sorted and is_possible, "outcomes are not distinct, or unknown")
+    require(is_sorted and is_possible, "outcomes are not distinct, or unknown")
     return Check((hers, his), outcomes)
 
 
@@ -123,35 +128,37 @@ def _require_sound(plan: tuple[Circuit, ...], copies: int, reloads: bool) -> Non
             qubits = set(qubits_of(step))
             if isinstance(step, Load):
                 is_free = step.register not in (taken if reloads else loaded)
-                _require(0 <= step.register < copies and is_free, "pairs overwrite each other")
+                require(0 <= step.register < copies and is_free, "pairs overwrite each other")
                 loaded.append(step.register)
                 held |= qubits
             works = {(0, WORK), (1, WORK)} if not isinstance(step, Twirl) else set()
-            _require(qubits <= held | works, "circuit uses a qubit that holds no pair")
-            _require(not (isinstance(step, Turn) and qubits & twirled), "twirl is not a last gate")
+            require(qubits <= held | works, "circuit uses a qubit that holds no pair")
+            require(not (isinstance(step, Turn) and qubits & twirled), "twirl is not a last gate")
             twirled = twirled | qubits if isinstance(step, Twirl) else twirled - qubits
             held -= qubits if isinstance(step, Check) else set()
         outputs = {(side, register) for side in (0, 1) for register in circuit.outputs}
-        _require(outputs <= held - twirled, "output holds no pair")
+        require(outputs <= held - twirled, "output holds no pair")
         taken |= set(circuit.outputs)
-    _require(len(loaded) <= copies, f"protocol takes more than {copies} pairs")
+    require(len(loaded) <= copies, f"protocol takes more than {copies} pairs")
 
 
 def _unitaries(points: Arrays, name: str, *shape: int) -> np.ndarray:
-    matrices = _array(points, name, "fc", *shape, 2, 2)
+    matrices = stored_array(points, name, "fc", *shape, 2, 2)
     error = abs(dagger(matrices) @ matrices - np.eye(2)).max(initial=0)
-    _require(error <= 4 * NORMALISATION, "gates are not unitary")
+    require(error <= 4 * NORMALISATION, "gates are not unitary")
     return matrices
 
 
-def _array(points: Arrays, name: str, kinds: str, *shape: int | None) -> np.ndarray:
+def stored_array(points: Arrays, name: str, kinds: str, *shape: int | None) -> np.ndarray:
+    """A certificate's array, whose dtype is one of `kinds`. `None` allows any length."""
     array = np.asarray(points.get(name))
     fits = array.dtype.kind in kinds and array.ndim == len(shape)
     fits = fits and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
-    _require(fits, f"array {name!r} is missing or malformed")
+    require(fits, f"array {name!r} is missing or malformed")
     return array
 
 
-def _require(holds: object, fault: str) -> None:
+def require(holds: object, fault: str) -> None:
+    """Refuse a certificate that has the fault."""
     if not holds:
         raise InputError(f"The certificate's {fault}.")

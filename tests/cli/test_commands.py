@@ -91,6 +91,16 @@ def test_crossover(answer):
     assert len(rows_of("x.csv")) == len(found["curve"]) + 1 and is_picture("x.png")
 
 
+@pytest.mark.slow
+def test_crossover_passes_on_the_objective_and_the_level(answer):
+    answer(f"crossover {TASK} --pre ry:-0.4 --objective worst --no-harm --save w.npz")
+    settings = fp.load_result("w.npz", name="above").settings
+    assert (settings.objective, settings.no_harm) == ("worst", True)
+    pairs = "--states phi+ --noise amplitude-damping:survival=0.36 --pre ry --pre-b ry --starts 2"
+    found = answer(f"crossover {pairs} --against locc --max-copies 3 --level 2")
+    assert "level 2 rules out" in found["note"]
+
+
 def test_compare(run, answer):
     found = answer(f"compare {TASK} --protocols postp,prep --plot c.png --csv c.csv --save c.npz")
     assert found["results"]["postp"]["gain"] == pytest.approx(0.95144 - 0.862132, abs=5e-6)

@@ -1,11 +1,9 @@
 """A local protocol as the arrays of a certificate. Reading them checks that it is one."""
 
-from typing import Any
-
 import numpy as np
 
 from fapure_sdp.arrays import Tensor, dagger
-from fapure_sdp.errors import InputError
+from fapure_sdp.circuits.stored import require, stored_array
 from fapure_sdp.families.interface import Points
 from fapure_sdp.families.local.instruments import (
     CX,
@@ -54,17 +52,20 @@ def _arrays_of(instruments: Instruments) -> dict[str, Tensor]:
 
 def from_points(points: Points, copies: int, outputs: int = 1) -> LocalProtocol:
     """The inverse of `as_points`."""
-    rows, weights = _array(points, "plans", "i", None, None), _array(points, "weights", "f", None)
+    rows, weights = (
+        stored_array(points, "plans", "i", None, None),
+        stored_array(points, "weights", "f", None),
+    )
     is_random = len(weights) == len(rows) <= MOST_PLANS and (weights > 0).all()
-    _require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
-    _require(rows.shape[1] <= copies, f"protocol takes more than {copies} pairs")
+    require(is_random and abs(weights.sum() - 1) <= NORMALISATION, "weights are not probabilities")
+    require(rows.shape[1] <= copies, f"protocol takes more than {copies} pairs")
     attempts = {k: _attempt(points, f"{k}.", outputs) for k in np.unique(rows[rows >= 0])}
     plans = tuple(tuple(attempts[number] for number in row[row >= 0]) for row in rows)
     for plan in plans:
         pairs = sum(attempt.pairs for attempt in plan)
-        _require(0 < pairs <= copies, f"protocol does not take from 1 to {copies} pairs")
+        require(0 < pairs <= copies, f"protocol does not take from 1 to {copies} pairs")
         taken = {place for _, places in placed(plan) for place in places if 0 <= place < copies}
-        _require(len(taken) == pairs, "protocol takes a pair twice, or one that is not there")
+        require(len(taken) == pairs, "protocol takes a pair twice, or one that is not there")
     return LocalProtocol(copies, plans, tuple(weights.tolist()))
 
 
@@ -74,46 +75,52 @@ def most_pairs(outputs: int) -> int:
 
 
 def _attempt(points: Points, prefix: str, outputs: int) -> Attempt:
-    pairs, depth, twirled = _array(points, prefix + "sizes", "i", 3).tolist()
-    _require(outputs <= pairs <= most_pairs(outputs) and 0 < depth <= 10, "round is too large")
+    pairs, depth, twirled = stored_array(points, prefix + "sizes", "i", 3).tolist()
+    require(outputs <= pairs <= most_pairs(outputs) and 0 < depth <= 10, "round is too large")
     if prefix + "gates" in points:
         instruments = _clifford(points, prefix, pairs, bool(twirled), outputs)
     else:
-        _require(pairs <= GENERAL_PAIRS and not twirled and outputs == 1, "round is too large")
+        require(pairs <= GENERAL_PAIRS and not twirled and outputs == 1, "round is too large")
         read = _exchanges if prefix + "sides" in points else _isometries
         instruments = read(points, prefix, pairs)
-    outcomes = _array(points, prefix + "outcomes", "i", None, 2)
+    outcomes = stored_array(points, prefix + "outcomes", "i", None, 2)
     is_sorted = np.array_equal(outcomes, np.unique(outcomes, axis=0))
     is_possible = ((outcomes >= 0) & (outcomes < instruments.shape)).all()
-    _require(len(outcomes) and is_sorted and is_possible, "outcomes are not distinct, or unknown")
-    resets = _array(points, prefix + "resets", "b", len(outcomes))
-    corrections = _array(points, prefix + "corrections", "fc", len(outcomes), 2 * outputs, 2, 2)
+    require(len(outcomes) and is_sorted and is_possible, "outcomes are not distinct, or unknown")
+    resets = stored_array(points, prefix + "resets", "b", len(outcomes))
+    corrections = stored_array(
+        points, prefix + "corrections", "fc", len(outcomes), 2 * outputs, 2, 2
+    )
     _require_isometries(corrections, "corrections are not unitary")
     is_constant = not resets.any() and (corrections == corrections[0]).all()
-    _require(depth == 1 or is_constant, "nested round corrects by its outcomes")
+    require(depth == 1 or is_constant, "nested round corrects by its outcomes")
     is_plain = isinstance(instruments, BilocalClifford) and outputs == 1
-    _require(depth == 1 or is_plain, "nested round is not a Clifford circuit with one output")
+    require(depth == 1 or is_plain, "nested round is not a Clifford circuit with one output")
     places = None
     if prefix + "places" in points:
-        places = tuple(_array(points, prefix + "places", "i", pairs**depth).tolist())
+        places = tuple(stored_array(points, prefix + "places", "i", pairs**depth).tolist())
     return Attempt(Round(instruments, outcomes, resets, corrections), depth, places)
 
 
 def _isometries(points: Points, prefix: str, pairs: int) -> Isometries:
-    alice, bob = (_array(points, prefix + n, "fc", None, 2, 2**pairs) for n in ("alice", "bob"))
+    alice, bob = (
+        stored_array(points, prefix + n, "fc", None, 2, 2**pairs) for n in ("alice", "bob")
+    )
     for kraus in (alice, bob):
-        _require(len(kraus) in (2 ** (pairs - 1), 2**pairs), "outcomes do not fill qubits")
+        require(len(kraus) in (2 ** (pairs - 1), 2**pairs), "outcomes do not fill qubits")
         _require_isometries(kraus.reshape(-1, 2**pairs), "instruments do not preserve the trace")
     return Isometries((alice, bob))
 
 
 def _exchanges(points: Points, prefix: str, pairs: int) -> Exchanges:
-    sides = tuple(_array(points, prefix + "sides", "i", None).tolist())
-    _require(len(sides) <= _MOST_MOVES and set(sides) == {0, 1}, "moves are not the two parties'")
+    sides = tuple(stored_array(points, prefix + "sides", "i", None).tolist())
+    require(len(sides) <= _MOST_MOVES and set(sides) == {0, 1}, "moves are not the two parties'")
     moves, histories, dim = [], 1, 2**pairs
     for index, side in enumerate(sides):
         shape = (2, dim) if side in sides[index + 1 :] else (dim // 2, 2)
-        moves.append(move := _array(points, f"{prefix}move{index}", "fc", histories, *shape, dim))
+        moves.append(
+            move := stored_array(points, f"{prefix}move{index}", "fc", histories, *shape, dim)
+        )
         _require_isometries(move.reshape(histories, -1, dim), "moves do not preserve the trace")
         histories *= shape[0]
     return Exchanges(sides, tuple(moves))
@@ -121,32 +128,19 @@ def _exchanges(points: Points, prefix: str, pairs: int) -> Exchanges:
 
 def _clifford(points: Points, prefix: str, pairs: int, twirled: bool, outputs: int) -> Instruments:
     is_shared = twirled or np.ndim(points.get(prefix + "frames", 0)) != 4
-    frames = _array(
+    frames = stored_array(
         points, prefix + "frames", "fc", *((2, 2, 2) if is_shared else (2, pairs, 2, 2))
     )
     _require_isometries(frames, "frames are not unitary")
-    rows = _array(points, prefix + "gates", "i", None, 3)
+    rows = stored_array(points, prefix + "gates", "i", None, 3)
     codes, qubits = rows[:, 0], rows[:, 1:]
     is_valid = np.isin(codes, (H, S, CX)) & ((codes == CX) == (qubits[:, 0] != qubits[:, 1]))
     is_valid &= ((qubits >= 0) & (qubits < pairs)).all(axis=1)
-    _require(len(rows) <= _MOST_GATES and is_valid.all(), "gates are not a Clifford circuit")
+    require(len(rows) <= _MOST_GATES and is_valid.all(), "gates are not a Clifford circuit")
     gates = tuple((code, tuple(dict.fromkeys(where))) for code, *where in rows.tolist())
     return BilocalClifford(pairs, frames, gates, twirled, outputs)
 
 
-def _array(points: Points, name: str, kinds: str, *shape: int | None) -> np.ndarray:
-    array = np.asarray(points.get(name))
-    fits = array.dtype.kind in kinds and array.ndim == len(shape)
-    fits = fits and all(n in (None, m) for n, m in zip(shape, array.shape, strict=True))
-    _require(fits, f"array {name!r} is missing or malformed")
-    return array
-
-
 def _require_isometries(matrices: np.ndarray, fault: str) -> None:
     error = abs(dagger(matrices) @ matrices - np.eye(matrices.shape[-1])).max()
-    _require(error <= 4 * NORMALISATION, fault)
-
-
-def _require(holds: Any, fault: str) -> None:
-    if not holds:
-        raise InputError(f"The certificate's {fault}.")
+    require(error <= 4 * NORMALISATION, fault)
