@@ -9,6 +9,8 @@ from experiments.baselines.postp import best_channel
 
 # Levels below this weight are dropped, and so are directions with this much of their sector's.
 _LIGHT, _FAINT = 1e-13, 1e-16
+# SCS is quick up to this many copies.
+_FEW = 6
 
 
 def sector_postp(noisy: np.ndarray, targets: np.ndarray, weights: np.ndarray, copies: int) -> float:
@@ -18,6 +20,8 @@ def sector_postp(noisy: np.ndarray, targets: np.ndarray, weights: np.ndarray, co
     the eigenvalues a^(n/2 + m) b^(n/2 − m). Each sector is solved on the span of the heavy ones.
     """
     logarithms, total = np.log(np.linalg.eigvalsh(noisy).clip(1e-300)), 0.0
+    # Clarabel stalls near 1e-8 on complex states, by an amount that depends on rounding.
+    solver = "scs" if copies <= _FEW else "clarabel"
     for pairs in range(copies // 2 + 1):
         degree = copies - 2 * pairs
         repeats = math.log(math.comb(copies, pairs) * (degree + 1) // (copies - pairs + 1))
@@ -34,7 +38,7 @@ def sector_postp(noisy: np.ndarray, targets: np.ndarray, weights: np.ndarray, co
         within = (values[:, None] * right)[values**2 > _FAINT]
         kets = (within[:, None] * targets[owners].T).reshape(-1, len(owners))
         accuracy = min(1e-11 / weight, 1e-3)
-        total += weight * best_channel(kets @ kets.conj().T, 2, "clarabel", accuracy)[0]
+        total += weight * best_channel(kets @ kets.conj().T, 2, solver, accuracy)[0]
     return total
 
 
