@@ -76,6 +76,7 @@ def test_success_curve(answer):
     assert fp.load_result("c.json", "0.6").fidelity == middle and is_picture("c.png")
 
 
+@pytest.mark.slow
 def test_optimize(answer):
     found = answer(f"optimize {TASK} --pre ry")
     assert found["fidelity"] == pytest.approx(0.98592, abs=5e-6)

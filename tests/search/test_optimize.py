@@ -35,6 +35,7 @@ def test_one_start_leaves_a_stationary_point():
     assert best.fidelity == pytest.approx((1 + 0.5**0.5) / 2, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_start_that_cannot_be_beaten_is_kept():
     assert fp.optimize(damped(fp.bb84(), 0.5), "postp", pre=fp.RotationY(0.0)).pre.angle == 0
 

@@ -124,6 +124,7 @@ def test_more_copies_and_a_joint_encoder_never_lose(no_bound, dim, most):
     assert_attained(results[-2])
 
 
+@pytest.mark.slow
 def test_the_local_start_reaches_the_best_local_unitary():
     task = random_task(3, states=5)
     best = fp.optimize(task, "postp", copies=3, pre=fp.Unitary())

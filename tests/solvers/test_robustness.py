@@ -9,6 +9,7 @@ from experiments.benchmarks.contenders.tasks import named_task
 from tests.support import random_kraus
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_benchmark_needs_no_fall_back(capsys):
     assert robustness.main(["--count", "60", "--first", "0", "--solver", "jax"]) == 0
     assert "| all | 60 | 0 | 0 |" in capsys.readouterr().out

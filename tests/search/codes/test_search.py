@@ -43,6 +43,7 @@ def assert_confirmed(result, path):
     assert (repr(loaded), loaded.task.dim) == (repr(result), result.task.dim)
 
 
+@pytest.mark.slow
 def test_nine_damped_qubits_beat_shors_code(tmp_path):
     result = search(damped(0.1), 9)
     assert 1 - result.entanglement_fidelity < 0.9 * (1 - 0.9974696)
