@@ -12,7 +12,7 @@ _PAPER = ("Clebsch-Gordan, Clarabel",)
 # A search that ends below its figure has failed, however soon. For BB84 these are the best known
 # fidelities. The long codes must reach the entanglement fidelities that ef72533 found.
 _BB84 = {1: 0.853553, 3: 0.944722, 5: 0.979720}
-_CODES = {12: 0.997747, 30: 0.9997}
+_CODES = {12: 0.997747, 30: 0.999695}
 
 
 def _average(entanglement_fidelity: float) -> float:
